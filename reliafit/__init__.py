@@ -1,0 +1,1 @@
+"""Statistical models of repairable systems, in the style of scikit-learn."""

@@ -1,0 +1,40 @@
+"""Operations on flat arrays with offsets, the layout of every ragged table here."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Codes = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+
+
+def frozen(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Return a read-only, C-contiguous view, so that each kernel compiles one signature."""
+    view = np.ascontiguousarray(values, dtype=dtype).view()
+    view.flags.writeable = False
+    return view
+
+
+def offsets_from_counts(counts: ArrayLike) -> Ints:
+    """Return the start of each group, followed by the total."""
+    return frozen(np.concatenate(([0], np.cumsum(counts))), np.int64)
+
+
+def owners(offsets: Ints) -> Ints:
+    """Return the group of each row."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def take_groups(offsets: Ints, groups: Ints) -> tuple[Ints, Ints]:
+    """Return the offsets and the source rows of the chosen groups, in their order."""
+    counts = offsets[groups + 1] - offsets[groups]
+    taken = offsets_from_counts(counts)
+    return taken, np.arange(taken[-1]) + np.repeat(offsets[groups] - taken[:-1], counts)
+
+
+def keep_rows(offsets: Ints, keep: Flags) -> Ints:
+    """Return the offsets that remain when only the flagged rows are kept."""
+    return frozen(offsets_from_counts(keep)[offsets], np.int64)
