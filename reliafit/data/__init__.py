@@ -1,0 +1,18 @@
+"""Event histories of repairable systems, and the ways to build them."""
+
+from reliafit.data._coerce import as_histories, is_histories
+from reliafit.data._histories import Histories
+from reliafit.data._layout import FAILURE, CovariatePaths, Events
+from reliafit.data._reader import read_histories
+from reliafit.data._record import SystemRecord
+
+__all__ = [
+    "FAILURE",
+    "CovariatePaths",
+    "Events",
+    "Histories",
+    "SystemRecord",
+    "as_histories",
+    "is_histories",
+    "read_histories",
+]

@@ -1,0 +1,89 @@
+"""Tables made from histories, or put in their order."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from reliafit._arrays import owners
+from reliafit.data._labels import listing, match
+from reliafit.data._layout import FAILURE, stopped_by_failure
+from reliafit.data._long import STOP_COLUMN
+from reliafit.data._table import Table, as_pandas, warn
+from reliafit.data._words import END, ENTRY, EVENT_NAMES, FAIL, PM
+
+if TYPE_CHECKING:
+    from reliafit.data._histories import Histories
+
+
+def id_index(ids: NDArray[Any]) -> pd.Index:
+    """Return the index of a per-system table."""
+    return pd.Index(ids.copy(), name="system")
+
+
+def long_frame(h: Histories) -> pd.DataFrame:
+    """Return the long format, from which `from_frame` rebuilds the histories."""
+    if not pd.Index(h.ids).is_unique:
+        warn(
+            "Some systems share an id, so the table does not tell them apart. Give them new ids "
+            "first, with h.replace(ids=range(len(h)))."
+        )
+    events = h.events
+    entered, ended = np.flatnonzero(h.entry > 0), np.flatnonzero(~h.failure_stopped)
+    system = np.concatenate([owners(events.offsets), entered, ended])
+    time = np.concatenate([events.time, h.entry[entered], h.end[ended]])
+    boundaries = np.repeat([ENTRY, END], [len(entered), len(ended)])
+    types = np.concatenate([np.where(events.kind == FAILURE, FAIL, PM), boundaries])
+    order = np.lexsort((types, time, system))
+    system = system[order]
+
+    def labels(codes: NDArray[Any], names: tuple[str, ...]) -> NDArray[np.object_]:
+        padded = np.append(codes, np.full(len(boundaries), -1))
+        return np.array([*names, None], dtype=object)[padded[order]]
+
+    columns = {"system": h.ids[system], "time": time[order]}
+    columns["event"] = np.array(EVENT_NAMES, dtype=object)[types[order]]
+    if h.causes:
+        columns["cause"] = labels(events.cause, h.causes)
+    if h.pm_kinds not in ((), ("pm",)):
+        columns["kind"] = labels(events.kind, h.pm_kinds)
+    if events.cost is not None:
+        columns["cost"] = np.append(events.cost, np.full(len(boundaries), np.nan))[order]
+    # After a slice or a cut, the rows alone may no longer show how observation stopped.
+    if np.any(stopped_by_failure(events, h.end) & ~h.failure_stopped):
+        columns[STOP_COLUMN] = h.failure_stopped[system].astype(np.int64)
+    attributes = h.attributes.iloc[system].reset_index(drop=True)
+    return pd.concat([pd.DataFrame(columns), attributes], axis=1)
+
+
+def paths_frame(h: Histories) -> pd.DataFrame:
+    """Return the table of time-dependent covariates."""
+    keys = pd.DataFrame({"system": h.ids[owners(h.paths.offsets)], "time": h.paths.time.copy()})
+    values = pd.DataFrame(h.paths.values.copy(), columns=list(h.paths.names))
+    return pd.concat([keys, values], axis=1)
+
+
+def align_table(data: Any, ids: NDArray[Any], on: Hashable) -> pd.DataFrame:
+    """Return the row of a per-system table for each id."""
+    frame = as_pandas(data)
+    if on is None or (on == frame.index.name and on not in frame.columns):
+        on = object()
+        frame = frame.copy()
+        frame[on] = frame.index
+    table = Table(frame)
+    table.identify(table.claim("on", on, required=True))
+    table.reject(
+        pd.Index(table.system).duplicated(), "the system already has a row. Keep one per system."
+    )
+    found = match(ids, table.ids)
+    if np.any(found < 0):
+        table.refuse(
+            f"The table has no row for system {listing(ids[found < 0])}; its ids are "
+            f"{listing(table.ids)}. Add the rows, or correct the ids: they are matched by text."
+        )
+    rows = np.argsort(table.system)[found]
+    return frame.iloc[rows][table.unclaimed].set_axis(id_index(ids))

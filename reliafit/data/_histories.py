@@ -1,0 +1,326 @@
+"""The event histories of a fleet of repairable systems."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any, Self, overload
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from reliafit._arrays import keep_rows, owners
+from reliafit.data._covariates import Fill, merge_paths, parse_paths, truncate_paths
+from reliafit.data._frames import align_table, long_frame, paths_frame
+from reliafit.data._intervals import parse_intervals
+from reliafit.data._layout import select_events
+from reliafit.data._lists import parse_lists, per_system
+from reliafit.data._long import MAX_COUNT, parse_long
+from reliafit.data._record import SystemRecord
+from reliafit.data._store import HistoryStore
+from reliafit.data._table import Table
+from reliafit.exceptions import DataError
+
+
+class Histories(HistoryStore):
+    """Immutable event histories, in which one sample is one system.
+
+    Build them with `from_frame`, `from_times`, `from_gaps`, `from_intervals` or
+    `read_histories`, which check the data. The constructor is for simulators: it copies its
+    arguments and checks nothing. Each of its parameters is also a read-only attribute.
+
+    Parameters
+    ----------
+    events : Events
+        Failures and preventive maintenances (PM).
+    end : float or array-like of shape (n_systems,)
+        Age at which observation stops. It may equal `entry`.
+    entry : float or array-like of shape (n_systems,), default 0
+        Age at which observation starts.
+    failure_stopped : bool or array-like of shape (n_systems,), optional
+        Whether observation stopped because of the last failure. By default, true where a
+        record ends on a failure at an age at which no other system ends.
+    ids : array-like of shape (n_systems,), default 0..n-1
+        Integer or text labels.
+    causes, pm_kinds : sequence of str
+        The labels that ``events.cause`` and ``events.kind`` index.
+    paths : CovariatePaths, optional
+        Time-dependent covariates.
+    attributes : DataFrame, optional
+        One row per system, taken by position.
+    ignored_columns : sequence of str
+        Columns of the source table that were not kept because they vary within a system.
+
+    Attributes
+    ----------
+    n_failures : ndarray of shape (n_systems,)
+        Number of failures of each system.
+
+    Examples
+    --------
+    >>> Histories.from_times([[3.0, 7.5], []], end=10)
+    Histories(2 systems, 2 failures, ages 0 to 10)
+    """
+
+    @classmethod
+    def from_frame(
+        cls,
+        df: Any,
+        *,
+        system: Hashable = "system",
+        time: Hashable = "time",
+        event: Hashable = "event",
+        cause: Hashable = "cause",
+        kind: Hashable = "kind",
+        cost: Hashable = "cost",
+        count: Hashable = "count",
+        event_map: Mapping[Any, str] | None = None,
+        max_count: int = MAX_COUNT,
+    ) -> Self:
+        """Build histories from a table with a row per event, in any order.
+
+        Every column but `time` may be absent under its default name; None leaves it unused.
+
+        Parameters
+        ----------
+        df : pandas or polars DataFrame
+            The log. Extra columns that are constant per system become `attributes`.
+        system : str or None
+            Column of system ids. Without one, there is one system.
+        time : str
+            Column of cumulative ages.
+        event : str or None
+            Column of ``failure``, ``pm``, ``end`` and ``entry``, or of 1 (failure) and 0 (end),
+            the reverse under a name such as ``censored``. Without one, all rows are failures.
+        cause, kind, cost, count : str or None
+            Columns of failure modes, PM types, costs, and numbers of tied failures.
+        event_map : dict, optional
+            Meaning of other event words, such as ``{"overhaul": "pm"}``.
+        max_count : int, default 10,000,000
+            Most failures that `count` may add beyond one per row, over the whole table.
+
+        Returns
+        -------
+        Histories
+            The systems, in natural order of their ids.
+
+        Raises
+        ------
+        DataError
+            If a row is invalid. The message names its index label and its system.
+        """
+        keys = {"system": system, "time": time, "event": event}
+        details = {"cause": cause, "kind": kind, "cost": cost, "count": count}
+        table = Table(df)
+        return cls(**parse_long(table, event_map=event_map, max_count=max_count, **keys, **details))
+
+    @classmethod
+    def from_times(cls, times: Any, end: ArrayLike | None = None) -> Self:
+        """Build histories from the ages at failure.
+
+        Parameters
+        ----------
+        times : list of array-like, or array-like
+            A list per system, or one flat list for one system.
+        end : float or array-like of shape (n_systems,), optional
+            Age at which observation stops; where it is None or NaN, at the last failure.
+
+        Returns
+        -------
+        Histories
+            The systems in the order given, with ids 0..n-1.
+        """
+        return cls(**parse_lists(times, end, gaps=False))
+
+    @classmethod
+    def from_gaps(cls, gaps: Any, end: ArrayLike | None = None) -> Self:
+        """Build histories from the times between failures.
+
+        Parameters
+        ----------
+        gaps : list of array-like, or array-like
+            A list per system, or one flat list for one system. The first gap starts at age 0.
+        end : float or array-like of shape (n_systems,), optional
+            As in `from_times`: a cumulative age, not a last gap.
+
+        Returns
+        -------
+        Histories
+            The systems in the order given, with ids 0..n-1.
+        """
+        return cls(**parse_lists(gaps, end, gaps=True))
+
+    @classmethod
+    def from_intervals(
+        cls,
+        df: Any,
+        *,
+        system: Hashable = "system",
+        start: Hashable = "start",
+        stop: Hashable = "stop",
+        event: Hashable = "event",
+        covariates: Sequence[Hashable] = (),
+        cause: Hashable = "cause",
+        kind: Hashable = "kind",
+        cost: Hashable = "cost",
+        event_map: Mapping[Any, str] | None = None,
+    ) -> Self:
+        """Build histories from start/stop rows, as in R's survival package.
+
+        Parameters
+        ----------
+        df : pandas or polars DataFrame
+            A row per interval (start, stop]. A system's intervals must join up.
+        system, start, stop : str
+            Columns of ids and ages. A system's first start is its entry.
+        event : str
+            Column that says what happened at the stop: 1 or ``failure``, ``pm``, or 0 for nothing.
+        covariates : sequence of str
+            Columns that become time-dependent covariates.
+        cause, kind, cost, event_map
+            As in `from_frame`.
+
+        Returns
+        -------
+        Histories
+            The systems, in natural order of their ids.
+        """
+        keys = {"system": system, "start": start, "stop": stop, "event": event}
+        keys |= {"cause": cause, "kind": kind, "cost": cost}
+        return cls(**parse_intervals(Table(df), covariates=covariates, event_map=event_map, **keys))
+
+    def with_covariates(
+        self,
+        df: Any,
+        *,
+        system: Hashable = "system",
+        time: Hashable = "time",
+        columns: Sequence[Hashable] | None = None,
+        fill: Fill = None,
+    ) -> Self:
+        """Add stepwise time-dependent covariates, replacing any of the same name.
+
+        Parameters
+        ----------
+        df : pandas or polars DataFrame
+            A row per reading. The value recorded at t holds on (t, next record]. Rows after a
+            system's end are its future path.
+        system : str or None
+            Column of ids, matched by their text. Without one, all systems share the path.
+        time : str
+            Column of ages.
+        columns : sequence of str, optional
+            The covariates; by default, all other columns.
+        fill : "first", float or dict, optional
+            For a series that starts after its system's entry: extend the first reading back, or
+            assume this value (by column, for a dict). By default such a series is an error.
+
+        Returns
+        -------
+        Histories
+            A copy that carries the covariates.
+        """
+        paths = parse_paths(
+            Table(df), self.ids, self.entry, system=system, time=time, columns=columns, fill=fill
+        )
+        return self.replace(paths=merge_paths(self.paths, paths))
+
+    def align(self, table: Any, on: Hashable = "system") -> pd.DataFrame:
+        """Put a per-system table in the order of these histories.
+
+        Parameters
+        ----------
+        table : pandas or polars DataFrame
+            One row for each system. It may hold other systems too.
+        on : str or None
+            Column or index that holds the ids, matched by their text; None for the index.
+
+        Returns
+        -------
+        DataFrame
+            The other columns, indexed by `ids`.
+        """
+        return align_table(table, self.ids, on)
+
+    def truncate(self, time: ArrayLike) -> Self:
+        """Return what was known at an age, events at exactly that age included.
+
+        Parameters
+        ----------
+        time : float or array-like of shape (n_systems,)
+            The age at which to cut.
+
+        Returns
+        -------
+        Histories
+            All the systems. One that is cut is time-stopped, and one that had not yet entered
+            has ``entry == end == time``.
+        """
+        limit = per_system(time, len(self), "time")
+        if not np.all(limit >= 0):
+            raise DataError(
+                "Cannot truncate at a negative or missing time. Give ages of 0 or more."
+            )
+        keep = self.events.time <= limit[owners(self.events.offsets)]
+        return self.replace(
+            select_events(self.events, keep_rows(self.events.offsets, keep), keep),
+            entry=np.minimum(self.entry, limit),
+            end=np.minimum(self.end, limit),
+            failure_stopped=self.failure_stopped & (self.end <= limit),
+            paths=truncate_paths(self.paths, limit),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the long format, with the attributes as extra columns.
+
+        Returns
+        -------
+        DataFrame
+            A row per event. Failure-stopped systems have no ``end`` row, and a column
+            ``failure_stopped`` is added when the rows alone would imply another stopping rule.
+        """
+        return long_frame(self)
+
+    def covariates_frame(self) -> pd.DataFrame:
+        """Return the time-dependent covariates in the form that `with_covariates` takes.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``system``, ``time``, and one per covariate.
+        """
+        return paths_frame(self)
+
+    @overload
+    def __getitem__(self, index: int | np.integer[Any]) -> SystemRecord: ...
+    @overload
+    def __getitem__(self, index: slice | list[Any] | tuple[Any, ...] | NDArray[Any]) -> Self: ...
+    def __getitem__(self, index: Any) -> SystemRecord | Self:
+        if isinstance(index, tuple) and len(index) == 2 and index[1] is Ellipsis:
+            index = index[0]
+        if isinstance(index, int | np.integer) and not isinstance(index, bool):
+            if not -len(self) <= index < len(self):
+                raise IndexError(f"Position {index} is out of range for {len(self)} systems.")
+            return self._record(int(index) % len(self))
+        if not isinstance(index, slice):
+            array = np.asarray(index)
+            is_vector = array.ndim == 1 and not isinstance(index, tuple)
+            if not is_vector or (array.size and array.dtype.kind not in "iub"):
+                raise IndexError(
+                    "Index Histories by position: an integer, a slice, a list of integers or a "
+                    "boolean mask. To choose by id, use h[np.isin(h.ids, wanted)]."
+                )
+            index = array if array.size else array.astype(np.int64)
+        return self._take(np.arange(len(self))[index])
+
+    def __iter__(self) -> Iterator[SystemRecord]:
+        return map(self._record, range(len(self)))
+
+    def _record(self, i: int) -> SystemRecord:
+        return SystemRecord(
+            id=self.ids.item(i),
+            entry=self.entry.item(i),
+            end=self.end.item(i),
+            n_failures=self.n_failures.item(i),
+            failure_stopped=self.failure_stopped.item(i),
+            source=self,
+            position=i,
+        )

@@ -1,0 +1,113 @@
+"""Labels (ids, causes, PM kinds): their text, their natural order and their codes."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from reliafit._arrays import Ints, offsets_from_counts, owners
+
+_KEY_WIDTH = 64
+_EXACT_INTEGERS = 2**53
+
+
+def label_text(value: Any) -> str:
+    """Return a label as text; 1.0 is "1", since a missing value turns integers into floats."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value).strip()
+
+
+def as_text(labels: NDArray[Any]) -> NDArray[np.object_]:
+    """Return the text of each label."""
+    if labels.dtype.kind in "iu":
+        return labels.astype(str).astype(object)
+    all_text = pd.api.types.infer_dtype(labels, skipna=False) == "string"
+    return np.fromiter(map(str.strip if all_text else label_text, labels), object, len(labels))
+
+
+def quote(label: Any) -> str:
+    """Return a label for a message: short, and with control characters escaped."""
+    if isinstance(label, str):
+        return repr(str(label) if len(label) <= 60 else label[:57] + "...")
+    return str(label)
+
+
+def listing(labels: Iterable[Any], limit: int = 10) -> str:
+    """Return the first few labels for a message."""
+    shown = [quote(label) for label in islice(labels, limit + 1)]
+    return ", ".join(shown[:limit] + ["..."] * (len(shown) > limit))
+
+
+def _natural_keys(labels: NDArray[np.object_]) -> NDArray[np.str_]:
+    """Prefix each number with its length and drop its leading zeros, so that text order works."""
+    joined = ("\0".join(labels) + "\0").encode("utf-32-le", "surrogatepass")
+    chars = np.frombuffer(joined, "<u4")
+    offsets = offsets_from_counts(np.fromiter(map(len, labels), np.int64, len(labels)) + 1)
+    digit = (chars >= ord("0")) & (chars <= ord("9"))
+    position = np.arange(len(chars))
+    last_other = np.maximum.accumulate(np.where(chars != ord("0"), position, -1))
+    leading_zero = (chars == ord("0")) & ~digit[last_other] & np.roll(digit, -1)
+    chars, digit = chars[~leading_zero], digit[~leading_zero]
+    label = owners(offsets)[~leading_zero]
+
+    starts = np.flatnonzero(digit & ~np.roll(digit, 1))
+    lengths = np.flatnonzero(digit & ~np.roll(digit, -1)) - starts + 1
+    prefix = np.column_stack([np.full(len(starts), ord("0")), lengths]).ravel()
+    at = np.repeat(starts, 2)
+    chars, label = np.insert(chars, at, prefix), np.insert(label, at, label[at])
+
+    column = np.arange(len(chars)) - offsets_from_counts(np.bincount(label))[label]
+    width = min(int(column.max()) + 1, _KEY_WIDTH)
+    keys = np.zeros((len(labels), width), np.uint32)
+    fits = column < width
+    keys[label[fits], column[fits]] = chars[fits]
+    return keys.view(f"U{width}").ravel()
+
+
+def natural_order(labels: NDArray[Any]) -> Ints:
+    """Return the order 1, 2, 10; A2, A10 of distinct labels."""
+    if labels.dtype != object or len(labels) < 2:
+        return np.argsort(labels)
+    keys = _natural_keys(labels)
+    order = np.argsort(keys, kind="stable")
+    if np.any(keys[order[1:]] == keys[order[:-1]]):
+        # 007 and 7 share a key, and row order must not decide between them.
+        order = np.argsort(labels)
+        order = order[np.argsort(keys[order], kind="stable")]
+    return order
+
+
+def _as_integers(labels: NDArray[Any]) -> NDArray[Any] | None:
+    """Return the labels as integers if they all are whole numbers."""
+    if pd.api.types.infer_dtype(labels) not in ("integer", "floating", "mixed-integer-float"):
+        return None
+    if labels.dtype.kind == "i":
+        return labels.astype(np.int64)
+    numbers = labels.astype(float)
+    whole = (np.abs(numbers) < _EXACT_INTEGERS) & (numbers == np.floor(numbers))
+    return numbers.astype(np.int64) if whole.all() else None
+
+
+def encode(column: pd.Series, *, keep_integers: bool = False) -> tuple[Ints, NDArray[Any]]:
+    """Return each row's code (-1 if missing or blank) and the labels in natural order."""
+    codes, distinct = pd.factorize(column)
+    raw = np.asarray(distinct)
+    labels = _as_integers(raw) if keep_integers else None
+    if labels is None:
+        text = as_text(raw)
+        text[text == ""] = None
+        merged, labels = pd.factorize(text)
+        codes = np.append(merged, -1)[codes]
+    order = natural_order(labels)
+    return np.append(np.argsort(order), -1)[codes], labels[order]
+
+
+def match(ids: NDArray[Any], distinct: NDArray[Any]) -> Ints:
+    """Return the position of each id among distinct labels, by text; -1 where it is absent."""
+    if not (ids.dtype.kind == distinct.dtype.kind == "i"):
+        ids, distinct = as_text(ids), as_text(distinct)
+    return np.asarray(pd.Index(distinct).get_indexer(pd.Index(ids)), dtype=np.int64)

@@ -1,0 +1,140 @@
+"""The flat arrays that hold events and covariate paths, and the operations on them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from reliafit._arrays import Codes, Flags, Floats, Ints, frozen
+
+FAILURE = -1
+
+
+class Events(NamedTuple):
+    """The failures and preventive maintenances (PM) of all systems.
+
+    A system's rows are in order of time, with failures before PMs at one instant.
+
+    Attributes
+    ----------
+    offsets : ndarray of int64, shape (n_systems + 1,)
+        System ``i`` owns the rows ``offsets[i]:offsets[i + 1]``.
+    time : ndarray of float64
+        Age of the system.
+    kind : ndarray of int32
+        ``FAILURE``, or an index into ``Histories.pm_kinds``.
+    cause : ndarray of int32
+        Index into ``Histories.causes``; -1 for a PM and when there are no causes.
+    cost : ndarray of float64 or None
+        Cost of each event; NaN where it was not recorded.
+    """
+
+    offsets: Ints
+    time: Floats
+    kind: Codes
+    cause: Codes
+    cost: Floats | None = None
+
+
+class CovariatePaths(NamedTuple):
+    """Stepwise covariates: the value recorded at t holds on (t, next record].
+
+    Attributes
+    ----------
+    offsets : ndarray of int64, shape (n_systems + 1,)
+        System ``i`` owns the rows ``offsets[i]:offsets[i + 1]``.
+    time : ndarray of float64
+        Age at each record. A system's first value also holds before its first record.
+    values : ndarray of float64, shape (n_rows, n_covariates)
+        The recorded values.
+    names : tuple of str
+        Name of each column of `values`.
+    """
+
+    offsets: Ints
+    time: Floats
+    values: Floats
+    names: tuple[str, ...]
+
+
+class Attributes(NamedTuple):
+    """Rows of a per-system table, kept apart so that slicing does no pandas work."""
+
+    table: pd.DataFrame
+    rows: Ints
+
+
+def owned(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Return a read-only copy, which the caller can no longer change."""
+    return frozen(np.array(values, dtype=dtype, order="C"), dtype)
+
+
+def own_events(events: Events) -> Events:
+    """Return a read-only copy with the standard types."""
+    return Events(
+        owned(events.offsets, np.int64),
+        owned(events.time),
+        owned(events.kind, np.int32),
+        owned(events.cause, np.int32),
+        None if events.cost is None else owned(events.cost),
+    )
+
+
+def own_paths(paths: CovariatePaths | None, n_systems: int) -> CovariatePaths:
+    """Return a read-only copy with the standard types; empty paths for None."""
+    if paths is None:
+        paths = CovariatePaths(np.zeros(n_systems + 1, np.int64), np.empty(0), np.empty((0, 0)), ())
+    return CovariatePaths(
+        owned(paths.offsets, np.int64), owned(paths.time), owned(paths.values), tuple(paths.names)
+    )
+
+
+def select_events(events: Events, offsets: Ints, rows: Ints | Flags) -> Events:
+    """Return the chosen rows, grouped by new offsets."""
+    cost = None if events.cost is None else events.cost[rows]
+    return Events(offsets, events.time[rows], events.kind[rows], events.cause[rows], cost)
+
+
+def select_paths(paths: CovariatePaths, offsets: Ints, rows: Ints | Flags) -> CovariatePaths:
+    """Return the chosen rows, grouped by new offsets."""
+    return CovariatePaths(offsets, paths.time[rows], paths.values[rows], paths.names)
+
+
+def group_offsets(system: Ints, n_systems: int) -> Ints:
+    """Return the offsets that rows have once they are sorted by system."""
+    return np.concatenate(([0], np.cumsum(np.bincount(system, minlength=n_systems))))
+
+
+def repeats_previous(system: Ints, time: Floats) -> Flags:
+    """Flag the rows with the same system and time as the row before."""
+    same = np.zeros(len(time), dtype=bool)
+    same[1:] = (system[1:] == system[:-1]) & (time[1:] == time[:-1])
+    return same
+
+
+def time_order(system: Ints, time: Floats, *tie_breakers: NDArray[Any]) -> Ints:
+    """Return the order by system, then time, then each tie breaker."""
+    order = np.argsort(system, kind="stable")
+    if np.any((np.diff(time[order]) < 0) & (np.diff(system[order]) == 0)):
+        # Two plain sorts are several times faster than one lexsort.
+        by_time = np.argsort(time)
+        order = by_time[np.argsort(system[by_time] * len(time) + np.arange(len(time)))]
+    if tie_breakers:
+        tied = repeats_previous(system[order], time[order])
+        tied[:-1] |= tied[1:]
+        rows = order[tied]
+        order[tied] = rows[np.lexsort([key[rows] for key in (*tie_breakers[::-1], time, system)])]
+    return order
+
+
+def stopped_by_failure(events: Events, end: Floats, has_end_row: Flags | bool = True) -> Flags:
+    """Flag the records that end on a failure, unless by an end row at an age shared by others."""
+    stopped = events.offsets[1:] > events.offsets[:-1]
+    last = events.offsets[1:][stopped] - 1
+    stopped[stopped] = (events.kind[last] == FAILURE) & (events.time[last] == end[stopped])
+    if stopped.any():
+        ages = np.sort(end)
+        shared = ages.searchsorted(end, "right") - ages.searchsorted(end, "left") > 1
+        stopped &= ~(shared & has_end_row)
+    return stopped

@@ -1,0 +1,250 @@
+"""Checks a table with a row per event, and turns it into the arguments of `Histories`."""
+
+import re
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from reliafit._arrays import Flags, Floats, Ints
+from reliafit.data._labels import encode, listing, quote
+from reliafit.data._layout import FAILURE, Events, group_offsets, stopped_by_failure, time_order
+from reliafit.data._table import Table, plain_name, warn
+from reliafit.data._words import END, ENTRY, FAIL, PM, read_events
+
+MAX_COUNT = 10_000_000
+STOP_COLUMN = "failure_stopped"
+
+_GAP_NAME = re.compile(r"gaps?(times?)?|tbf.*|.*between.*|interarrival.*")
+_UNKNOWN_CAUSES = ("*", "?")
+_INVERTED = (
+    " If the 0/1 flags are inverted, swap them with event_map, as in {0: 'failure', 1: 'end'}."
+)
+
+
+class Details(NamedTuple):
+    """The optional columns that describe an event."""
+
+    cause: Hashable
+    kind: Hashable
+    cost: Hashable
+    count: Hashable = None
+
+
+def claim_details(table: Table, **names: Hashable) -> Details:
+    """Find the optional columns."""
+    return Details(**{role: table.claim(role, name) for role, name in names.items()})
+
+
+def parse_long(
+    table: Table,
+    *,
+    system: Hashable = "system",
+    time: Hashable = "time",
+    event: Hashable = "event",
+    cause: Hashable = "cause",
+    kind: Hashable = "kind",
+    cost: Hashable = "cost",
+    count: Hashable = "count",
+    event_map: Mapping[Any, str] | None = None,
+    max_count: int = MAX_COUNT,
+) -> dict[str, Any]:
+    """Return the constructor arguments for a table in the long format."""
+    time_column = table.claim("time", time, required=True)
+    if _GAP_NAME.fullmatch(plain_name(time_column)):
+        table.refuse(
+            f"Column {quote(time_column)} is named like gaps between failures, but times must be "
+            "cumulative ages. Use Histories.from_gaps, or rename the column if it holds ages."
+        )
+    system_column, event_column = table.claim("system", system), table.claim("event", event)
+    details = claim_details(table, cause=cause, kind=kind, cost=cost, count=count)
+    stop_column = table.claim(STOP_COLUMN, STOP_COLUMN)
+    assumed = {}
+    if system_column is None and system is not None:
+        assumed["system"] = "all rows belong to one system"
+    if event_column is None and event is not None:
+        assumed["event"] = "every row is a failure"
+    for role, meaning in assumed.items():
+        table.check_absent(role, meaning)
+
+    table.identify(system_column)
+    ages = table.ages(time_column)
+    types, flags = read_events(table, event_column, event_map)
+    entry, end, has_end_row = _windows(table, ages, types, flags)
+    parts = assemble(table, ages, types, details, max_count)
+    stopped = stopped_by_failure(parts["events"], end, has_end_row)
+    if stop_column is not None:
+        stopped[table.system[table.numbers(stop_column) == 0]] = False
+
+    if not has_end_row.any():
+        _warn_of_gaps(table, ages, types)
+    for role, meaning in assumed.items() if parts["ignored_columns"] else ():
+        warn(
+            f"{table.prefix}There is no column {role!r}, so {meaning}. If one of "
+            f"{listing(parts['ignored_columns'])} is that column, name it with {role}=; otherwise "
+            f"pass {role}=None."
+        )
+    return parts | {"entry": entry, "end": end, "failure_stopped": stopped}
+
+
+def _latest(table: Table, ages: Floats, chosen: Flags) -> Floats:
+    """Return each system's greatest age among the chosen rows; -inf if it has none."""
+    latest = np.full(len(table.ids), -np.inf)
+    np.maximum.at(latest, table.system[chosen], ages[chosen])
+    return latest
+
+
+def _boundary(table: Table, ages: Floats, chosen: Flags, name: str, hint: str = "") -> Floats:
+    """Return the one age at which each system has an entry row, or an end row."""
+    boundary = _latest(table, ages, chosen)
+    table.reject(
+        chosen & (ages != boundary[table.system]),
+        lambda row: (
+            f"there are two different {name}, at {ages[row]:.15g} and "
+            f"{boundary[table.system[row]]:.15g}. Keep one per system.{hint}"
+        ),
+    )
+    return boundary
+
+
+def _windows(table: Table, ages: Floats, types: Ints, flags: bool) -> tuple[Floats, Floats, Flags]:
+    """Return each system's entry and end, and whether it has an end row."""
+    system, hint = table.system, _INVERTED if flags else ""
+    entry = np.maximum(_boundary(table, ages, types == ENTRY, "entries"), 0.0)
+    end = _boundary(table, ages, types == END, "ends", hint)
+    if flags:
+        several = np.bincount(system[types == END], minlength=len(end)) > 1
+        table.reject(several[system] & (types == END), f"there are several ends. Keep one.{hint}")
+    has_end_row = end >= 0
+    end = np.where(has_end_row, end, _latest(table, ages, np.ones(len(ages), bool)))
+    table.reject(
+        ages > end[system],
+        lambda row: (
+            f"the event at {ages[row]:.15g} is after the end of observation at "
+            f"{end[system[row]]:.15g}. Correct one of the two; times are cumulative ages.{hint}"
+        ),
+    )
+    table.reject(
+        (types == FAIL) & (ages < entry[system]),
+        lambda row: (
+            f"the failure at {ages[row]:.15g} is before the entry at {entry[system[row]]:.15g}. "
+            "Move the entry earlier, or remove the failure."
+        ),
+    )
+    return entry, end, has_end_row
+
+
+def _warn_of_gaps(table: Table, ages: Floats, types: Ints) -> None:
+    """Warn when rows are grouped by system, and yet their times go both up and down."""
+    within = np.diff(table.system) == 0
+    if np.count_nonzero(~within) + 1 != len(table.ids):
+        return
+    steps = np.where(within & (types[1:] == types[:-1]), np.diff(ages), 0.0)
+    if (steps > 0).any() and (steps < 0).any():
+        warn(
+            f"{table.place(int((steps < 0).argmax()) + 1)}: times go up and down and there are no "
+            "end rows, so these look like gaps between failures. They were read as cumulative "
+            "ages. If they are gaps, use Histories.from_gaps; if they are ages, sort the rows."
+        )
+
+
+def _copies(table: Table, column: Hashable, types: Ints, max_count: int) -> Ints:
+    """Return the number of events that each row stands for."""
+    copies = ((types == FAIL) | (types == PM)).astype(np.int64)
+    if column is None:
+        return copies
+    counts, failure, name = table.numbers(column), types == FAIL, quote(column)
+    table.reject(
+        failure & ~((counts >= 0) & (counts == np.floor(counts))),
+        f"{name} must be a whole number of failures, 0 or more. Correct it, or pass count=None.",
+    )
+    table.reject(
+        ~failure & ~(np.isnan(counts) | (counts == 0) | (counts == 1)),
+        f"{name} counts tied failures, but this row is not a failure. Write a row for each PM "
+        "and each system's end, or pass count=None.",
+    )
+    added = np.where(failure, np.clip(counts - 1, 0, max_count + 1), 0)
+    if added.sum() > max_count:
+        table.reject(
+            np.arange(len(added)) == added.argmax(),
+            f"{name} would add more than {max_count:,} failures to the table. Correct it, or "
+            "raise max_count.",
+        )
+    copies[failure] = counts[failure]
+    return copies
+
+
+def _codes(
+    table: Table, column: Hashable, chosen: Flags, default: str, blanks: tuple[str, ...] = ()
+) -> tuple[Ints, tuple[str, ...], Flags]:
+    """Return the chosen rows' codes (-1 elsewhere), the labels, and the rows given the default."""
+    if column is None:
+        found, labels = np.full(np.count_nonzero(chosen), -1), np.empty(0, object)
+    else:
+        found, labels = encode(table.frame[column][chosen])
+    defaulted = np.zeros(len(chosen), bool)
+    blank = np.append(np.isin(labels, blanks), True)
+    defaulted[chosen] = blank[found]
+    if defaulted.any():
+        merged, labels = encode(pd.Series(np.where(blank, default, np.append(labels, default))))
+        found = merged[found]
+    codes = np.full(len(chosen), -1)
+    codes[chosen] = found
+    return codes, tuple(labels), defaulted
+
+
+def _causes(table: Table, column: Hashable, failure: Flags) -> tuple[Ints, tuple[str, ...]]:
+    codes, causes, missing = _codes(table, column, failure, "unknown", _UNKNOWN_CAUSES)
+    if np.array_equal(missing, failure):
+        return np.full(len(failure), -1), ()
+    if missing.any():
+        warn(
+            f"{table.place(int(missing.argmax()))}: the cause is missing. Such failures "
+            f"({missing.sum()} in all) were given the cause 'unknown'. Fill in column "
+            f"{quote(column)}, or pass cause=None to ignore causes."
+        )
+    return codes, causes
+
+
+def _costs(table: Table, column: Hashable, copies: Ints) -> Floats:
+    """Return each row's cost, shared equally among the events that it stands for."""
+    cost, name = table.numbers(column), quote(column)
+    table.reject(np.isinf(cost), f"{name} is infinite. Correct it or leave it blank.")
+    lost = (copies == 0) & (np.abs(cost) > 0)
+    if lost.any():
+        warn(
+            f"{table.place(int(lost.argmax()))}: {name} is ignored on rows that are neither a "
+            f"failure nor a PM ({lost.sum()} in all). Move it to an event if it should count."
+        )
+    return cost / np.maximum(copies, 1)
+
+
+def assemble(
+    table: Table, ages: Floats, types: Ints, details: Details, max_count: int = MAX_COUNT
+) -> dict[str, Any]:
+    """Return the constructor arguments that do not concern the observation windows."""
+    copies = _copies(table, details.count, types, max_count)
+    cause, causes = _causes(table, details.cause, (types == FAIL) & (copies > 0))
+    kind, pm_kinds, _ = _codes(table, details.kind, types == PM, "pm")
+    kind[types == FAIL] = FAILURE
+    cost = None if details.cost is None else _costs(table, details.cost, copies)
+
+    order = time_order(table.system, ages, kind, cause, *([] if cost is None else [cost]))
+    rows = np.repeat(order, copies[order])
+    events = Events(
+        group_offsets(table.system[rows], len(table.ids)),
+        ages[rows],
+        kind[rows].astype(np.int32),
+        cause[rows].astype(np.int32),
+        None if cost is None else cost[rows],
+    )
+    attributes, ignored = table.split_extras()
+    return {
+        "events": events,
+        "ids": table.ids,
+        "causes": causes,
+        "pm_kinds": pm_kinds,
+        "attributes": attributes,
+        "ignored_columns": ignored,
+    }

@@ -1,0 +1,175 @@
+"""The container behind `Histories`: what it holds, and how it is indexed, compared and copied."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from reliafit._arrays import Flags, Floats, Ints, frozen, keep_rows, take_groups
+from reliafit.data._frames import id_index
+from reliafit.data._labels import listing
+from reliafit.data._layout import (
+    FAILURE,
+    Attributes,
+    CovariatePaths,
+    Events,
+    own_events,
+    own_paths,
+    owned,
+    select_events,
+    select_paths,
+    stopped_by_failure,
+)
+
+_PER_SYSTEM = ("ids", "entry", "end", "failure_stopped")
+_LABELS = ("causes", "pm_kinds")
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
+        return np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
+    return type(a) is type(b) and a == b
+
+
+class HistoryStore:
+    """Immutable flat arrays of events, with one entry per system."""
+
+    events: Events
+    paths: CovariatePaths
+    ids: NDArray[Any]
+    entry: Floats
+    end: Floats
+    n_failures: Ints
+    failure_stopped: Flags
+    causes: tuple[str, ...]
+    pm_kinds: tuple[str, ...]
+    ignored_columns: tuple[str, ...]
+    _attributes: Attributes | None
+
+    def __init__(
+        self,
+        events: Events,
+        *,
+        end: ArrayLike,
+        entry: ArrayLike | None = None,
+        failure_stopped: ArrayLike | None = None,
+        ids: ArrayLike | None = None,
+        causes: Sequence[str] = (),
+        pm_kinds: Sequence[str] = (),
+        paths: CovariatePaths | None = None,
+        attributes: pd.DataFrame | Attributes | None = None,
+        ignored_columns: Sequence[str] = (),
+    ) -> None:
+        events = own_events(events)
+        n = len(events.offsets) - 1
+        end = frozen(np.full(n, end, dtype=float))
+        if failure_stopped is None:
+            failure_stopped = stopped_by_failure(events, end)
+        labels = np.arange(n) if ids is None else np.asarray(ids)
+        if isinstance(attributes, pd.DataFrame):
+            attributes = Attributes(attributes.copy(), np.arange(n))
+        failures = keep_rows(events.offsets, events.kind == FAILURE)
+        self.__dict__.update(
+            events=events,
+            paths=own_paths(paths, n),
+            ids=owned(labels, np.int64 if labels.dtype.kind in "iu" else object),
+            entry=frozen(np.full(n, 0.0 if entry is None else entry, dtype=float)),
+            end=end,
+            n_failures=frozen(failures[1:] - failures[:-1], np.int64),
+            failure_stopped=frozen(np.full(n, failure_stopped, dtype=bool), bool),
+            causes=tuple(causes),
+            pm_kinds=tuple(pm_kinds),
+            ignored_columns=tuple(ignored_columns),
+            _attributes=attributes,
+        )
+
+    @property
+    def shape(self) -> tuple[int]:
+        """The number of systems, as a tuple."""
+        return (len(self),)
+
+    @property
+    def time_covariates(self) -> tuple[str, ...]:
+        """Names of the time-dependent covariates."""
+        return self.paths.names
+
+    @property
+    def attributes(self) -> pd.DataFrame:
+        """A new table, indexed by system id, of the columns that are constant per system."""
+        if self._attributes is None:
+            return pd.DataFrame(index=id_index(self.ids))
+        table, rows = self._attributes
+        return table.take(rows).set_axis(id_index(self.ids)).copy()
+
+    def replace(self, events: Events | None = None, **changes: Any) -> Self:
+        """Return a copy with some parts replaced, without validation.
+
+        Parameters
+        ----------
+        events : Events, optional
+            New events.
+        **changes
+            Any keyword of the constructor. What is not named is kept, `failure_stopped`
+            included; pass None to get the constructor's default.
+
+        Returns
+        -------
+        Histories
+            The changed copy.
+        """
+        return type(self)(self.events if events is None else events, **self._keywords() | changes)
+
+    def _keywords(self) -> dict[str, Any]:
+        names = (*_PER_SYSTEM, *_LABELS, "paths", "ignored_columns")
+        return {name: getattr(self, name) for name in names} | {"attributes": self._attributes}
+
+    def _take(self, systems: Ints) -> Self:
+        changes = {name: getattr(self, name)[systems] for name in _PER_SYSTEM}
+        changes["paths"] = None
+        if self.paths.names:
+            changes["paths"] = select_paths(self.paths, *take_groups(self.paths.offsets, systems))
+        if self._attributes is not None:
+            changes["attributes"] = self._attributes._replace(rows=self._attributes.rows[systems])
+        events = select_events(self.events, *take_groups(self.events.offsets, systems))
+        return self.replace(events, **changes)
+
+    def __len__(self) -> int:
+        return len(self.end)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, HistoryStore):
+            return NotImplemented
+        mine, theirs = (
+            [*h.events, *h.paths, *(getattr(h, name) for name in _PER_SYSTEM + _LABELS)]
+            for h in (self, other)
+        )
+        if not all(map(_same, mine, theirs)):
+            return False
+        left, right = (h.attributes.reset_index(drop=True) for h in (self, other))
+        return (left.empty and right.empty) or left.equals(right)
+
+    def __repr__(self) -> str:
+        n_failures = int(self.n_failures.sum())
+        counts = {"system": len(self), "failure": n_failures}
+        if n_pm := len(self.events.time) - n_failures:
+            counts["PM"] = n_pm
+        parts = [f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
+        if len(self):
+            parts.append(f"ages {self.entry.min():g} to {self.end.max():g}")
+        labels = {name: getattr(self, name) for name in (*_LABELS, "time_covariates")}
+        labels["attributes"] = () if self._attributes is None else self._attributes.table.columns
+        parts += [f"{name}=[{listing(values)}]" for name, values in labels.items() if len(values)]
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Going through the constructor makes the arrays read-only again.
+        return partial(type(self), **self._keywords()), (self.events,)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"Histories cannot be changed. Use replace({name}=...) for a copy.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)

@@ -1,0 +1,42 @@
+"""The real data sets that ship with the package."""
+
+from importlib import resources
+
+from reliafit.data import Histories, read_histories
+
+
+def _load(name: str) -> Histories:
+    with resources.as_file(resources.files("reliafit.datasets") / "data" / name) as path:
+        return read_histories(path)
+
+
+def load_valve_seats() -> Histories:
+    """Load the valve seat replacements of a fleet of diesel engines.
+
+    Returns
+    -------
+    Histories
+        41 engines with 48 replacements, some of them tied. Ages are in days.
+
+    Notes
+    -----
+    From Nelson and Doganaksoy (1989), by way of the R package survival (LGPL).
+    """
+    return _load("valve_seats.csv")
+
+
+def load_cgd() -> Histories:
+    """Load the infections in a trial of gamma interferon for chronic granulomatous disease.
+
+    Returns
+    -------
+    Histories
+        128 patients with 76 infections, in days since randomisation. The attributes are
+        ``treat``, ``sex``, ``age``, ``height``, ``weight``, ``inherit``, ``steroids``,
+        ``propylac``, ``hos.cat`` and ``center``.
+
+    Notes
+    -----
+    From Fleming and Harrington (1991), by way of the R package survival (LGPL).
+    """
+    return _load("cgd.csv")
