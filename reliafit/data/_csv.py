@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import os
+import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from reliafit.data._labels import quote
+from reliafit.data._labels import as_text, quote
 from reliafit.data._table import Origin
 from reliafit.exceptions import DataError
 
@@ -28,6 +29,7 @@ _SIGNATURES = {
     b"PAR1": "a Parquet file",
     b"\x1f\x8b": "a gzip archive",
 }
+_LINE = re.compile(r".*\n|.+")
 _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "pipes"}
 
 
@@ -58,7 +60,7 @@ def _decode(name: str, encoding: str | None) -> str:
 
 def _records(name: str, text: str) -> Iterator[tuple[int, list[str]]]:
     """Yield each record with its first line. This is slow, and serves the header and errors."""
-    reader = csv.reader(io.StringIO(text), skipinitialspace=True)
+    reader = csv.reader((line[0] for line in _LINE.finditer(text)), skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
@@ -119,7 +121,11 @@ def read_cells(path: str | os.PathLike[str], encoding: str | None) -> tuple[pd.D
         raise _malformed(name, text, header_line, header) from error
 
     filled = frame.notna().to_numpy()
-    rows = np.flatnonzero(filled.any(axis=1))
+    n_filled = filled.sum(axis=1)
+    # A line of nothing but tabs or other white space shows up as one cell.
+    lone = np.flatnonzero((n_filled == 1) & filled[:, 0])
+    n_filled[lone] = as_text(frame.iloc[lone, 0].to_numpy()) != ""
+    rows = np.flatnonzero(n_filled)
     columns = [i for i, title in enumerate(header) if title or filled[:, i].any()]
     frame = frame.iloc[rows, columns].reset_index(drop=True)
     frame.columns = pd.Index([header[i] or f"column {i + 1}" for i in columns])

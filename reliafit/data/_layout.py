@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from reliafit._arrays import Codes, Flags, Floats, Ints, frozen
+from reliafit._arrays import Codes, Flags, Floats, Ints
 
 FAILURE = -1
 
@@ -67,7 +67,9 @@ class Attributes(NamedTuple):
 
 def owned(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Return a read-only copy, which the caller can no longer change."""
-    return frozen(np.array(values, dtype=dtype, order="C"), dtype)
+    copy = np.array(values, dtype=dtype, order="C")
+    copy.setflags(write=False)
+    return copy
 
 
 def own_events(events: Events) -> Events:

@@ -57,16 +57,17 @@ def parse_lists(lists: Any, end: ArrayLike | None, *, gaps: bool) -> dict[str, A
             "observation stopped with end=."
         )
     position = np.arange(len(system)) - offsets[system]
-    column, times = "gap" if gaps else "time", np.empty(0)
+    column = "gap" if gaps else "time"
+    times: Floats = np.empty(0)
     if len(values):
         table = Table(pd.DataFrame({"system": system, column: values}, index=position))
         table.identify("system")
         times = table.ages(column)
     if gaps:
-        times = pd.Series(times).groupby(system).cumsum().to_numpy()
+        sums = np.asarray(pd.Series(times).groupby(system).cumsum())
         # 0.1 + 0.2 must not fall after an end at 0.3.
-        at_end = np.isclose(times, ends[system], rtol=_SUM_TOLERANCE, atol=0)
-        times = np.where(at_end, ends[system], times)
+        at_end = np.isclose(sums, ends[system], rtol=_SUM_TOLERANCE, atol=0)
+        times = np.where(at_end, ends[system], sums)
 
     ended = np.flatnonzero(~np.isnan(ends))
     frame = pd.DataFrame(

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from reliafit.data._words import END, ENTRY, FAIL, PM, read_events
 MAX_COUNT = 10_000_000
 STOP_COLUMN = "failure_stopped"
 
+_ROLES = ("system", "time", "event", "cause", "kind", "cost", "count")
 _GAP_NAME = re.compile(r"gaps?(times?)?|tbf.*|.*between.*|interarrival.*")
 _UNKNOWN_CAUSES = ("*", "?")
 _INVERTED = (
@@ -23,7 +25,8 @@ _INVERTED = (
 )
 
 
-class Details(NamedTuple):
+@dataclass(frozen=True)
+class Details:
     """The optional columns that describe an event."""
 
     cause: Hashable
@@ -40,17 +43,15 @@ def claim_details(table: Table, **names: Hashable) -> Details:
 def parse_long(
     table: Table,
     *,
-    system: Hashable = "system",
-    time: Hashable = "time",
-    event: Hashable = "event",
-    cause: Hashable = "cause",
-    kind: Hashable = "kind",
-    cost: Hashable = "cost",
-    count: Hashable = "count",
     event_map: Mapping[Any, str] | None = None,
     max_count: int = MAX_COUNT,
+    **columns: Hashable,
 ) -> dict[str, Any]:
-    """Return the constructor arguments for a table in the long format."""
+    """Return the constructor arguments for a long table; a role's column defaults to its name."""
+    if unknown := sorted(columns.keys() - _ROLES):
+        raise TypeError(f"Unknown option {listing(unknown)}. The columns are {listing(_ROLES)}.")
+    names: dict[str, Hashable] = {role: columns.get(role, role) for role in _ROLES}
+    system, time, event = names.pop("system"), names.pop("time"), names.pop("event")
     time_column = table.claim("time", time, required=True)
     if _GAP_NAME.fullmatch(plain_name(time_column)):
         table.refuse(
@@ -58,7 +59,7 @@ def parse_long(
             "cumulative ages. Use Histories.from_gaps, or rename the column if it holds ages."
         )
     system_column, event_column = table.claim("system", system), table.claim("event", event)
-    details = claim_details(table, cause=cause, kind=kind, cost=cost, count=count)
+    details = claim_details(table, **names)
     stop_column = table.claim(STOP_COLUMN, STOP_COLUMN)
     assumed = {}
     if system_column is None and system is not None:
@@ -77,6 +78,7 @@ def parse_long(
     if stop_column is not None:
         stopped[table.system[table.numbers(stop_column) == 0]] = False
 
+    _warn_of_dates(table, time_column, ages)
     if not has_end_row.any():
         _warn_of_gaps(table, ages, types)
     for role, meaning in assumed.items() if parts["ignored_columns"] else ():
@@ -133,6 +135,19 @@ def _windows(table: Table, ages: Floats, types: Ints, flags: bool) -> tuple[Floa
         ),
     )
     return entry, end, has_end_row
+
+
+def _warn_of_dates(table: Table, column: Hashable, ages: Floats) -> None:
+    """Warn when every time is a whole number that spells a date as yyyymmdd."""
+    if ages.min() < 1950_01_01 or ages.max() > 2099_12_31:
+        return
+    month, day = np.divmod(ages % 10_000, 100)
+    if np.isin(month, range(1, 13)).all() and np.isin(day, range(1, 32)).all():
+        warn(
+            f"{table.place(0)}: column {quote(column)} looks like dates written as yyyymmdd, but "
+            "was read as ages. If it holds dates, convert them to the time since each system was "
+            "put into service."
+        )
 
 
 def _warn_of_gaps(table: Table, ages: Floats, types: Ints) -> None:

@@ -42,7 +42,10 @@ class _TextTable(Table):
 
     def cells(self, column: Hashable) -> pd.Series:
         cells = self.frame[column]
-        return cells.mask(cells.isin(_MISSING))
+        try:
+            return cells.astype(float)
+        except ValueError:
+            return cells.mask(cells.isin(_MISSING))
 
 
 def read_histories(

@@ -21,8 +21,8 @@ _LOOKALIKES = {
         r"|patient)?(id|no|nr|number|name)?"
     ),
     "event": re.compile(
-        r"(event|status|state|censor|censored|censoring|cens|failure|failed|action|delta)?"
-        r"s?(type|code|flag)?"
+        r"(event|status|state|censor|censored|censoring|cens|failure|failed|action|delta)"
+        r"s?(type|code|flag)?|type"
     ),
 }
 
