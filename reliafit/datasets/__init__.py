@@ -1,0 +1,6 @@
+"""Real failure logs and simulated fleets, as `Histories`."""
+
+from reliafit.datasets._load import load_cgd, load_valve_seats
+from reliafit.datasets._make import make_virtual_age
+
+__all__ = ["load_cgd", "load_valve_seats", "make_virtual_age"]
