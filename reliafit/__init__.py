@@ -1,1 +1,24 @@
 """Statistical models of repairable systems, in the style of scikit-learn."""
+
+from importlib.metadata import PackageNotFoundError, version
+
+from reliafit import datasets, effects, exceptions, policies
+from reliafit.data import Histories, read_histories
+from reliafit.evaluation import ModelSelector
+from reliafit.models import VirtualAgeCoxModel
+
+try:
+    __version__ = version("reliafit")
+except PackageNotFoundError:  # a checkout that is not installed
+    __version__ = "unknown"
+
+__all__ = [
+    "Histories",
+    "ModelSelector",
+    "VirtualAgeCoxModel",
+    "datasets",
+    "effects",
+    "exceptions",
+    "policies",
+    "read_histories",
+]

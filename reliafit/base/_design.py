@@ -1,0 +1,143 @@
+"""The design of a simulation, and the driver that runs a family's kernel over it."""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.stats import qmc
+
+from reliafit._arrays import Floats, frozen, owners
+from reliafit.base._fleet import Fleet
+from reliafit.base.paths import (
+    ENDLESS,
+    FULL,
+    N_COUNTERS,
+    PERIODIC,
+    STATUS,
+    Output,
+    PathKernel,
+    Request,
+    play_calendar,
+)
+from reliafit.data import FAILURE, Events, Histories
+from reliafit.data._labels import quote
+from reliafit.exceptions import SimulationError
+
+MAX_EVENTS = 100_000
+NO_TABLE = frozen(np.empty((0, 0)))
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a model is asked to simulate.
+
+    Attributes
+    ----------
+    past : Fleet
+        The systems as known at the start; new ones have an empty record that ends at 0. Its
+        `pm_kinds` include those of the plan.
+    request : Request
+        The stopping rules, the PM calendar and the random streams.
+    step : float or None
+        The step of a time grid; 0 to let the model choose; None for exact simulation.
+    """
+
+    past: Fleet
+    request: Request
+    step: float | None = None
+
+    @property
+    def watches_condition(self) -> bool:
+        """Whether any PM depends on the state of the system, and not on the clock alone."""
+        return bool(np.any(self.request.calendar.rule != PERIODIC))
+
+    def changed(self, **request: Any) -> Self:
+        """Return the design with some fields of its request replaced."""
+        return replace(self, request=self.request._replace(**request))
+
+    def run(self, play: PathKernel, model: Any) -> Events:
+        """Play every path with a kernel from `path_kernel`; each path is one group of events."""
+        request = self.request
+        n_paths = len(self.past) * request.n_paths
+        wanted = np.where(np.isinf(request.end), request.n_failures, 8).sum()
+        room = 64 + int(wanted + len(request.calendar.time)) * request.n_paths
+        out = Output(
+            offsets=np.zeros(n_paths + 1, np.int64),
+            time=np.empty(room),
+            kind=np.empty(room, np.int32),
+            cause=np.empty(room, np.int32),
+            counters=np.zeros(N_COUNTERS, np.int64),
+            stream=np.zeros(1, np.uint64),
+            clock=np.zeros((len(request.calendar.rule), 2)),
+        )
+        done = 0
+        while (done := play(model, request, out, done)) < n_paths:
+            if out.counters[STATUS] != FULL:
+                raise self._error(done // request.n_paths, out)
+            # Each path has its own stream, so the one that was cut off replays identically.
+            room = int(room * min(max(1.2 * n_paths / (done + 1), 1.5), 8.0))
+            grown = {name: _grown(getattr(out, name), room) for name in ("time", "kind", "cause")}
+            out = out._replace(**grown)
+        used = out.offsets[-1]
+        return Events(out.offsets, out.time[:used], out.kind[:used], out.cause[:used])
+
+    def clock_pm(self, until: Floats) -> Events:
+        """Return each system's PMs by the clock, up to an age."""
+        unlimited = frozen(np.full(len(self.past), -1), np.int64)
+        once = self.changed(end=frozen(until), n_failures=unlimited, n_paths=1)
+        return once.run(play_calendar, 0)
+
+    def continued(self, events: Events, end: Floats, failure_stopped: Any) -> Histories:
+        """Return the past followed by one future of each system."""
+        past = self.past.histories
+        merged = merge_events(past.events, events)
+        return past.replace(merged, end=end, failure_stopped=failure_stopped)
+
+    def _error(self, system: int, out: Output) -> SimulationError:
+        name = quote(self.past.histories.ids[system])
+        if out.counters[STATUS] == ENDLESS:
+            return SimulationError(
+                f"System {name} never reaches its number of failures: under these parameters a "
+                "system may stop failing for good. Give end= as well."
+            )
+        return SimulationError(
+            f"The simulation of system {name} explodes: its events come ever faster, or number "
+            f"more than max_events={self.request.max_events:,}. The usual causes are a "
+            "quasi-renewal ratio below 1, for which the expected count is infinite, and a PM "
+            "threshold that maintenance cannot keep the system under. Ask for a shorter time or "
+            "for fewer failures, or raise max_events if that many are real."
+        )
+
+
+def _grown(array: Any, size: int) -> Any:
+    grown = np.empty(size, array.dtype)
+    grown[: len(array)] = array
+    return grown
+
+
+@functools.lru_cache(maxsize=4)
+def even_exponentials(n_paths: int, seed: int) -> Floats:
+    """Return the first exponentials of each path, spread evenly by a scrambled Sobol' set."""
+    points = qmc.Sobol(32, seed=seed).random_base2((n_paths - 1).bit_length())
+    return frozen(-np.log1p(-points[:n_paths]))
+
+
+def merge_events(first: Events, second: Events) -> Events:
+    """Return both sets of events of the same systems, in order of time."""
+    if len(first.time) == 0:
+        return second
+    if len(second.time) == 0:
+        return first
+    system = np.concatenate([owners(first.offsets), owners(second.offsets)])
+    time, kind, cause = (np.concatenate(pair) for pair in zip(first[1:4], second[1:4], strict=True))
+    in_first = np.arange(len(time)) < len(first.time)
+    order = np.lexsort((~in_first & (kind != FAILURE), time, system))
+    cost = None if first.cost is None else np.append(first.cost, np.full(len(second.time), np.nan))
+    return Events(
+        first.offsets + second.offsets,
+        time[order],
+        kind[order],
+        cause[order],
+        None if cost is None else cost[order],
+    )

@@ -1,0 +1,132 @@
+"""The hooks that a model family fills in. Only the three abstract ones are required."""
+
+from abc import ABCMeta, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from reliafit._arrays import Floats, frozen, keep_rows
+from reliafit._parameter import Parameter, Params
+from reliafit.base._covariates import Covariates
+from reliafit.base._design import Design
+from reliafit.base._fleet import Ages, Fleet, Trace
+from reliafit.base._inputs import covariate_matrix
+from reliafit.data import FAILURE, Events, Histories
+from reliafit.inference.estimate import Estimate
+from reliafit.inference.numerical import maximize_numerically
+
+
+class ModelHooks(BaseEstimator, metaclass=ABCMeta):
+    """The mathematics of a model. Hooks get checked data, and parameters as a dict by name."""
+
+    #: The names of the hidden state that `_trace` reports and `transform` passes on.
+    _state_names: ClassVar[tuple[str, ...]] = ()
+    #: Whether PM changes the intensity. If not, the base class adds the PM rows to samples.
+    _models_pm: ClassVar[bool] = False
+    #: Whether `_simulate` follows plans that watch a system's state, and `Design.step`.
+    _simulates_conditions: ClassVar[bool] = False
+    _simulates_on_grid: ClassVar[bool] = False
+
+    causes_: tuple[str, ...]
+    pm_kinds_: tuple[str, ...]
+    _covariates: Covariates
+    _params: Params  # as the hooks take them: for centred covariates
+
+    @abstractmethod
+    def _parameters(self, unit: float) -> list[Parameter]:
+        """List the parameters other than coefficients, for lives of about `unit`."""
+
+    @abstractmethod
+    def _trace(self, params: Params, fleet: Fleet, ages: Ages, after: bool) -> Trace:
+        """Evaluate the intensity at ages from entry to end, given the record before each.
+
+        With `after`, the record includes the events at that very age.
+        """
+
+    @abstractmethod
+    def _simulate(self, params: Params, design: Design) -> Events:
+        """Return the new events of every path of every system, in that order."""
+
+    def _log_density(self, params: Params, fleet: Fleet) -> Floats:
+        """Return each system's score: its log intensities at failure, less their integral."""
+        ages = fleet.failures().followed_by(fleet.histories.end)
+        trace = self._trace(params, fleet, ages, False)
+        terms, ends = trace.log_intensity.copy(), ages.offsets[1:] - 1
+        terms[ends] = -trace.cumulative[ends]
+        return np.add.reduceat(terms, ages.offsets[:-1])
+
+    def _maximize(self, fleet: Fleet, parameters: Sequence[Parameter], fixed: Params) -> Estimate:
+        """Maximise the likelihood. Profile intervals call this too, so it may not change self."""
+        return maximize_numerically(
+            lambda params: float(self._log_density(params, fleet).sum()), parameters, fixed
+        )
+
+    def _learn_structure(self, histories: Histories) -> None:
+        """Decide from the training data which parameters there are."""
+        self.causes_ = ()
+        present = np.bincount(histories.events.kind + 1, minlength=len(histories.pm_kinds) + 1)
+        self.pm_kinds_ = tuple(k for k, n in zip(histories.pm_kinds, present[1:], strict=True) if n)
+
+    def _assume_structure(self, names: Sequence[str]) -> None:
+        """Decide the same from the names given to `from_params`."""
+        self.causes_, self.pm_kinds_ = (), ()
+
+    def _timed_covariates(self) -> tuple[str, ...] | None:
+        """Name the time-dependent covariates to use; None for all that the histories carry."""
+        return ()
+
+    def _check_fleet(self, fleet: Fleet) -> None:
+        """Refuse, or warn about, data that the model cannot take as it is."""
+
+    def _check_plan_kind(self, kind: str) -> None:
+        """Refuse to plan a kind of PM whose effect is not known."""
+
+    def _level_names(self) -> Sequence[str]:
+        """Name the parameters that `_multiplied` changes. With none, nothing is centred."""
+        return ()
+
+    def _multiplied(self, params: Mapping[str, Any], log_factor: Any) -> dict[str, Any]:
+        """Return the parameters whose intensity is exp(log_factor) times as high."""
+        raise NotImplementedError
+
+    def _is_poisson(self, design: Design) -> bool:
+        """Tell whether future failures leave the intensity unchanged, so means are exact."""
+        return False
+
+    def _expected_failures(self, params: Params, design: Design) -> Floats:
+        """Return each system's expected number of failures until the end of the design."""
+        if self._is_poisson(design):
+            return self._exposure(params, design, design.request.end[:, None])[:, 0]
+        events = self._simulate(params, design)
+        offsets = keep_rows(events.offsets[:: design.request.n_paths], events.kind == FAILURE)
+        return np.diff(offsets) / design.request.n_paths
+
+    def _exposure(self, params: Params, design: Design, ages: Floats) -> Floats:
+        """Integrate the intensity from the start to a row of ages each, if nothing fails."""
+        if design.watches_condition and self._models_pm:
+            never = frozen([[np.inf]])
+            pm = self._simulate(params, design.changed(table=never, n_paths=1))
+        else:
+            pm = design.clock_pm(design.request.end)
+        future = replace(design.past, histories=design.continued(pm, design.request.end, False))
+        ages = np.column_stack([design.request.start, ages])
+        trace = self._trace(params, future, Ages.from_matrix(ages), False)
+        cumulative = trace.cumulative.reshape(ages.shape)
+        return np.maximum(cumulative[:, 1:] - cumulative[:, :1], 0.0)
+
+    def _fleet(self, X: Any, histories: Histories) -> Fleet:
+        """Prepare data for the hooks of a fitted model."""
+        check_is_fitted(self)
+        if X is not None and getattr(self, "n_features_in_", 0):
+            covariate_matrix(X)  # its errors say more than scikit-learn's would
+            validate_data(self, X, reset=False, skip_check_array=True)
+        fleet = self._covariates.fleet(X, histories)
+        self._check_fleet(fleet)
+        return fleet
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "params_")

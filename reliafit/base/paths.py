@@ -1,0 +1,225 @@
+"""Compiled scaffolding for simulators: random streams, the PM clock, and the output.
+
+A family writes one function that plays a single future of a single system, drawing from and
+recording to a `Path`. `path_kernel` turns it into a kernel that plays them all.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliafit._arrays import Codes, Flags, Floats, Ints
+from reliafit._jit import helper, inline, kernel
+from reliafit.data import FAILURE
+
+PERIODIC, VIRTUAL_AGE, INTENSITY, PROBABILITY = range(4)
+FINISHED, FULL, EXPLODED, ENDLESS = range(4)
+# The slots of Output.counters.
+WRITTEN, STATUS, _EVENTS, _FAILURES, _STALLED, _DRAWS, _CURSOR = range(7)
+N_COUNTERS = 7
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+
+class Calendar(NamedTuple):
+    """When PM is due: at listed ages, and by rules that apply from `rules_from` onwards.
+
+    A periodic rule first falls due at anchor + count x threshold, by system and rule.
+    """
+
+    offsets: Ints
+    time: Floats
+    kind: Codes
+    rule: Ints
+    threshold: Floats
+    rule_kind: Ints
+    any_kind_restarts: Flags
+    rules_from: Floats
+    anchor: Floats
+    count: Floats
+
+
+class Request(NamedTuple):
+    """What to simulate: `n_paths` futures of each system, until `end` or `n_failures` more.
+
+    Path j of every system takes its first exponentials from row j of `table`. With `shared`,
+    the rest of its random numbers are the same for every system too.
+    """
+
+    start: Floats
+    end: Floats
+    n_failures: Ints
+    max_events: int
+    calendar: Calendar
+    seed: int
+    shared: bool
+    n_paths: int
+    table: Floats
+
+
+class Output(NamedTuple):
+    """The events of all paths, one after another, and the scratch space of the current one."""
+
+    offsets: Ints
+    time: Floats
+    kind: Codes
+    cause: Codes
+    counters: Ints
+    stream: NDArray[np.uint64]
+    clock: Floats
+
+
+class Path(NamedTuple):
+    """One future of one system."""
+
+    system: int
+    index: int
+    start: float
+    end: float
+    request: Request
+    out: Output
+
+
+@inline
+def _mix(z: np.uint64) -> np.uint64:
+    """Scramble 64 bits (SplitMix64). Unlike numpy's generators, it seeds a path for free."""
+    z = (z ^ (z >> np.uint64(30))) * _MIXERS[0]
+    z = (z ^ (z >> np.uint64(27))) * _MIXERS[1]
+    return z ^ (z >> np.uint64(31))
+
+
+@inline
+def draw_uniform(path: Path) -> float:
+    """Return a uniform number strictly between 0 and 1."""
+    stream = path.out.stream
+    stream[0] += _GOLDEN
+    return (np.int64(_mix(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
+def draw_exponential(path: Path) -> float:
+    """Return a unit exponential number: the integrated intensity until the next failure."""
+    used = path.out.counters[_DRAWS]
+    if used < path.request.table.shape[1]:
+        path.out.counters[_DRAWS] += 1
+        return path.request.table[path.index, used]
+    return -math.log(draw_uniform(path))
+
+
+@inline
+def next_pm(path: Path) -> tuple[float, int, bool]:
+    """Return the age and kind of the next PM by the clock, and whether it is a listed one."""
+    calendar, cursor, clock = path.request.calendar, path.out.counters[_CURSOR], path.out.clock
+    due, kind, listed = math.inf, 0, False
+    if cursor < calendar.offsets[path.system + 1]:
+        due, kind, listed = calendar.time[cursor], calendar.kind[cursor], True
+    for r in range(len(calendar.rule)):
+        if calendar.rule[r] == PERIODIC:
+            time = max(clock[r, 0] + clock[r, 1] * calendar.threshold[r], path.start)
+            if time < due:
+                due, kind, listed = time, calendar.rule_kind[r], False
+    return due, kind, listed
+
+
+@inline
+def _record(path: Path, time: float, kind: int, cause: int) -> bool:
+    out, row = path.out, path.out.counters[WRITTEN]
+    if row == len(out.time):
+        return stop(path, FULL)
+    if out.counters[_EVENTS] > path.request.max_events:
+        return stop(path, EXPLODED)
+    out.time[row], out.kind[row], out.cause[row] = time, kind, cause
+    out.counters[WRITTEN] += 1
+    return True
+
+
+@inline
+def stop(path: Path, status: int) -> bool:
+    """Note why the path cannot go on, and return False."""
+    path.out.counters[STATUS] = status
+    return False
+
+
+@inline
+def record_pm(path: Path, time: float, kind: int, listed: bool) -> bool:
+    """Record a PM and restart the clocks that count from it; False if the path must stop."""
+    calendar, clock = path.request.calendar, path.out.clock
+    path.out.counters[_CURSOR if listed else _EVENTS] += 1
+    for r in range(len(calendar.rule)):
+        restarts = calendar.any_kind_restarts[r] or calendar.rule_kind[r] == kind
+        if restarts and time >= calendar.rules_from[path.system]:
+            # Counting multiples, not adding intervals, keeps rounding from building up.
+            if time == clock[r, 0] + clock[r, 1] * calendar.threshold[r]:
+                clock[r, 1] += 1.0
+            else:
+                clock[r, 0], clock[r, 1] = time, 1.0
+    return _record(path, time, kind, -1)
+
+
+@inline
+def later(path: Path, now: float, gap: float) -> float:
+    """Return now + gap, moved on where rounding would make a tie."""
+    counters = path.out.counters
+    counters[_STALLED] = 0 if now + gap > now else counters[_STALLED] + 1
+    return now + gap if counters[_STALLED] == 0 else now * (1.0 + 2.0**-52) + 1e-300
+
+
+@inline
+def record_failure(path: Path, time: float, cause: int) -> bool:
+    """Record a failure unless it is past the end; False if the path must stop."""
+    counters, wanted = path.out.counters, path.request.n_failures[path.system]
+    if not time <= path.end or time == math.inf:
+        return stop(path, ENDLESS if path.end == math.inf else FINISHED)
+    if counters[_STALLED] > 20:
+        return stop(path, EXPLODED)
+    counters[_FAILURES] += 1
+    counters[_EVENTS] += wanted < 0
+    return _record(path, time, FAILURE, cause) and counters[_FAILURES] != wanted
+
+
+@helper
+def _begin(request: Request, out: Output, number: int) -> Path:
+    system, index = number // request.n_paths, number % request.n_paths
+    for slot in range(STATUS, N_COUNTERS):
+        out.counters[slot] = 0
+    out.counters[WRITTEN] = out.offsets[number]
+    out.counters[_CURSOR] = request.calendar.offsets[system]
+    key = np.uint64(index if request.shared else number)
+    out.stream[0] = _mix(_mix(np.uint64(request.seed)) + key * _GOLDEN)
+    for r in range(len(request.calendar.rule)):
+        out.clock[r, 0] = request.calendar.anchor[system, r]
+        out.clock[r, 1] = request.calendar.count[system, r]
+    return Path(system, index, request.start[system], request.end[system], request, out)
+
+
+PathKernel = Callable[[Any, Request, Output, int], int]
+
+
+def path_kernel(play: Callable[[Any, Path], None]) -> PathKernel:
+    """Return a kernel that plays paths from a given one, and returns the first it did not end."""
+
+    def play_paths(model: Any, request: Request, out: Output, first: int) -> int:
+        for number in range(first, len(out.offsets) - 1):
+            path = _begin(request, out, number)
+            if request.n_failures[path.system] != 0:
+                play(model, path)
+            if out.counters[STATUS] != FINISHED:
+                return number
+            out.offsets[number + 1] = out.counters[WRITTEN]
+        return len(out.offsets) - 1
+
+    return kernel(play_paths, allocates=False)
+
+
+@helper
+def _play_calendar(model: int, path: Path) -> None:
+    while True:
+        time, kind, listed = next_pm(path)
+        if time > path.end or not record_pm(path, time, kind, listed):
+            return
+
+
+play_calendar = path_kernel(_play_calendar)

@@ -1,0 +1,1 @@
+"""Baseline hazard curves. Users choose one by name; these modules are internal."""

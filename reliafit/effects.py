@@ -1,0 +1,52 @@
+"""What a repair or a preventive maintenance does to a system's virtual age."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+__all__ = ["ARA", "QuasiRenewal"]
+
+
+@dataclass(frozen=True)
+class ARA:
+    """Arithmetic reduction of age: remove a share ``rho`` of recently gained age.
+
+    Parameters
+    ----------
+    memory : int or None, default=None
+        How many of the latest intervals between maintenances, of any type, are reduced.
+        1 is Kijima's type I model. None, for all of them, is his type II.
+    """
+
+    memory: int | None = None
+
+    def __post_init__(self) -> None:
+        whole = isinstance(self.memory, Integral) and not isinstance(self.memory, bool)
+        if self.memory is not None and not (whole and self.memory >= 1):
+            raise ValueError(
+                f"memory is {self.memory!r}; give a whole number from 1, or None for all the age."
+            )
+
+
+@dataclass(frozen=True)
+class QuasiRenewal:
+    """Restart the age, and change the speed at which it grows.
+
+    After K maintenances of this type the times between failures are stretched by
+    ``ratio ** f(K)``: with a ``ratio`` below 1 they shrink.
+
+    Parameters
+    ----------
+    growth : {"linear", "sqrt", "log"}, default="linear"
+        f(K) is K, sqrt(K) or log(K + 1).
+    age : ARA or None, default=None
+        Reduce the age as this effect does. None sets it to 0.
+    """
+
+    growth: str = "linear"
+    age: ARA | None = None
+
+    def __post_init__(self) -> None:
+        if self.growth not in ("linear", "sqrt", "log"):
+            raise ValueError(f"growth is {self.growth!r}; choose 'linear', 'sqrt' or 'log'.")
+        if self.age is not None and not isinstance(self.age, ARA):
+            raise ValueError(f"age is {self.age!r}; give an ARA(...) object, or None.")

@@ -1,0 +1,1 @@
+"""Optimisers, intervals and diagnostics that the models share. These modules are internal."""

@@ -1,0 +1,92 @@
+"""The result of a fit, and its covariance from the curvature of the likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from reliafit._arrays import Flags, Floats
+from reliafit._parameter import Params
+from reliafit.inference.newton import Box, Maximum
+
+
+@dataclass
+class Estimate:
+    """What a model's estimation hook returns.
+
+    Attributes
+    ----------
+    params : dict
+        Every parameter, held ones included, in the model's order.
+    covariance : ndarray
+        Their covariance, with zeros for those that are held or undetermined.
+    log_likelihood : float
+        The sum of the scores of the training systems.
+    converged : bool
+        Whether the search met its tolerance.
+    n_iter : int
+        Its number of iterations.
+    on_bound, undetermined : list of str
+        Parameters at the edge of the searched region, and those with no standard error.
+    doubts : list of str
+        Further reasons to doubt the fit; each becomes a `FitWarning`.
+    attributes : dict
+        Further fitted attributes for the estimator, by name.
+    """
+
+    params: Params
+    covariance: Floats
+    log_likelihood: float
+    converged: bool = True
+    n_iter: int = 1
+    on_bound: list[str] = field(default_factory=list)
+    undetermined: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+
+def estimate_at(
+    found: Maximum,
+    free: Flags,
+    box: Box,
+    coordinate_names: Sequence[str | None],
+    params: Params,
+    jacobian: Floats,
+) -> Estimate:
+    """Return the estimate at a maximum, given the parameters there and their Jacobian."""
+    on_bound = free & ((found.x <= box.lower) | (found.x >= box.upper))
+    # The curvature across a bound says nothing of the spread, so errors are conditional on it.
+    covariance, determined = invert_information(-found.hessian, free & ~on_bound)
+    return Estimate(
+        params,
+        jacobian @ covariance @ jacobian.T,
+        found.value,
+        found.converged,
+        found.n_iter,
+        on_bound=[str(coordinate_names[i]) for i in np.flatnonzero(on_bound)],
+        undetermined=[str(coordinate_names[i]) for i in np.flatnonzero(free & ~determined)],
+    )
+
+
+def invert_information(information: Floats, wanted: Flags) -> tuple[Floats, Flags]:
+    """Invert the wanted part of an information matrix, and flag the coordinates it determines.
+
+    A coordinate is undetermined if it has a part in a direction with no curvature.
+    """
+    covariance = np.zeros(information.shape)
+    diagonal = information.diagonal()
+    determined = wanted & (diagonal > 0.0) & (diagonal < np.inf)
+    index = np.flatnonzero(determined)
+    size = np.sqrt(diagonal[index])
+    scaled = information[index[:, None], index] / size / size[:, None]
+    if not np.isfinite(scaled).all():
+        return covariance, np.zeros_like(wanted)
+    curvature, directions = np.linalg.eigh(scaled)
+    curved = curvature > 1e-11
+    if not curved.all():
+        determined[index] = np.abs(directions[:, ~curved]).max(axis=1) < 1e-3
+        curvature, directions = curvature[curved], directions[:, curved]
+    directions = directions / size[:, None]
+    covariance[index[:, None], index] = (directions / curvature) @ directions.T
+    return covariance, determined

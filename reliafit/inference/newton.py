@@ -1,0 +1,157 @@
+"""Newton's method in a box, written once for compiled and for plain Python objectives."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliafit._arrays import Flags, Floats
+from reliafit._jit import allocating, helper, kernel
+
+
+class Box(NamedTuple):
+    """The region searched. `step` is the size of a large move in each coordinate."""
+
+    lower: Floats
+    upper: Floats
+    step: Floats
+
+
+class Maximum(NamedTuple):
+    """Where a search ended."""
+
+    value: float
+    x: Floats
+    hessian: Floats
+    n_iter: int
+    converged: bool
+
+
+# objective(problem, x, free, gradient, hessian) returns the value and fills the derivatives in
+# the free coordinates. It may overwrite a coordinate of x that it profiles out.
+Objective = Callable[[Any, Floats, Flags, Floats, Floats], float]
+Maximizer = Callable[[Any, Floats, Flags, Box, float, int], Maximum]
+
+
+@helper
+def _cholesky_solve(
+    hessian: Floats, gradient: Floats, moving: Flags, ridge: float, factor: Floats, out: Floats
+) -> bool:
+    """Solve (ridge |diag H| - H) out = gradient; false if that matrix is not positive."""
+    n = len(gradient)
+    for i in range(n):
+        for j in range(i + 1):
+            entry = -hessian[i, j] if moving[i] and moving[j] else 0.0
+            for k in range(j):
+                entry -= factor[i, k] * factor[j, k]
+            if j < i:
+                factor[i, j] = entry / factor[j, j]
+                continue
+            size = abs(hessian[i, i]) + 1e-100
+            entry = entry + ridge * size if moving[i] else size
+            if not entry > 1e-13 * size:
+                return False
+            factor[i, i] = math.sqrt(entry)
+        out[i] = gradient[i] if moving[i] else 0.0
+        for k in range(i):
+            out[i] -= factor[i, k] * out[k]
+        out[i] /= factor[i, i]
+    for i in range(n - 1, -1, -1):
+        for k in range(i + 1, n):
+            out[i] -= factor[k, i] * out[k]
+        out[i] /= factor[i, i]
+    return True
+
+
+@allocating
+def _direction(
+    x: Floats, free: Flags, box: Box, gradient: Floats, hessian: Floats, out: Floats
+) -> float:
+    """Fill `out` with an ascent step that stays off active bounds; return gradient . step."""
+    n = len(x)
+    moving, factor = np.empty(n, np.bool_), np.empty((n, n))
+    for i in range(n):
+        moving[i] = free[i] and not _blocked(x, box, i, gradient[i])
+    ridge = 0.0
+    while ridge < 1e300:
+        if not _cholesky_solve(hessian, gradient, moving, ridge, factor, out):
+            ridge = max(4.0 * ridge, 1e-6)
+            continue
+        gain, settled = 0.0, True
+        for i in range(n):
+            if moving[i] and _blocked(x, box, i, out[i]):
+                moving[i], settled, ridge = False, False, 0.0
+            elif moving[i]:
+                gain += gradient[i] * out[i]
+        if settled:
+            return gain
+    return math.nan
+
+
+@helper
+def _blocked(x: Floats, box: Box, i: int, push: float) -> bool:
+    return (push < 0.0 and x[i] <= box.lower[i]) or (push > 0.0 and x[i] >= box.upper[i])
+
+
+@helper
+def _longest_move(x: Floats, box: Box, step: Floats) -> float:
+    """Return the largest share of `step` that is no large move and stays inside the box."""
+    share = 1.0
+    for i in range(len(x)):
+        if step[i] != 0.0:
+            room = box.upper[i] - x[i] if step[i] > 0.0 else x[i] - box.lower[i]
+            large = max(box.step[i], 0.5 * abs(x[i]))
+            share = min(share, min(room * (1.0 + 1e-12), large) / abs(step[i]))
+    return share
+
+
+@helper
+def _move(x: Floats, box: Box, step: Floats, share: float, out: Floats) -> None:
+    for i in range(len(x)):
+        moved = min(max(x[i] + share * step[i], box.lower[i]), box.upper[i])
+        out[i] = moved if step[i] != 0.0 else x[i]
+
+
+def maximizer(objective: Objective, *, compiled: bool) -> Maximizer:
+    """Return a function (problem, start, free, box, tolerance, max_iter) that finds a maximum.
+
+    It stops when a Newton step promises less than half of `tolerance`, and takes that last
+    step on trust.
+    """
+
+    def maximize(
+        problem: Any, start: Floats, free: Flags, box: Box, tolerance: float, max_iter: int
+    ) -> Maximum:
+        n = len(start)
+        x, trial, step = start.copy(), np.empty(n), np.empty(n)
+        gradient, hessian = np.empty(n), np.empty((n, n))
+        new_gradient, new_hessian = np.empty(n), np.empty((n, n))
+        value = objective(problem, x, free, gradient, hessian)
+        if not math.isfinite(value):
+            return Maximum(-math.inf, x, hessian, 0, False)
+        for iteration in range(1, max_iter + 1):
+            gain = _direction(x, free, box, gradient, hessian, step)
+            if not gain < math.inf:
+                return Maximum(value, x, hessian, iteration, False)
+            share = _longest_move(x, box, step)
+            if gain < tolerance:
+                if share == 1.0:
+                    _move(x, box, step, share, x)
+                    value += 0.5 * gain
+                return Maximum(value, x, hessian, iteration, True)
+            rounding = 1e-13 * (1.0 + abs(value))
+            while True:
+                _move(x, box, step, share, trial)
+                new_value = objective(problem, trial, free, new_gradient, new_hessian)
+                if value + 1e-4 * share * gain - rounding <= new_value < math.inf:
+                    break
+                share *= 0.3
+                if share * gain < rounding:  # no ascent that rounding does not hide
+                    return Maximum(value, x, hessian, iteration, math.isfinite(new_value))
+            x, trial, value = trial, x, new_value
+            gradient, new_gradient = new_gradient, gradient
+            hessian, new_hessian = new_hessian, hessian
+        return Maximum(value, x, hessian, max_iter, False)
+
+    return kernel(maximize) if compiled else maximize

@@ -1,0 +1,5 @@
+"""Virtual age models with covariates."""
+
+from reliafit.models.virtual_age._estimator import VirtualAgeCoxModel
+
+__all__ = ["VirtualAgeCoxModel"]

@@ -1,0 +1,137 @@
+"""The effects of a model's repairs and PM kinds, as parameters and as tables for the kernels."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reliafit._arrays import Floats, Ints, frozen
+from reliafit._parameter import Parameter
+from reliafit.data._labels import label_text, listing
+from reliafit.effects import ARA, QuasiRenewal
+from reliafit.exceptions import DataError
+from reliafit.models.virtual_age._ages import ALL, GROWTHS, IGNORED, STEADY, Effects
+
+_NAMED = {
+    "ara1": ARA(1),
+    "kijima1": ARA(1),
+    "ara_inf": ARA(),
+    "kijima2": ARA(),
+    "qr": QuasiRenewal(),
+}
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What one type of maintenance does. `rho` is None where it is a parameter."""
+
+    prefix: str
+    memory: int
+    rho: float | None
+    growth: int = STEADY
+    renews: bool = False
+
+    @property
+    def names(self) -> tuple[str | None, str | None]:
+        """The names of its rho and its ratio, where they are parameters."""
+        return (
+            f"{self.prefix}_rho" if self.rho is None else None,
+            f"{self.prefix}_ratio" if self.growth != STEADY else None,
+        )
+
+    def parameters(self) -> list[Parameter]:
+        """List its parameters."""
+        rho, ratio = self.names
+        found = [Parameter(rho, upper=1.0, closed=True, start=0.5)] if rho else []
+        return found + ([Parameter(ratio)] if ratio else [])
+
+
+def parse_effect(spec: Any, prefix: str) -> Effect:
+    """Return the effect that a user's name or object stands for."""
+    if isinstance(spec, str):
+        if spec == "minimal":
+            return Effect(prefix, ALL, 0.0)
+        if spec == "perfect":
+            return Effect(prefix, ALL, 1.0, renews=True)
+        spec = _NAMED.get(spec, spec)
+    if isinstance(spec, ARA):
+        return Effect(prefix, spec.memory or ALL, None)
+    if isinstance(spec, QuasiRenewal):
+        if spec.age is None:
+            return Effect(prefix, ALL, 1.0, GROWTHS[spec.growth])
+        return Effect(prefix, spec.age.memory or ALL, None, GROWTHS[spec.growth])
+    raise ValueError(
+        f"The {prefix} effect {spec!r} is not known. Choose 'minimal', 'perfect', "
+        f"{listing(_NAMED)}, or an object from reliafit.effects."
+    )
+
+
+@dataclass(frozen=True)
+class Maintenance:
+    """The effects of one model. The first is the repair's.
+
+    `by_kind` has the position of each PM kind's effect, and `other` that of any other kind:
+    `IGNORED` where it is known to have none, and None where its effect is unknown.
+    """
+
+    effects: tuple[Effect, ...]
+    by_kind: Mapping[str, int]
+    other: int | None
+
+    @classmethod
+    def build(
+        cls, repair: Any, pm: Any, kinds: Sequence[str], known: Collection[str]
+    ) -> "Maintenance":
+        """Keep the PM effects that occur in `kinds`, or that need no estimate beyond `known`."""
+        effects = [parse_effect(repair, "repair")]
+
+        def add(spec: Any, prefix: str, occurs: bool) -> int | None:
+            if spec is None:
+                return IGNORED
+            effect = parse_effect(spec, prefix)
+            if not occurs and not all(name in known for name in effect.names if name):
+                return None
+            effects.append(effect)
+            return len(effects) - 1
+
+        if not isinstance(pm, Mapping):
+            other = add(pm, "pm", bool(kinds))
+            return cls(tuple(effects), {}, other)
+        specs = {label_text(kind): spec for kind, spec in pm.items()}
+        if missing := [kind for kind in kinds if kind not in specs]:
+            raise DataError(
+                f"pm has no entry for the PM kinds {listing(missing)} in the data. Add an effect "
+                "for each, or None to ignore that kind."
+            )
+        places = {kind: add(spec, f"pm_{kind}", kind in kinds) for kind, spec in specs.items()}
+        return cls(tuple(effects), {k: v for k, v in places.items() if v is not None}, None)
+
+    def knows(self, kind: str) -> bool:
+        """Tell whether the effect of a kind of PM is known."""
+        return self.other is not None or kind in self.by_kind
+
+    def actions(self, kinds: Sequence[str]) -> Ints:
+        """Return the position of the effect of a failure, then of each of these PM kinds."""
+        other = IGNORED if self.other is None else self.other
+        return frozen([0, *(self.by_kind.get(kind, other) for kind in kinds)], np.int64)
+
+    def table(self, longest: int) -> Effects:
+        """Return the effects for kernels, for records of at most `longest` maintenances."""
+        memory = [ALL if effect.memory > longest else effect.memory for effect in self.effects]
+        return Effects(
+            memory=frozen(memory, np.int64),
+            growth=frozen([effect.growth for effect in self.effects], np.int64),
+            renews=frozen([effect.renews for effect in self.effects], bool),
+            depth=max(max(memory) - 1, 0),
+        )
+
+    def values(self, params: Mapping[str, float]) -> Floats:
+        """Return rho and log ratio of each effect in turn, with a start for those not given."""
+        values = []
+        for effect in self.effects:
+            rho, ratio = effect.names
+            values.append(effect.rho if rho is None else params.get(rho, 0.5))
+            values.append(0.0 if ratio is None else math.log(params.get(ratio, 1.0)))
+        return np.array(values, dtype=float)

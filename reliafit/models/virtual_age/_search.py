@@ -1,0 +1,121 @@
+"""Finds the highest of the likelihood's maxima.
+
+Small samples often have several in rho, some on a bound or in a narrow peak beside one. So each
+rho is scanned over a grid that is dense at both ends, and every peak is climbed. A large fleet
+is scanned through a sample of its systems, for as long as that leaves no doubt.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from reliafit._arrays import Flags, Floats
+from reliafit.inference.newton import Box, Maximum
+from reliafit.models.virtual_age._likelihood import Problem, maximize
+
+RHO_GRID = (0.0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999, 1.0)
+_SAMPLE_FAILURES = 1000
+_MARGIN = 4.0  # a peak of the scan this far below the best is not climbed
+_MOST_CORNERS = 27
+
+Grids = Mapping[int, Sequence[float]]
+
+
+class _Search:
+    def __init__(self, problem: Problem, free: Flags, box: Box) -> None:
+        self.problem, self.free, self.box = problem, free, box
+        self.doubtful = False
+
+    def climb(self, start: Floats) -> Maximum:
+        return maximize(self.problem, start, self.free, self.box, 1e-8, 200)
+
+    def scan(self, best: Maximum, coordinate: int, grid: Sequence[float]) -> Maximum:
+        """Profile one coordinate roughly, outwards from the best point, and climb its peaks."""
+        others = self.free.copy()
+        others[coordinate] = False
+        at = float(best.x[coordinate])
+        sides = []
+        for side in ([v for v in grid if v < at][::-1], [v for v in grid if v > at]):
+            found = [best]
+            for value in side:
+                start = (found[-1] if found[-1].converged else best).x.copy()
+                start[coordinate] = value
+                found.append(maximize(self.problem, start, others, self.box, 0.5, 30))
+            sides.append(found[1:])
+        line = [*sides[0][::-1], best, *sides[1]]
+        heights = [-math.inf, *(point.value for point in line), -math.inf]
+        self.doubtful |= best.value - min(heights[1:-1]) < 5.0 * _MARGIN
+        climbed = [best]
+        for k, point in enumerate(line):
+            below = best.value - point.value
+            is_peak = heights[k] <= point.value >= heights[k + 2]
+            self.doubtful |= point is not best and is_peak and below < 3.0 * _MARGIN
+            # A peak can hide between two nodes where the profile is nearly level.
+            if point is not best and below < (_MARGIN if is_peak else 0.5):
+                climbed.append(self.climb(point.x))
+        return _highest(climbed)
+
+    def explore(self, start: Floats, grids: Grids) -> Maximum:
+        best = self.climb(start)
+        waiting = list(grids)
+        for _ in range(4 * len(grids)):
+            if not waiting:
+                break
+            coordinate = waiting.pop(0)
+            found = self.scan(best, coordinate, grids[coordinate])
+            if found.value > best.value + 1e-6:
+                waiting = [other for other in grids if other != coordinate]
+            best = found
+        if len(grids) > 1 and self.doubtful:
+            best = _highest([best, *map(self.climb, _corners(start, grids))])
+        return best
+
+
+def _highest(found: Sequence[Maximum]) -> Maximum:
+    """Return the first of the highest maxima, so that rounding does not decide between twins."""
+    best = found[0]
+    for other in found[1:]:
+        if other.value > best.value + (1e-9 if best.converged else -1e-9):
+            best = other
+    return best
+
+
+def _corners(start: Floats, grids: Grids) -> list[Floats]:
+    """Return starts that move several coordinates at once, which scans along one can miss."""
+    choices = [(grid[0], grid[len(grid) // 2], grid[-2]) for grid in grids.values()]
+    if 3 ** len(choices) <= _MOST_CORNERS:
+        corners = np.array(list(itertools.product(*choices)))
+    else:
+        rng = np.random.default_rng(0)
+        corners = np.column_stack([rng.choice(values, _MOST_CORNERS) for values in choices])
+    starts = np.tile(start, (len(corners), 1))
+    starts[:, list(grids)] = corners
+    return list(starts)
+
+
+def find_maximum(
+    problem_for: Callable[[int], Problem],
+    size: tuple[int, int],
+    start: Floats,
+    free: Flags,
+    box: Box,
+    grids: Grids,
+) -> Maximum:
+    """Return the highest maximum.
+
+    `problem_for(k)` gives the problem on every k-th system, `size` the numbers of systems and
+    failures, and `grids` the values to scan for each coordinate that can have several maxima.
+    """
+    whole = _Search(problem_for(1), free, box)
+    stride = min(size[1] // _SAMPLE_FAILURES, size[0] // 8)
+    while stride >= 3:
+        sample = _Search(problem_for(stride), free, box)
+        found = sample.explore(start, grids)
+        if found.converged and not sample.doubtful:
+            found = whole.climb(found.x)
+            if found.converged:
+                return found
+        stride //= 8
+    return whole.explore(start, grids)

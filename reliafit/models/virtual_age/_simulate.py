@@ -1,0 +1,247 @@
+"""The two simulators: exact inversion across covariate steps, and trials on a time grid.
+
+Each failure gets a unit exponential budget of integrated intensity, which is spent over the
+stretches between PMs and covariate steps. On the grid it is spent in lumps of intensity x step,
+which gives each node the failure probability 1 - exp(-intensity x step).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reliafit._arrays import Floats
+from reliafit._jit import helper, inline, kernel
+from reliafit.base._design import Design
+from reliafit.base.paths import (
+    ENDLESS,
+    EXPLODED,
+    INTENSITY,
+    PROBABILITY,
+    VIRTUAL_AGE,
+    Path,
+    draw_exponential,
+    later,
+    next_pm,
+    path_kernel,
+    record_failure,
+    record_pm,
+    stop,
+)
+from reliafit.baselines.curves import increment, log_hazard, width_to_hazard, width_to_spend
+from reliafit.data import Events
+from reliafit.models.virtual_age._ages import IGNORED, maintain, plain, speed_exponent, tally
+from reliafit.models.virtual_age._process import Process
+
+_NODES_PER_LIFE = 1000
+_MOST_NODES = 10**9
+
+
+class _Wear(NamedTuple):
+    """The age after the last maintenance and the part of it in old layers, and that since."""
+
+    older: float
+    maintained: float
+    layer: float
+    speed: float
+
+
+class _Model(NamedTuple):
+    """The process, each system's state at the start, and the layers and counts of one path.
+
+    `spent` is the intensity integrated since the last maintenance. A negative `step` asks for
+    exact inversion, and 0 for a grid that follows the time to failure.
+    """
+
+    process: Process
+    step: float
+    spent: Floats
+    wear: Floats
+    first_recent: Floats
+    first_counts: Floats
+    recent: Floats
+    counts: Floats
+
+
+def simulate(process: Process, design: Design, spent: Floats) -> Events:
+    """Continue each record of the process."""
+    n, depth, n_effects = len(spent), process.effects.depth, len(process.effects.memory)
+    model = _Model(
+        process,
+        -1.0 if design.step is None else design.step,
+        spent,
+        np.empty((n, 4)),
+        np.zeros((n, depth, 4)),
+        np.zeros((n, n_effects)),
+        np.zeros((depth, 4)),
+        np.empty(n_effects),
+    )
+    _replay(model)
+    return design.run(_play_paths, model)
+
+
+@inline
+def _aged(wear: _Wear, duration: float) -> _Wear:
+    return _Wear(wear.older, wear.maintained, wear.layer + wear.speed * duration, wear.speed)
+
+
+@inline
+def _maintained(process: Process, wear: _Wear, recent: Floats, counts: Floats, kind: int) -> _Wear:
+    action, effects = process.records.actions[kind + 1], process.effects
+    if action == IGNORED:
+        return wear
+    keep = plain(1.0 - process.values[2 * action])
+    older, age = maintain(
+        plain(wear.older), recent, plain(wear.layer), effects.memory[action], keep
+    )
+    tally(effects, counts, action)
+    log_speed = 0.0
+    for effect in range(len(counts)):
+        if process.values[2 * effect + 1] != 0.0:
+            exponent = speed_exponent(effects.growth[effect], counts[effect])
+            log_speed += exponent * process.values[2 * effect + 1]
+    return _Wear(older.f, age.f, 0.0, math.exp(log_speed) if log_speed != 0.0 else 1.0)
+
+
+@kernel
+def _replay(model: _Model) -> None:
+    """Bring each system to its state at the end of its record."""
+    records = model.process.records
+    for system in range(len(records.end)):
+        recent, counts = model.first_recent[system], model.first_counts[system]
+        wear, now = _Wear(0.0, 0.0, 0.0, 1.0), 0.0
+        for event in range(records.offsets[system], records.offsets[system + 1]):
+            wear, now = _aged(wear, records.time[event] - now), records.time[event]
+            wear = _maintained(model.process, wear, recent, counts, records.kind[event])
+        wear = _aged(wear, records.end[system] - now)
+        for k in range(4):
+            model.wear[system, k] = wear[k]
+
+
+@inline
+def _restore(model: _Model, system: int) -> _Wear:
+    for k in range(len(model.recent)):
+        model.recent[k, 0] = model.first_recent[system, k, 0]
+    for effect in range(len(model.counts)):
+        model.counts[effect] = model.first_counts[system, effect]
+    saved = model.wear[system]
+    return _Wear(saved[0], saved[1], saved[2], saved[3])
+
+
+@inline
+def _covariate_step(
+    process: Process, system: int, row: int, now: float
+) -> tuple[int, float, float]:
+    """Return the row in force just after `now`, the risk on it, and when it ends."""
+    times, last = process.records.step_time, process.records.step_offsets[system + 1] - 1
+    if len(times) == 0:
+        return row, math.exp(process.log_risk[system]), math.inf
+    if row < last and times[row + 1] <= now:
+        high = last  # bisect, since a long past may lie before the start
+        while row < high:
+            middle = (row + high + 1) // 2
+            row, high = (middle, high) if times[middle] <= now else (row, middle - 1)
+    risk = math.exp(process.log_risk[system] + process.step_log_risk[row])
+    return row, risk, times[row + 1] if row < last else math.inf
+
+
+@inline
+def _next_maintenance(
+    process: Process, path: Path, now: float, wear: _Wear, risk: float, spent: float
+) -> tuple[float, int, bool]:
+    """Return the next PM as `next_pm` does, by the clock or by the system's condition."""
+    due, kind, listed = next_pm(path)
+    calendar, age = path.request.calendar, wear.maintained + wear.layer
+    if now < calendar.rules_from[path.system]:
+        return due, kind, listed
+    for r in range(len(calendar.rule)):
+        threshold = calendar.threshold[r]
+        if calendar.rule[r] == VIRTUAL_AGE:
+            width = max(threshold - age, 0.0)
+        elif calendar.rule[r] == INTENSITY:
+            width = width_to_hazard(process.curve, age, math.log(threshold / (risk * wear.speed)))
+        elif calendar.rule[r] == PROBABILITY:
+            left = (threshold - spent) / risk
+            width = width_to_spend(process.curve, age, left) if left > 0.0 else 0.0
+        else:
+            continue
+        if now + width / wear.speed < due:
+            due, kind, listed = now + width / wear.speed, calendar.rule_kind[r], False
+    return due, kind, listed
+
+
+@helper
+def _try_nodes(
+    process: Process, wear: _Wear, risk: float, budget: float, grid: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    """Spend the budget at nodes first, first + step, ... up to `room`, all measured from now.
+
+    Returns the node of the failure (infinite if none, NaN if there are too many to try), the
+    budget left, and the next node.
+    """
+    first, step, room = grid
+    age, node = wear.maintained + wear.layer, first
+    for k in range(1, _MOST_NODES):
+        if node > room or node == math.inf:
+            return math.inf, budget, node
+        rate = risk * wear.speed * math.exp(log_hazard(process.curve, age + wear.speed * node))
+        budget -= rate * step
+        if budget <= 0.0:
+            return node, 0.0, node
+        node = first + k * step
+    return math.nan, budget, node
+
+
+@inline
+def _grid_step(model: _Model, wear: _Wear, risk: float, room: float) -> float:
+    if model.step > 0.0:
+        return model.step
+    life = width_to_spend(model.process.curve, wear.maintained + wear.layer, 1.0 / risk)
+    return min(life / wear.speed, room) / _NODES_PER_LIFE
+
+
+@helper
+def _play(model: _Model, path: Path) -> None:  # noqa: C901
+    process, curve, system = model.process, model.process.curve, path.system
+    now, wear, spent = path.start, _restore(model, system), model.spent[system]
+    row, risk, change = _covariate_step(process, system, process.records.step_offsets[system], now)
+    budget, step, node = draw_exponential(path), 0.0, 0.0
+    while True:
+        due, kind, listed = _next_maintenance(process, path, now, wear, risk, spent)
+        limit, age = min(due, change, path.end), wear.maintained + wear.layer
+        gap = width_to_spend(curve, age, budget / risk) / wear.speed
+        if model.step >= 0.0 and (gap < math.inf or limit < math.inf):
+            if step == 0.0:
+                step = node = _grid_step(model, wear, risk, path.end - now)
+            gap = math.inf
+            if step > 0.0:
+                gap, budget, node = _try_nodes(
+                    process, wear, risk, budget, (node, step, limit - now)
+                )
+        if math.isnan(gap) or wear.speed == math.inf:
+            stop(path, EXPLODED)
+            return
+        if limit > now and gap <= limit - now and gap < math.inf:
+            time = min(later(path, now, gap), limit)
+            if not record_failure(path, time, -1):
+                return
+            wear = _maintained(process, _aged(wear, gap), model.recent, model.counts, -1)
+            now, budget, spent, step = time, draw_exponential(path), 0.0, 0.0
+            continue
+        if limit == math.inf:
+            stop(path, ENDLESS)
+            return
+        if limit == path.end and due > limit:
+            return
+        used = risk * increment(curve, age, wear.speed * (limit - now))
+        budget = max(budget - used, 0.0) if model.step < 0.0 else budget
+        wear, spent, node, now = _aged(wear, limit - now), spent + used, node - (limit - now), limit
+        if due == now:
+            if not record_pm(path, now, kind, listed):
+                return
+            wear, spent = _maintained(process, wear, model.recent, model.counts, kind), 0.0
+        if change == now:
+            row, risk, change = _covariate_step(process, system, row, now)
+
+
+_play_paths = path_kernel(_play)

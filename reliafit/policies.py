@@ -1,0 +1,121 @@
+"""Plans that say when preventive maintenance (PM) is done.
+
+Pass one, or a list of them, as ``plan=``. What the maintenance does is set by the model.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+__all__ = ["AtFailureProbability", "AtIntensity", "AtTimes", "AtVirtualAge", "Periodic"]
+
+
+def _require_between(name: str, value: object, upper: float = math.inf) -> None:
+    if not isinstance(value, Real) or not 0.0 < float(value) < upper:
+        allowed = "a positive, finite number" if upper == math.inf else "a number between 0 and 1"
+        raise ValueError(f"{name} is {value!r}; give {allowed}.")
+
+
+@dataclass(frozen=True)
+class Periodic:
+    """PM at whole multiples of an interval after the last PM, or after age 0.
+
+    Parameters
+    ----------
+    interval : float
+        Time between maintenances. A failure does not restart it.
+    kind : str, optional
+        The kind of PM. Only PM of this kind then restarts the interval.
+    """
+
+    interval: float
+    kind: str | None = None
+
+    def __post_init__(self) -> None:
+        _require_between("interval", self.interval)
+
+
+@dataclass(frozen=True)
+class AtTimes:
+    """PM at given ages.
+
+    Parameters
+    ----------
+    times : sequence of float
+        The ages, the same for every system. Those that a system has passed are skipped.
+    kind : str, optional
+        The kind of PM.
+    """
+
+    times: Sequence[float]
+    kind: str | None = None
+
+    def __post_init__(self) -> None:
+        times = np.atleast_1d(np.asarray(self.times, dtype=float))
+        if times.ndim != 1 or not np.all(np.isfinite(times) & (times >= 0)):
+            raise ValueError("times must be a flat list of finite ages, none of them negative.")
+        object.__setattr__(self, "times", tuple(np.unique(times).tolist()))
+
+
+@dataclass(frozen=True)
+class AtVirtualAge:
+    """PM whenever the virtual age reaches a threshold.
+
+    Parameters
+    ----------
+    age : float
+        The threshold.
+    kind : str, optional
+        The kind of PM.
+    """
+
+    age: float
+    kind: str | None = None
+
+    def __post_init__(self) -> None:
+        _require_between("age", self.age)
+
+
+@dataclass(frozen=True)
+class AtIntensity:
+    """PM whenever the failure intensity, covariates included, reaches a level.
+
+    Parameters
+    ----------
+    level : float
+        The threshold, in failures per unit of time.
+    kind : str, optional
+        The kind of PM.
+    """
+
+    level: float
+    kind: str | None = None
+
+    def __post_init__(self) -> None:
+        _require_between("level", self.level)
+
+
+@dataclass(frozen=True)
+class AtFailureProbability:
+    """PM when the probability of having failed since the last repair or PM reaches `p`.
+
+    Parameters
+    ----------
+    p : float
+        The threshold, between 0 and 1.
+    kind : str, optional
+        The kind of PM.
+    """
+
+    p: float
+    kind: str | None = None
+
+    def __post_init__(self) -> None:
+        _require_between("p", self.p, upper=1.0)
+
+
+Policy = Periodic | AtTimes | AtVirtualAge | AtIntensity | AtFailureProbability
+Plan = Policy | Sequence[Policy] | None
