@@ -1,0 +1,63 @@
+"""The models that are worth comparing on a given set of histories."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliafit.base import RecurrentEventModel
+from reliafit.data import Histories
+from reliafit.models import VirtualAgeCoxModel
+
+CONSTANT_RATE = "constant rate"
+FAILURES_PER_PARAMETER = 4
+_MIN_EVENTS_PER_PM_KIND = 5
+_REPAIRS = ("minimal", "perfect", "ara1", "ara_inf", "qr")
+_OTHER_BASELINES = (("minimal", "log_linear"), ("ara_inf", "log_linear"), ("perfect", "lognormal"))
+
+
+class _Candidate(NamedTuple):
+    name: str
+    model: RecurrentEventModel
+    n_params: int  # without the coefficients
+
+
+def default_candidates(histories: Histories, n_covariates: int) -> dict[str, RecurrentEventModel]:
+    """Return, by name, the constant rate and each richer model that the failures can support."""
+    n_coefficients = n_covariates + len(histories.time_covariates)
+    budget = histories.n_failures.sum() / FAILURES_PER_PARAMETER - n_coefficients
+    null = VirtualAgeCoxModel(baseline="exponential", repair="minimal", pm=None)
+    # Simplest first, so that an exact tie goes to the simpler model.
+    richer = sorted(_virtual_age_candidates(histories), key=lambda candidate: candidate.n_params)
+    return {CONSTANT_RATE: null} | {c.name: c.model for c in richer if c.n_params <= budget}
+
+
+def _virtual_age_candidates(histories: Histories) -> Iterator[_Candidate]:
+    kinds = histories.events.kind
+    counts = np.bincount(kinds[kinds >= 0], minlength=len(histories.pm_kinds))
+    has_pm = counts.any()
+    frequent = counts >= _MIN_EVENTS_PER_PM_KIND
+
+    for repair in _REPAIRS:
+        yield _virtual_age(f"{repair}, pm=None" if has_pm else repair, repair, None)
+        if has_pm:
+            for pm in ("perfect", "ara_inf", *(["ara1"] if repair == "ara1" else [])):
+                yield _virtual_age(f"{repair}, pm={pm}", repair, pm)
+        if frequent.sum() > 1 and repair in ("minimal", "ara1", "ara_inf"):
+            by_kind = {
+                kind: "ara_inf" if enough else "minimal"
+                for kind, enough in zip(histories.pm_kinds, frequent, strict=True)
+            }
+            yield _virtual_age(f"{repair}, pm by kind", repair, by_kind)
+
+    for repair, baseline in _OTHER_BASELINES:
+        if has_pm:
+            yield _virtual_age(f"{repair}, pm=ara_inf, {baseline}", repair, "ara_inf", baseline)
+        else:
+            yield _virtual_age(f"{repair}, {baseline}", repair, None, baseline)
+
+
+def _virtual_age(name: str, repair: str, pm: Any, baseline: str = "weibull") -> _Candidate:
+    effects = [repair, *(pm.values() if isinstance(pm, dict) else [pm])]
+    n_params = 2 + sum(effect not in (None, "minimal", "perfect") for effect in effects)
+    return _Candidate(name, VirtualAgeCoxModel(baseline=baseline, repair=repair, pm=pm), n_params)

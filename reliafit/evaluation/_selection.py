@@ -1,0 +1,254 @@
+"""Choose among models by how well they predict failures that they have not seen."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+
+from reliafit._arrays import owners
+from reliafit._warnings import warn
+from reliafit.base import split_inputs
+from reliafit.data import FAILURE, Histories
+from reliafit.evaluation._candidates import default_candidates
+from reliafit.evaluation._folds import Sample, TimeFold, held_out_table, make_folds
+from reliafit.evaluation._trials import Trial, run_trial
+from reliafit.evaluation._unwrap import unwrap
+from reliafit.exceptions import DataError, DataWarning
+
+_MANY_TIES = 0.1  # share of failures
+
+
+class ModelSelector(BaseEstimator):
+    """Compare models on the same held-out data, and act as the best of them.
+
+    Parameters
+    ----------
+    estimators : dict of str to estimator, optional
+        The candidates by name: reliafit models, or Pipelines or searches around them. By default,
+        a constant rate and the richer models that suit the data.
+    cv : int, splitter or list of (train, test) indices, default=5
+        An integer deals the shuffled systems into that many folds. With fewer systems than folds,
+        or failures in only one, it validates forward in time over that many windows instead.
+    n_jobs : int, optional
+        Number of parallel workers; -1 uses every core.
+    random_state : int, RandomState or None, default=0
+        Seeds the shuffle of an integer ``cv``.
+
+    Attributes
+    ----------
+    results_ : DataFrame
+        A row per candidate, best first. ``cv_score`` is the mean held-out log-density per system,
+        ``cv_diff`` that minus the best's, and ``cv_diff_se`` the paired standard error of the
+        difference. ``log_likelihood``, ``n_params`` and ``aic`` are from the fit to all the data.
+        ``error`` is the reason why a candidate failed, or None.
+    best_name_ : str
+        The name of the candidate with the highest ``cv_score``.
+    best_estimator_ : estimator
+        That candidate, fitted to all the data.
+    estimators_ : dict of str to estimator
+        Every candidate that could be fitted to all the data.
+    validation_ : {"systems", "time"}
+        What was held out.
+    held_out_scores_ : DataFrame
+        The scores behind ``results_``: a column per candidate that did not fail, and a row per
+        system, or per system and window.
+    candidate_warnings_ : dict of str to list of str
+        What each candidate warned of. Only the best's warnings on all the data are issued.
+
+    Examples
+    --------
+    >>> from reliafit import ModelSelector
+    >>> from reliafit.datasets import load_valve_seats
+    >>> ModelSelector().fit(load_valve_seats()).validation_
+    'systems'
+    """
+
+    __metadata_request__predict: ClassVar[dict[str, Any]] = {"histories": True}
+    __metadata_request__transform: ClassVar[dict[str, Any]] = {"histories": True}
+
+    def __init__(
+        self,
+        estimators: Mapping[str, Any] | None = None,
+        cv: Any = 5,
+        *,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.estimators = estimators
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None) -> Self:
+        """Cross-validate every candidate, and fit each to all the data.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_systems, n_covariates), or Histories
+            Static covariates, or the histories if there are none.
+        y : Histories, optional
+            The histories, if ``X`` holds covariates.
+        groups : array-like of shape (n_systems,), optional
+            Labels for a splitter such as ``GroupKFold``.
+
+        Returns
+        -------
+        self
+        """
+        sample = Sample(*split_inputs(X, y))
+        histories = sample.histories
+        if not histories.n_failures.any():
+            raise DataError("The histories hold no failures, so no model can be fitted to them.")
+        candidates = self._candidates(sample)
+        folds = make_folds(self.cv, histories, groups, self.random_state)
+        _warn_of_ties(histories)
+
+        outcomes = iter(
+            Parallel(n_jobs=self.n_jobs)(
+                delayed(run_trial)(candidate, sample, fold)
+                for candidate in candidates.values()
+                for fold in (None, *folds)
+            )
+        )
+        # Per candidate: the fit to all the data, then one trial per fold.
+        trials = {name: [next(outcomes) for _ in (None, *folds)] for name in candidates}
+        errors = {name: _first_error(runs) for name, runs in trials.items()}
+        if all(errors.values()):
+            raise DataError(_all_failed(errors))
+
+        scores = {
+            name: np.concatenate([run.scores for run in runs[1:]])
+            for name, runs in trials.items()
+            if errors[name] is None
+        }
+        self.validation_ = "time" if isinstance(folds[0], TimeFold) else "systems"
+        self.held_out_scores_ = held_out_table(folds, scores, histories.ids)
+        self.estimators_ = {n: runs[0].estimator for n, runs in trials.items() if not runs[0].error}
+        self.candidate_warnings_ = {name: _doubts(runs) for name, runs in trials.items()}
+        self.results_ = _results(self.held_out_scores_, self.estimators_, errors)
+        self.best_name_ = self.results_.index[0]
+        self.best_estimator_ = self.estimators_[self.best_name_]
+        for category, message in trials[self.best_name_][0].doubts:
+            warn(message, category)
+        return self
+
+    def _candidates(self, sample: Sample) -> Mapping[str, Any]:
+        if self.estimators is None:
+            shape: tuple[int, ...] = () if sample.X is None else np.shape(sample.X)
+            return default_candidates(sample.histories, shape[1] if len(shape) > 1 else 0)
+        if not isinstance(self.estimators, Mapping) or not self.estimators:
+            raise ValueError(
+                "estimators must be a dict with at least one model by name, such as "
+                "{'ara1': VirtualAgeCoxModel(repair='ara1')}, or None for the default candidates."
+            )
+        return self.estimators
+
+    def _call_best(self, method: str, X: Any, *args: Any, **kwargs: Any) -> Any:
+        model, X = unwrap(self, X)
+        return getattr(model, method)(X, *args, **kwargs)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "best_estimator_")
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of covariates seen in ``fit``."""
+        check_is_fitted(self)
+        return int(self.best_estimator_.n_features_in_)
+
+    def score_samples(self, X: Any, y: Any = None) -> Any:
+        """Return the log-density of each system's failure times under the best model."""
+        return self._call_best("score_samples", X, y)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the mean of ``score_samples``."""
+        return float(self._call_best("score", X, y, sample_weight=sample_weight))
+
+    def predict(
+        self, X: Any, *, histories: Any = None, horizon: Any = None, plan: Any = None
+    ) -> Any:
+        """Return the best model's expected failures per system over the next ``horizon``."""
+        return self._call_best("predict", X, histories=histories, horizon=horizon, plan=plan)
+
+    def predict_reliability(
+        self, X: Any, times: Any, *, histories: Any = None, plan: Any = None
+    ) -> Any:
+        """Return the best model's probability of no failure within each of ``times``."""
+        return self._call_best("predict_reliability", X, times, histories=histories, plan=plan)
+
+    def transform(self, X: Any, *, histories: Any = None) -> Any:
+        """Return the best model's features of each system."""
+        return self._call_best("transform", X, histories=histories)
+
+    def residuals(self, X: Any, y: Any = None) -> Any:
+        """Return the best model's integrated intensity between failures."""
+        return self._call_best("residuals", X, y)
+
+    def sample(self, X: Any = None, **options: Any) -> Any:
+        """Simulate histories from the best model, with the options of its ``sample``."""
+        return self._call_best("sample", X, **options)
+
+    def summary(self) -> pd.DataFrame:
+        """Return the best model's estimates, standard errors and intervals."""
+        return unwrap(self)[0].summary()
+
+
+def _results(
+    held_out: pd.DataFrame, fitted: Mapping[str, Any], errors: Mapping[str, str | None]
+) -> pd.DataFrame:
+    n_systems = held_out.index.get_level_values("system").nunique()
+    cv_score = held_out.sum() / n_systems
+    best: Any = cv_score.idxmax()
+    spread = held_out.sub(held_out[best], axis=0).std()
+    spread[best] = 0.0
+    columns = {
+        "cv_score": cv_score,
+        "cv_diff": cv_score - cv_score[best],
+        "cv_diff_se": spread * np.sqrt(len(held_out)) / n_systems,
+    }
+    models = {name: unwrap(estimator)[0] for name, estimator in fitted.items()}
+    for column in ("log_likelihood", "n_params", "aic"):
+        values = {name: getattr(model, f"{column}_", np.nan) for name, model in models.items()}
+        columns[column] = pd.Series(values, dtype=float)
+    columns["error"] = pd.Series(errors, dtype=object)
+    table = pd.DataFrame(columns, index=pd.Index(list(errors), name="name"))
+    return table.sort_values("cv_score", ascending=False, kind="stable")
+
+
+def _first_error(runs: list[Trial]) -> str | None:
+    for number, run in enumerate(runs):
+        if run.error:
+            return f"In fold {number}: {run.error}" if number else run.error
+    return None
+
+
+def _doubts(runs: list[Trial]) -> list[str]:
+    overall = [message for _, message in runs[0].doubts]
+    in_folds = dict.fromkeys(message for run in runs[1:] for _, message in run.doubts)
+    return overall + [f"In a fold: {message}" for message in in_folds if message not in overall]
+
+
+def _all_failed(errors: Mapping[str, str | None]) -> str:
+    first_name: dict[str | None, str] = {}
+    for name, reason in errors.items():
+        first_name.setdefault(reason, name)
+    reasons = [f"{name}: {reason}" for reason, name in first_name.items()]
+    return "No candidate could be fitted and validated. " + " ".join(reasons[:3])
+
+
+def _warn_of_ties(histories: Histories) -> None:
+    events = histories.events
+    failure = events.kind == FAILURE
+    system = owners(events.offsets)[failure]
+    tied = np.count_nonzero((np.diff(events.time[failure]) == 0) & (np.diff(system) == 0))
+    if tied > _MANY_TIES * len(system):
+        warn(
+            f"{tied} of {len(system)} failures are tied with an earlier one in the same system. "
+            "Models weigh ties differently, which can sway the comparison. Record finer times, "
+            "or count simultaneous failures as one.",
+            DataWarning,
+        )
