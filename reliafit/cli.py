@@ -1,0 +1,155 @@
+"""The ``reliafit`` command."""
+
+import argparse
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NoReturn
+
+from reliafit import __version__, datasets
+from reliafit._jit import on_compile
+from reliafit.data import Histories, read_histories
+from reliafit.models import VirtualAgeCoxModel
+from reliafit.report._analysis import Analysis, analyze
+from reliafit.report._text import printable, render_text
+
+__all__ = ["main"]
+
+_EXAMPLES = {"valve_seats": datasets.load_valve_seats, "cgd": datasets.load_cgd}
+_COLUMNS = {
+    "system": "the system's id",
+    "time": "the system's age at the event",
+    "event": "failure, pm, end or entry",
+    "cause": "the failure mode",
+    "kind": "the type of preventive maintenance",
+    "cost": "the event's cost",
+    "count": "the number of tied failures",
+}
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments; by default, those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0, 2 for bad input, or 130 after an interrupt.
+    """
+    try:
+        options = _parser().parse_args(argv)
+        with on_compile(_announce_compilation):
+            analysis = _analyze(options)
+    except OSError as error:
+        _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        return _BAD_INPUT
+    except ValueError as error:
+        _say(f"error: {error}")
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return _INTERRUPTED
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # labels may not fit the encoding
+    sys.stdout.write(render_text(analysis))
+    return 0
+
+
+def _analyze(options: argparse.Namespace) -> Analysis:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        histories = _read(options)
+    if options.jobs != 1:
+        _compile_before_workers_do()
+    analysis = analyze(
+        histories,
+        source=options.log or f"example {options.example}",
+        covariates=[n.strip() for names in options.covariates for n in names.split(",") if n],
+        n_jobs=options.jobs,
+        random_state=options.seed,
+    )
+    messages = dict.fromkeys([*(str(warning.message) for warning in caught), *analysis.warnings])
+    return replace(analysis, warnings=tuple(messages))
+
+
+def _read(options: argparse.Namespace) -> Histories:
+    columns = {role: name for role in _COLUMNS if (name := getattr(options, role)) is not None}
+    if options.example is None:
+        return read_histories(options.log, **columns)
+    if columns:
+        raise ValueError(f"--{next(iter(columns))} names a column of a LOG, not of an example.")
+    return _EXAMPLES[options.example]()
+
+
+def _compile_before_workers_do() -> None:
+    # Otherwise each worker compiles the same code unannounced, instead of loading it.
+    histories = datasets.load_valve_seats()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        VirtualAgeCoxModel().fit(histories).score(histories)
+
+
+def _announce_compilation() -> None:
+    _say("compiling the numerical code; later runs load it from a cache")
+
+
+def _say(message: str) -> None:
+    print(f"reliafit: {printable(' '.join(message.split()))}", file=sys.stderr, flush=True)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See '{self.prog} --help'.")
+
+
+def _jobs(text: str) -> int:
+    if not text.removeprefix("-").isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError("give a number of workers, or -1 for one per core")
+    return int(text)
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal() or int(text) >= 2**32:
+        raise argparse.ArgumentTypeError(f"give a whole number from 0 to {2**32 - 1}")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="reliafit", description="Models of repairable systems.")
+    parser.add_argument("--version", action="version", version=f"reliafit {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    command = commands.add_parser(
+        "analyze",
+        help="find the repair model that fits a failure log",
+        description="Compare repair models on a failure log, and say what the best one shows.",
+        allow_abbrev=False,  # a new option must not break a script that abbreviates an old one
+    )
+    source = command.add_mutually_exclusive_group(required=True)
+    source.add_argument("log", nargs="?", metavar="LOG", help="a CSV file with a row per event")
+    source.add_argument("--example", choices=_EXAMPLES, help="use a bundled data set instead")
+    command.add_argument(
+        "--covariates",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="COLUMN",
+        help="columns that are constant within a system, separated by commas or spaces",
+    )
+    command.add_argument(
+        "--jobs", type=_jobs, default=1, metavar="N", help="workers; -1 for all cores (default 1)"
+    )
+    command.add_argument(
+        "--seed", type=_seed, default=0, metavar="N", help="seed of the folds (default 0)"
+    )
+    columns = command.add_argument_group("column names, where the log has its own")
+    for role, meaning in _COLUMNS.items():
+        columns.add_argument(f"--{role}", metavar="COLUMN", help=meaning)
+    return parser

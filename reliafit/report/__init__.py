@@ -1,0 +1,1 @@
+"""The analysis behind ``reliafit analyze``: numbers, sentences and rendering, kept apart."""

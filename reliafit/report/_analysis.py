@@ -1,0 +1,130 @@
+"""Compute everything that a report shows."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from reliafit.data import Histories
+from reliafit.evaluation import ModelSelector
+from reliafit.evaluation._unwrap import unwrap
+from reliafit.report._covariates import covariate_table
+from reliafit.report._findings import LEVEL, Evidence, Finding, findings
+
+# A total held-out log-density within this of the best's is weak evidence, however consistent.
+_NEGLIGIBLE_LOG_DENSITY = 2.0
+
+
+@dataclass(frozen=True)
+class DataSummary:
+    """What was read."""
+
+    source: str
+    n_systems: int
+    n_failures: int
+    n_without_failure: int
+    shortest: float
+    longest: float
+    causes: tuple[str, ...]
+    pm_counts: dict[str, int]
+    covariates: tuple[str, ...]
+    unused_columns: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The result of `analyze`, as plain values for any renderer.
+
+    ``comparison`` is ``ModelSelector.results_`` with a column ``close``, true for the candidates
+    that the data cannot tell from the best. ``parameters`` has the best model's ``estimate``,
+    ``stderr`` and profile interval, ``lower`` and ``upper``.
+    """
+
+    data: DataSummary
+    validation: str
+    comparison: pd.DataFrame
+    best_name: str
+    parameters: pd.DataFrame
+    findings: tuple[Finding, ...]
+    warnings: tuple[str, ...]
+
+
+def analyze(
+    histories: Histories,
+    *,
+    source: str = "",
+    covariates: Sequence[str] = (),
+    n_jobs: int | None = None,
+    random_state: int = 0,
+) -> Analysis:
+    """Compare the default candidates on a failure log, and interpret the best.
+
+    Parameters
+    ----------
+    histories : Histories
+        The log.
+    source : str
+        What to call it in the report.
+    covariates : sequence of str
+        Columns of ``histories.attributes`` to use. Text is one-hot coded.
+    n_jobs, random_state
+        As in `ModelSelector`.
+
+    Returns
+    -------
+    Analysis
+        Warnings raised on the way are kept in it, and not issued.
+    """
+    X = covariate_table(histories, covariates)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        selector = ModelSelector(n_jobs=n_jobs, random_state=random_state)
+        selector.fit(*((histories,) if X is None else (X, histories)))
+        model, _ = unwrap(selector)
+        interval = model.confidence_interval(LEVEL, method="profile")
+    parameters = pd.DataFrame({"estimate": model.params_, "stderr": model.stderr_}).join(interval)
+    comparison = selector.results_.assign(close=_close_to_best(selector))
+    models = {name: unwrap(fitted)[0] for name, fitted in selector.estimators_.items()}
+    return Analysis(
+        data=_summarize(histories, source, covariates),
+        validation=selector.validation_,
+        comparison=comparison,
+        best_name=selector.best_name_,
+        parameters=parameters,
+        findings=findings(Evidence(comparison, parameters, models, len(histories))),
+        warnings=tuple(dict.fromkeys(str(warning.message) for warning in caught)),
+    )
+
+
+def _close_to_best(selector: ModelSelector) -> pd.Series:
+    held_out, results = selector.held_out_scores_, selector.results_
+    quantile = stats.t.ppf((1 + LEVEL) / 2, len(held_out) - 1)
+    within_error = ~(-results["cv_diff"] > quantile * results["cv_diff_se"])
+    totals = held_out.sum().reindex(results.index)
+    negligible = totals.max() - totals < _NEGLIGIBLE_LOG_DENSITY
+    return results["error"].isna() & (within_error | negligible)
+
+
+def _summarize(histories: Histories, source: str, covariates: Sequence[str]) -> DataSummary:
+    kinds = histories.events.kind
+    pm_counts = np.bincount(kinds[kinds >= 0], minlength=len(histories.pm_kinds))
+    columns = (*histories.attributes.columns, *histories.ignored_columns)
+    return DataSummary(
+        source=source,
+        n_systems=len(histories),
+        n_failures=int(histories.n_failures.sum()),
+        n_without_failure=int(np.count_nonzero(histories.n_failures == 0)),
+        shortest=float(histories.end.min()),
+        longest=float(histories.end.max()),
+        causes=tuple(map(str, histories.causes)),
+        pm_counts={
+            str(kind): int(count)
+            for kind, count in zip(histories.pm_kinds, pm_counts, strict=True)
+            if count
+        },
+        covariates=(*dict.fromkeys(covariates), *map(str, histories.time_covariates)),
+        unused_columns=tuple(str(name) for name in columns if name not in covariates),
+    )

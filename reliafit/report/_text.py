@@ -1,0 +1,121 @@
+"""Render an analysis for a terminal."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+
+from reliafit.report._analysis import Analysis
+from reliafit.report._findings import LEVEL
+
+_WIDTH = 96
+_MAX_LABELS = 12
+_HELD_OUT = {"systems": "held-out systems", "time": "later failures, predicted from earlier ones"}
+
+
+def printable(text: str) -> str:
+    """Return ``text`` with control characters spelled out, so that a terminal obeys none."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def render_text(analysis: Analysis) -> str:
+    """Return the report as plain text."""
+    sections = (_data, _comparison, _best_model, _findings, _warnings)
+    blocks = ("\n".join(map(printable, section(analysis))) for section in sections)
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _data(analysis: Analysis) -> Iterator[str]:
+    data = analysis.data
+    yield f"Data: {data.source}" if data.source else "Data"
+    counts = f"{_count(data.n_systems, 'system')}, {_count(data.n_failures, 'failure')}"
+    if data.n_without_failure:
+        counts += f"; {_count(data.n_without_failure, 'system')} never failed"
+    yield f"  {counts}"
+    ends = dict.fromkeys(f"{age:.6g}" for age in (data.shortest, data.longest))
+    yield f"  Observed until age {' to '.join(ends)}"
+    if data.pm_counts:
+        kinds = [f"{kind}: {count}" for kind, count in data.pm_counts.items()]
+        detail = f" ({_labels(kinds)})" if len(kinds) > 1 else ""
+        yield from _wrap(_count(sum(data.pm_counts.values()), "preventive maintenance") + detail)
+    if len(data.causes) > 1:
+        yield from _wrap(f"Causes, analysed together: {_labels(data.causes)}")
+    if data.covariates:
+        yield from _wrap(f"Covariates: {_labels(data.covariates)}")
+    if data.unused_columns:
+        yield from _wrap(f"Columns not used: {_labels(data.unused_columns)}")
+
+
+def _comparison(analysis: Analysis) -> Iterator[str]:
+    yield f"Comparison on {_HELD_OUT[analysis.validation]}"
+    table = analysis.comparison
+    failed = table["error"].notna()
+    rows = [
+        [
+            f"{'*' if row['close'] else ' '} {name}",
+            *(_number(row[column], ".3f") for column in ("cv_score", "cv_diff", "cv_diff_se")),
+            _number(row["log_likelihood"], ".2f"),
+            _number(row["n_params"], ".0f"),
+            _number(row["aic"], ".1f"),
+        ]
+        for name, row in table[~failed].iterrows()
+    ]
+    yield from _table(["  model", "score", "vs best", "SE", "log-lik", "params", "AIC"], rows)
+    yield "  score: held-out log-density per system; higher is better. * best, or not clearly worse"
+    for reason, group in table[failed].groupby("error", sort=False):
+        yield from _wrap(f"Failed ({'; '.join(group.index)}): {reason}")
+
+
+def _best_model(analysis: Analysis) -> Iterator[str]:
+    yield f"Best model: {analysis.best_name}"
+    rows = [
+        [str(name), *(_number(value, ".5g") for value in row)]
+        for name, row in analysis.parameters[["estimate", "stderr", "lower", "upper"]].iterrows()
+    ]
+    yield from _table(["parameter", "estimate", "SE", "lower", "upper"], rows)
+    yield f"  {LEVEL:.0%} profile likelihood intervals, which assume that this model is right."
+
+
+def _findings(analysis: Analysis) -> Iterator[str]:
+    yield "Findings"
+    for finding in analysis.findings:
+        yield from _wrap(f"{finding.topic}: {finding.text}")
+
+
+def _warnings(analysis: Analysis) -> Iterator[str]:
+    if analysis.warnings:
+        yield "Warnings"
+    for message in analysis.warnings:
+        yield from _wrap(message)
+
+
+def _table(header: list[str], rows: list[list[str]]) -> Iterator[str]:
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for label, *numbers in cells:
+        aligned = (cell.rjust(width) for cell, width in zip(numbers, widths[1:], strict=True))
+        yield "  " + "  ".join([label.ljust(widths[0]), *aligned])
+
+
+def _wrap(text: str) -> Iterable[str]:
+    return textwrap.wrap(
+        printable(text),
+        _WIDTH,
+        initial_indent="  ",
+        subsequent_indent="    ",
+        break_on_hyphens=False,
+    )
+
+
+def _number(value: float, style: str) -> str:
+    if math.isnan(value):
+        return "-"
+    return format(value, style if abs(value) < 1e10 else ".3e")
+
+
+def _count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def _labels(labels: Sequence[str]) -> str:
+    more = len(labels) - _MAX_LABELS
+    return ", ".join(labels[:_MAX_LABELS]) + (f" and {more} more" if more > 0 else "")

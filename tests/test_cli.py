@@ -1,0 +1,160 @@
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from reliafit import cli
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*args):
+        status = cli.main(["analyze", *map(str, args)])
+        out, err = capsys.readouterr()
+        return status, out, [line for line in err.splitlines() if "compiling" not in line]
+
+    return run
+
+
+@pytest.fixture
+def frame():
+    """Twenty systems that wear out and are repaired as new; those in the north fail sooner."""
+    rng = np.random.default_rng(0)
+    system = np.repeat(np.arange(20), 8)
+    north = system < 8
+    gaps = np.where(north, 5, 10) * rng.weibull(3, len(system))
+    return pd.DataFrame(
+        {
+            "system": system,
+            "time": gaps.reshape(20, 8).cumsum(axis=1).ravel(),
+            "event": "failure",
+            "site": np.where(north, "north", "south"),
+            "hours": rng.random(len(system)),
+            "serial": [f"S{number}" for number in system],
+            "owner": np.where(system == 3, None, np.where(north, "a", "b")),
+            "fleet": "one",
+        }
+    )
+
+
+@pytest.fixture
+def log(frame, tmp_path):
+    frame.to_csv(tmp_path / "log.csv", index=False)
+    return tmp_path / "log.csv"
+
+
+def test_example_from_a_process_of_its_own(tmp_path):
+    command = [sys.executable, "-m", "reliafit", "analyze", "--example", "valve_seats"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "41 systems, 48 failures" in done.stdout
+    assert "Wear:" in done.stdout
+    assert all("compiling" in line for line in done.stderr.splitlines())
+
+
+def test_finds_the_wear_and_the_covariate_that_were_simulated(run, log):
+    status, out, err = run(log, "--covariates", "site")
+    prose = " ".join(out.split())
+    assert (status, err) == (0, [])
+    assert "20 systems, 160 failures" in prose
+    assert "Between repairs, the failure rate rises with age" in prose
+    assert "site=north (vs south) goes with a higher failure rate" in prose
+
+
+def test_column_flags_and_workers_change_nothing_but_the_seed_does(run, frame, log):
+    _, expected, _ = run(log)
+    frame.rename(columns={"system": "a", "time": "b", "event": "c"}).to_csv(log, index=False)
+    flags = ["--system", "a", "--time", "b", "--event", "c"]
+    assert run(log, *flags, "--jobs", 2)[1] == expected
+    status, reseeded, _ = run(log, *flags, "--seed", 1)
+    assert status == 0
+    assert reseeded != expected
+
+
+def test_a_tiny_log_supports_no_claim(run, log):
+    log.write_text("system,time,event\n1,3,failure\n1,7,failure\n1,8,failure\n1,12,failure\n")
+    status, out, _ = run(log)
+    assert status == 0
+    assert "Wear cannot be judged" in out
+
+
+@pytest.mark.parametrize(
+    ("args", "message"),
+    [
+        (["--covariates", "sight"], "no covariate 'sight'"),
+        (["--covariates", "site,hours"], "'hours' changes within a system"),
+        (["--covariates", "site", "serial"], "20 different values"),
+        (["--covariates", "owner"], "missing for system 3"),
+        (["--covariates", "fleet"], "same for every system"),
+        (["--time", "mileage"], "mileage"),
+        (["--jobs", "0"], "--jobs"),
+        (["--seed", "-1"], "--seed"),
+        (["--example", "cgd"], "not allowed"),
+    ],
+)
+def test_bad_options_exit_with_one_message(run, log, args, message):
+    status, out, err = run(log, *args)
+    assert (status, out, len(err)) == (2, "", 1)
+    assert message in err[0]
+
+
+@pytest.mark.parametrize(
+    ("contents", "message"),
+    [
+        (None, "bad.csv"),
+        (b"", "bad.csv"),
+        (bytes(range(256)), "bad.csv"),
+        (b"system,time,event\n1,5,end\n", "no failures"),
+        (b"system,time,event\n1,5,exploded\n", "exploded"),
+    ],
+    ids=["missing", "empty", "binary", "no failures", "unknown word"],
+)
+def test_bad_files_exit_with_one_message(run, tmp_path, contents, message):
+    if contents is not None:
+        (tmp_path / "bad.csv").write_bytes(contents)
+    status, out, err = run(tmp_path / "bad.csv")
+    assert (status, out, len(err)) == (2, "", 1)
+    assert message in err[0]
+
+
+def test_labels_cannot_control_the_terminal(run, frame, log):
+    frame["site"] = frame["site"].replace("north", "n\x1b[2J\u202eorth")
+    frame.rename(columns={"hours": "ho\x9bu\nrs"}).to_csv(log, index=False)
+    _, out, _ = run(log, "--covariates", "site")
+    _, _, err = run(log.with_name("\x1b[2J.csv"))
+    assert r"n\x1b[2J\u202eorth" in out
+    assert r"ho\x9bu\nrs" in out
+    assert all(line.isprintable() for line in [*out.split("\n"), *err])
+
+
+def test_compilation_is_announced_on_stderr(monkeypatch, capsys, log):
+    @contextmanager
+    def compiling(callback):
+        callback()
+        yield
+
+    monkeypatch.setattr(cli, "on_compile", compiling)
+    cli.main(["analyze", str(log)])
+    out, err = capsys.readouterr()
+    assert "compiling" in err
+    assert "compiling" not in out
+
+
+def test_offroad_engines(run, reference_data):
+    status, out, _ = run(reference_data / "real" / "offroad_engines.csv")
+    assert status == 0
+    assert "141 systems, 208 failures" in out
+    assert "52 preventive maintenances" in out
+    assert "-2114.52" in next(line for line in out.splitlines() if "ara1, pm=perfect" in line)
+
+
+def test_every_real_log_gets_findings(run, reference_data):
+    paths = sorted((reference_data / "real").glob("*.csv"))
+    assert paths
+    for path in paths:
+        status, out, err = run(path)
+        assert (status, err) == (0, []), path.name
+        assert "Repairs:" in out, path.name
