@@ -41,7 +41,7 @@ def exp(x: float) -> float:
     k = rounded - _ROUNDER
     r = x - k * _LN2_HEAD - k * _LN2_TAIL
     power = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
-    value = (1.0 + (r + r * r * _polynomial(r, _EXP))) * power
+    value: float = (1.0 + (r + r * r * _polynomial(r, _EXP))) * power
     value = math.inf if x > 709.0 else value
     return 0.0 if x < -708.0 else value
 
@@ -54,7 +54,9 @@ def log(x: float) -> float:
     k = np.int64(exponent | _TWO_52_BITS).view(np.float64) - (2.0**52 + 1023.0)
     f = np.int64(bits - (exponent << 52) + _ONE_BITS).view(np.float64) - 1.0
     s = f / (2.0 + f)
-    value = k * _LN2_HEAD + (f - s * (f - s * s * _polynomial(s * s, _ATANH)) + k * _LN2_TAIL)
+    value: float = k * _LN2_HEAD + (
+        f - s * (f - s * s * _polynomial(s * s, _ATANH)) + k * _LN2_TAIL
+    )
     value = value if x < math.inf else x
     value = -math.inf if x < _SMALLEST else value
     return math.nan if x < 0.0 else value

@@ -90,5 +90,5 @@ def build_calendar(
         any_kind_restarts=frozen(table[:, 3], bool),
         rules_from=frozen(rules_from),
         anchor=frozen(np.reshape(anchors, (-1, n)).T),
-        count=frozen(np.reshape(counts, (-1, n)).T),
+        multiple=frozen(np.reshape(counts, (-1, n)).T),
     )

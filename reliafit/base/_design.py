@@ -130,7 +130,8 @@ def merge_events(first: Events, second: Events) -> Events:
     if len(second.time) == 0:
         return first
     system = np.concatenate([owners(first.offsets), owners(second.offsets)])
-    time, kind, cause = (np.concatenate(pair) for pair in zip(first[1:4], second[1:4], strict=True))
+    time, kind = np.append(first.time, second.time), np.append(first.kind, second.kind)
+    cause = np.append(first.cause, second.cause)
     in_first = np.arange(len(time)) < len(first.time)
     order = np.lexsort((~in_first & (kind != FAILURE), time, system))
     cost = None if first.cost is None else np.append(first.cost, np.full(len(second.time), np.nan))

@@ -254,12 +254,13 @@ class Fitting(ModelHooks):
         self.bic_ = self.horizon_ = math.nan
         self.converged_, self.n_iter_ = bool(estimate.converged), int(estimate.n_iter)
         self.warnings_: list[str] = []
-        vars(self).update(estimate.attributes)
+        for name, value in estimate.attributes.items():
+            setattr(self, name, value)
         if training is None:
             return
         histories = training.fleet.histories
         self.bic_ = self.aic_ + self.n_params_ * (math.log(histories.n_failures.sum()) - 2.0)
-        self.horizon_ = float(np.median(histories.end - histories.entry))
+        self.horizon_ = _median(histories.end - histories.entry)
         if not self.converged_:
             self._doubt(
                 f"{type(self).__name__} did not converge, so its estimates may be far off. Use a "
@@ -328,6 +329,12 @@ class Fitting(ModelHooks):
                 return math.inf
 
         return drop
+
+
+def _median(values: Floats) -> float:
+    """Do as numpy.median, whose overhead would be a twentieth of a small fit."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2.0
 
 
 def _coefficients(columns: tuple[str, ...], rows: Floats) -> list[Parameter]:

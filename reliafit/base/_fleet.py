@@ -101,8 +101,11 @@ class Trace:
         The log of the intensity.
     state : dict of ndarray
         The model's hidden state, by feature name.
+    increments : ndarray, optional
+        The rise of `cumulative` since the previous age, if known better than by subtraction.
     """
 
     cumulative: Floats
     log_intensity: Floats
     state: dict[str, Floats] = field(default_factory=dict)
+    increments: Floats | None = None

@@ -121,7 +121,7 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
     def _fleet(self, X: Any, histories: Histories) -> Fleet:
         """Prepare data for the hooks of a fitted model."""
         check_is_fitted(self)
-        if X is not None and getattr(self, "n_features_in_", 0):
+        if X is not None and vars(self).get("n_features_in_"):
             covariate_matrix(X)  # its errors say more than scikit-learn's would
             validate_data(self, X, reset=False, skip_check_array=True)
         fleet = self._covariates.fleet(X, histories)

@@ -96,10 +96,7 @@ def column_names(X: Any) -> tuple[str, ...] | None:
 def covariate_matrix(X: Any) -> tuple[Floats, tuple[str, ...]]:
     """Return X as finite floats, with the names of its columns."""
     names = column_names(X)
-    if hasattr(X, "columns"):
-        values = _table_values(X)
-    else:
-        values = _array_values(X)
+    values = _table_values(X) if hasattr(X, "columns") else _array_values(X)
     if names is None:
         names = tuple(f"x{i}" for i in range(values.shape[1]))
     if len(set(names)) < len(names):

@@ -79,10 +79,11 @@ class Observing(TransformerMixin, Fitting):
         fleet = self._fleet(*self._observed(X, y))
         histories = fleet.histories
         ages = fleet.failures().followed_by(histories.end)
-        cumulative = self._trace(self._params, fleet, ages, False).cumulative
+        trace = self._trace(self._params, fleet, ages, False)
         first, last = ages.offsets[:-1], ages.offsets[1:] - 1
-        residual, previous = np.diff(cumulative, prepend=0.0), np.roll(ages.time, 1)
-        residual[first], previous[first] = cumulative[first], histories.entry
+        residual, previous = np.diff(trace.cumulative, prepend=0.0), np.roll(ages.time, 1)
+        residual[first], previous[first] = trace.cumulative[first], histories.entry
+        residual = residual if trace.increments is None else trace.increments
         censored = np.zeros(len(residual), bool)
         censored[last] = True
         keep = ~censored | (ages.time > previous)

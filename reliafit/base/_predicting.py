@@ -187,8 +187,9 @@ class Predicting(Fitting):
         )
         if like is not None and not (end is n_failures is histories is None):
             raise ValueError("like= sets the stopping rules: leave out end, n_failures, histories.")
-        if n_systems is None and X is None and max(np.ndim(end), np.ndim(n_failures)) == 1:
-            n_systems = max(np.size(end), np.size(n_failures))
+        if n_systems is None and X is None:
+            rules = (np.asarray(rule) for rule in (end, n_failures))
+            n_systems = max((len(rule) for rule in rules if rule.ndim), default=None)
         X, start = self._starting_records(
             X, histories if like is None else like, covariates, rng, n_systems
         )

@@ -27,7 +27,7 @@ _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 class Calendar(NamedTuple):
     """When PM is due: at listed ages, and by rules that apply from `rules_from` onwards.
 
-    A periodic rule first falls due at anchor + count x threshold, by system and rule.
+    A periodic rule first falls due at anchor + multiple x threshold, by system and rule.
     """
 
     offsets: Ints
@@ -39,7 +39,7 @@ class Calendar(NamedTuple):
     any_kind_restarts: Flags
     rules_from: Floats
     anchor: Floats
-    count: Floats
+    multiple: Floats
 
 
 class Request(NamedTuple):
@@ -76,7 +76,7 @@ class Path(NamedTuple):
     """One future of one system."""
 
     system: int
-    index: int
+    replicate: int
     start: float
     end: float
     request: Request
@@ -105,7 +105,7 @@ def draw_exponential(path: Path) -> float:
     used = path.out.counters[_DRAWS]
     if used < path.request.table.shape[1]:
         path.out.counters[_DRAWS] += 1
-        return path.request.table[path.index, used]
+        return path.request.table[path.replicate, used]
     return -math.log(draw_uniform(path))
 
 
@@ -182,17 +182,17 @@ def record_failure(path: Path, time: float, cause: int) -> bool:
 
 @helper
 def _begin(request: Request, out: Output, number: int) -> Path:
-    system, index = number // request.n_paths, number % request.n_paths
+    system, replicate = number // request.n_paths, number % request.n_paths
     for slot in range(STATUS, N_COUNTERS):
         out.counters[slot] = 0
     out.counters[WRITTEN] = out.offsets[number]
     out.counters[_CURSOR] = request.calendar.offsets[system]
-    key = np.uint64(index if request.shared else number)
+    key = np.uint64(replicate if request.shared else number)
     out.stream[0] = _mix(_mix(np.uint64(request.seed)) + key * _GOLDEN)
     for r in range(len(request.calendar.rule)):
         out.clock[r, 0] = request.calendar.anchor[system, r]
-        out.clock[r, 1] = request.calendar.count[system, r]
-    return Path(system, index, request.start[system], request.end[system], request, out)
+        out.clock[r, 1] = request.calendar.multiple[system, r]
+    return Path(system, replicate, request.start[system], request.end[system], request, out)
 
 
 PathKernel = Callable[[Any, Request, Output, int], int]

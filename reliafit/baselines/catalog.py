@@ -85,7 +85,11 @@ class Chart:
         self.free = [name is not None and name not in fixed for name in self.names]
         # A held scale or rate becomes the unit, so that its coordinate stays at 0.
         self.unit = 1.0 / fixed["rate"] if "rate" in fixed else fixed.get("scale", typical_age)
-        self.start = [0.0, fixed.get("offset", 0.0), 0.0]
+        # Start with some wear: under a flat hazard, nothing that acts on the age has a slope.
+        wear = {None: 0.0, "slope": 0.1 / typical_age}.get(baseline.p, 0.5)
+        self.start = [wear, fixed.get("offset", 0.0), 0.0]
+        if baseline.q == "offset" and self.free[Q]:
+            self.start[Q] = 0.1 * typical_age
         if baseline.p is not None and baseline.p in fixed:
             self.start[P] = self._p_of(fixed[baseline.p])
 

@@ -64,8 +64,10 @@ def estimate_at(
         found.value,
         found.converged,
         found.n_iter,
-        on_bound=[str(coordinate_names[i]) for i in np.flatnonzero(on_bound)],
-        undetermined=[str(coordinate_names[i]) for i in np.flatnonzero(free & ~determined)],
+        on_bound=[str(coordinate_names[i]) for i in np.flatnonzero(on_bound).tolist()],
+        undetermined=[
+            str(coordinate_names[i]) for i in np.flatnonzero(free & ~determined).tolist()
+        ],
     )
 
 

@@ -36,9 +36,9 @@ Maximizer = Callable[[Any, Floats, Flags, Box, float, int], Maximum]
 
 @helper
 def _cholesky_solve(
-    hessian: Floats, gradient: Floats, moving: Flags, ridge: float, factor: Floats, out: Floats
+    hessian: Floats, gradient: Floats, moving: Flags, ridge: Floats, factor: Floats, out: Floats
 ) -> bool:
-    """Solve (ridge |diag H| - H) out = gradient; false if that matrix is not positive."""
+    """Solve (diag(ridge) - H) out = gradient; false if that matrix is not positive."""
     n = len(gradient)
     for i in range(n):
         for j in range(i + 1):
@@ -49,7 +49,7 @@ def _cholesky_solve(
                 factor[i, j] = entry / factor[j, j]
                 continue
             size = abs(hessian[i, i]) + 1e-100
-            entry = entry + ridge * size if moving[i] else size
+            entry = entry + ridge[i] if moving[i] else size
             if not entry > 1e-13 * size:
                 return False
             factor[i, i] = math.sqrt(entry)
@@ -70,18 +70,24 @@ def _direction(
 ) -> float:
     """Fill `out` with an ascent step that stays off active bounds; return gradient . step."""
     n = len(x)
-    moving, factor = np.empty(n, np.bool_), np.empty((n, n))
+    moving, factor, ridge = np.empty(n, np.bool_), np.empty((n, n)), np.empty(n)
+    steepness = 1.0
     for i in range(n):
         moving[i] = free[i] and not _blocked(x, box, i, gradient[i])
-    ridge = 0.0
-    while ridge < 1e300:
+        if moving[i] and box.step[i] < math.inf:
+            steepness += abs(gradient[i]) * box.step[i]
+    # Where the surface is not concave, a ridge in units of large moves acts as a trust region.
+    damping = 0.0
+    while damping < 1e300:
+        for i in range(n):
+            ridge[i] = damping * steepness / box.step[i] ** 2
         if not _cholesky_solve(hessian, gradient, moving, ridge, factor, out):
-            ridge = max(4.0 * ridge, 1e-6)
+            damping = max(4.0 * damping, 1e-6)
             continue
         gain, settled = 0.0, True
         for i in range(n):
             if moving[i] and _blocked(x, box, i, out[i]):
-                moving[i], settled, ridge = False, False, 0.0
+                moving[i], settled, damping = False, False, 0.0
             elif moving[i]:
                 gain += gradient[i] * out[i]
         if settled:

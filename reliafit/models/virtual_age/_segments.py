@@ -68,7 +68,10 @@ def cut(records: Records, effects: Effects) -> Segments:
     n_rows = 1 + len(effects.growth) * bool((effects.growth != STEADY).any())
     segments = Segments(
         np.zeros(n_systems + 1, np.int64),
-        *np.empty((4, room)),
+        np.empty(room),
+        np.empty(room),
+        np.empty(room),
+        np.empty(room),
         np.empty(room, np.int32),
         np.empty(room, np.int64),
         np.zeros((n_rows, room)),

@@ -22,9 +22,9 @@ from reliafit.models.virtual_age._segments import (
 def trace(process: Process, ages: Ages, after: bool) -> Trace:
     """Evaluate the process at the given ages."""
     segments = cut(process.records, process.effects)
-    out = np.empty((3, len(ages.time)))
+    out = np.empty((4, len(ages.time)))
     _trace(process, segments, empty_ageing(segments, process.effects), ages, after, out)
-    return Trace(out[0], out[1], {"virtual_age": out[2]})
+    return Trace(out[0], out[1], {"virtual_age": out[2]}, out[3])
 
 
 @kernel
@@ -35,7 +35,7 @@ def _trace(
     set_speeds(segments, process.values, ageing)
     sweep(segments, process.effects, process.values, (-1, -1), ageing, ageing.start, ageing.start)
     for system in range(len(segments.offsets) - 1):
-        query, begin, spent = ages.offsets[system], 0.0, 0.0
+        query, begin, spent, since = ages.offsets[system], 0.0, 0.0, 0.0
         last = segments.offsets[system + 1] - 1
         for s in range(segments.offsets[system], last + 1):
             log_risk = process.log_risk[system]
@@ -54,5 +54,6 @@ def _trace(
                 out[0, query] = spent + part
                 out[1, query] = log_risk + ageing.log_speed[s] + log_hazard(curve, start + width)
                 out[2, query] = start + width
+                out[3, query], since = since + part, -part
                 query += 1
-            spent, begin = spent + whole, stop
+            spent, since, begin = spent + whole, since + whole, stop
