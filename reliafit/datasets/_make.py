@@ -113,9 +113,6 @@ def make_virtual_age(
     model = VirtualAgeCoxModel.from_params(
         params, repair=repair, time_covariates=None if paths is None else ["x"]
     )
-    histories = model.sample(
+    return model.sample(
         X, n_systems=n_systems, n_failures=n_failures, covariates=paths, random_state=rng
     )
-    if X is None:
-        return histories
-    return Histories.from_frame(histories.to_frame().join(X, on="system"))
