@@ -20,6 +20,7 @@ from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError, DataWarning
 
 _MANY_TIES = 0.1  # share of failures
+_SAME_SCORE = 1e-6  # per system; the optimiser's own error
 
 
 class ModelSelector(BaseEstimator):
@@ -126,7 +127,7 @@ class ModelSelector(BaseEstimator):
             if errors[name] is None
         }
         self.validation_ = "time" if isinstance(folds[0], TimeFold) else "systems"
-        self.held_out_scores_ = held_out_table(folds, scores, histories.ids)
+        self.held_out_scores_ = held_out_table(folds, _with_exact_ties(scores), histories.ids)
         self.estimators_ = {n: runs[0].estimator for n, runs in trials.items() if not runs[0].error}
         self.candidate_warnings_ = {name: _doubts(runs) for name, runs in trials.items()}
         self.results_ = _results(self.held_out_scores_, self.estimators_, errors)
@@ -195,6 +196,15 @@ class ModelSelector(BaseEstimator):
     def summary(self) -> pd.DataFrame:
         """Return the best model's estimates, standard errors and intervals."""
         return unwrap(self)[0].summary()
+
+
+def _with_exact_ties(scores: Mapping[str, Any]) -> dict[str, Any]:
+    """Keep rounding from ranking a model above an earlier one that it reduces to in every fold."""
+    tied: dict[str, Any] = {}
+    for name, own in scores.items():
+        twins = (other for other in tied.values() if np.abs(own - other).max() < _SAME_SCORE)
+        tied[name] = next(twins, own)
+    return tied
 
 
 def _results(

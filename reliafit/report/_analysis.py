@@ -39,8 +39,8 @@ class Analysis:
     """The result of `analyze`, as plain values for any renderer.
 
     ``comparison`` is ``ModelSelector.results_`` with a column ``close``, true for the candidates
-    that the data cannot tell from the best. ``parameters`` has the best model's ``estimate``,
-    ``stderr`` and profile interval, ``lower`` and ``upper``.
+    that held-out scores cannot tell from the best. ``parameters`` has the best model's
+    ``estimate``, ``stderr`` and profile interval, ``lower`` and ``upper``.
     """
 
     data: DataSummary

@@ -10,6 +10,7 @@ import pandas as pd
 from reliafit.evaluation._candidates import CONSTANT_RATE
 
 LEVEL = 0.95
+_DECISIVE_AIC = 10.0
 
 # By baseline: the parameter that sets the hazard's direction, and its value for a flat hazard.
 _AGEING = {"weibull": ("shape", 1.0), "log_linear": ("slope", 0.0)}
@@ -21,6 +22,7 @@ _EFFECT_WORDS = {
     "ara_inf": "partial rejuvenation",
     "qr": "a restart at another pace",
 }
+_HETEROGENEITY = " Some systems being worse than others would look much the same."
 _BACKFIRES = (
     " As the failure rate falls with age here, that is no benefit: failures are more likely "
     "just afterwards."
@@ -50,9 +52,18 @@ class Evidence:
 
     @property
     def rivals(self) -> list[str]:
-        """The names of the other candidates that the data cannot tell from the best."""
+        """The names of the other candidates that held-out scores cannot tell from the best."""
         others = self.comparison.iloc[1:]
         return list(others.index[others["close"]])
+
+    @property
+    def contenders(self) -> list[str]:
+        """The rivals that the likelihood does not rule out either.
+
+        Held-out scores from a few systems are too noisy to reject even a hopeless model.
+        """
+        excess = self.comparison["aic"] - self.comparison["aic"].iloc[0]
+        return [name for name in self.rivals if not excess[name] > _DECISIVE_AIC]
 
     @property
     def alone(self) -> bool:
@@ -97,6 +108,10 @@ def _quote(label: str, estimate: float, lower: float, upper: float) -> str:
     return f"{label} {estimate:.3g}, {LEVEL:.0%} interval {lower:.3g} to {upper:.3g}"
 
 
+def _share(rho: float) -> str:
+    return {"0%": "next to none", "100%": "nearly all"}.get(f"{rho:.0%}", f"{rho:.0%}")
+
+
 def _listed(items: list[str]) -> str:
     return " or ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
@@ -108,10 +123,10 @@ def _choice(evidence: Evidence) -> str:
             f'Only "{best}" could be assessed: the other models need more failures, or fewer '
             "covariates, than this log has."
         )
-    text = f'"{best}" predicts held-out failures best'
+    text = f'"{best}" has the best held-out scores'
     if not rivals:
         return f"{text}, clearly ahead of the other candidates."
-    text += f", but the data cannot tell it from {len(rivals)} of the other candidates"
+    text += f", but they cannot tell it from {len(rivals)} of the other candidates"
     sizes = evidence.comparison["n_params"]
     simpler = sizes[rivals][sizes[rivals] < sizes[best]].sort_values(kind="stable")
     if len(simpler):
@@ -128,33 +143,33 @@ def _wear(evidence: Evidence) -> str:
             "No evidence of wear: no model with ageing predicts better than a constant failure "
             "rate. Mild wear could go unseen in a log of this size."
         )
+    lookalike = _HETEROGENEITY if evidence.n_systems > 1 and model.repair != "minimal" else ""
     if evidence.ageing is None:
         return (
-            f"No steady wear or improvement: the best model has a {model.baseline} hazard, which "
-            "peaks some time after a repair and then falls." + _tentative(evidence)
+            f"The best model shows no steady wear: its {model.baseline} failure rate peaks some "
+            f"time after a repair, then falls.{lookalike}{_tentative(evidence)}"
         )
     quote = evidence.quote(_AGEING[model.baseline][0])
     if evidence.ageing == 0:
-        return f"No clear evidence that the failure rate rises or falls with age ({quote})."
+        span = "with age" if model.repair == "minimal" else "between repairs"
+        return f"No clear evidence that the failure rate rises or falls {span} ({quote})."
 
     direction = "rises" if evidence.ageing > 0 else "falls"
-    verb = f"appears to {direction[:-1]}" if CONSTANT_RATE in evidence.rivals else direction
+    verb = f"appears to {direction[:-1]}" if CONSTANT_RATE in evidence.contenders else direction
     if model.repair != "minimal":
         text = (
             f"Between repairs, the failure rate {verb} with age ({quote}). This describes ageing "
-            "from one repair to the next, not a long-run trend."
+            "from one repair to the next, and does not by itself show a long-run trend."
         )
     elif model.pm is not None and len(model.pm_kinds_):
         text = f"Between preventive maintenances, the failure rate {verb} with age ({quote})."
     else:
         text = f"The failure rate {verb} with age ({quote})."
-    if evidence.ageing < 0 and evidence.n_systems > 1 and model.repair != "minimal":
-        text += " Some systems being worse than others would look much the same."
-    return text + _tentative(evidence)
+    return text + (lookalike if evidence.ageing < 0 else "") + _tentative(evidence)
 
 
 def _tentative(evidence: Evidence) -> str:
-    if CONSTANT_RATE in evidence.rivals:
+    if CONSTANT_RATE in evidence.contenders:
         return " Treat it as tentative: a constant rate is not clearly worse at predicting."
     return ""
 
@@ -191,8 +206,7 @@ def _effect(evidence: Evidence, subject: str, effect: str | None, rho: str) -> s
         return f"In the best model, {subject} returns the system to age 0 (as new).{backfires}"
 
     age = "the age gained since the last maintenance" if effect == "ara1" else "the system's age"
-    share = evidence.estimate(rho)[0]
-    text = f"In the best model, {subject} removes {share:.0%} of {age} "
+    text = f"In the best model, {subject} removes {_share(evidence.estimate(rho)[0])} of {age} "
     text += f"({evidence.quote(rho, 'rho')})."
     open_ends = [
         words
@@ -215,7 +229,7 @@ def _alternatives(evidence: Evidence, role: str) -> str:
         return _EFFECT_WORDS["ara_inf" if isinstance(effect, dict) else effect]
 
     others = dict.fromkeys(
-        words(evidence.models[name]) for name in evidence.rivals if name != CONSTANT_RATE
+        words(evidence.models[name]) for name in evidence.contenders if name != CONSTANT_RATE
     )
     others.pop(words(evidence.best), None)
     if not others:

@@ -17,16 +17,15 @@ def model(repair, baseline="weibull", pm=None):
     return SimpleNamespace(repair=repair, baseline=baseline, pm=pm, pm_kinds_=kinds)
 
 
-def sentences(best, parameters, close=()):
+def sentences(best, parameters, close=(), aic=(0, 5, 5)):
     models = {
         "best": best,
         "minimal": model("minimal"),
         "constant rate": model("minimal", "exponential"),
     }
     comparison = pd.DataFrame(
-        {"n_params": [3, 2, 1], "error": None, "close": [n in ("best", *close) for n in models]},
-        index=list(models),
-    )
+        {"n_params": [3, 2, 1], "aic": aic, "error": None}, index=list(models)
+    ).assign(close=[name in ("best", *close) for name in models])
     table = pd.DataFrame(parameters, index=["estimate", "lower", "upper"]).T
     return dict(findings(Evidence(comparison, table, models, n_systems=10)))
 
@@ -40,7 +39,7 @@ def sentences(best, parameters, close=()):
         (model("minimal", "log_linear"), {"slope": (-2, -3, -1)}, "Wear", "falls with age"),
         (model("minimal", "exponential"), {}, "Wear", "No evidence of wear"),
         (model("perfect", "lognormal"), {}, "Wear", "peaks"),
-        (model("perfect"), WEAR, "Wear", "not a long-run trend"),
+        (model("perfect"), WEAR, "Wear", "not by itself show a long-run trend"),
         (model("ara1"), WEAR | HALF, "Repairs", "50% of the age gained since"),
         (model("ara_inf"), INFANT | HALF, "Repairs", "no benefit"),
         (model("perfect"), INFANT, "Repairs", "no benefit"),
@@ -73,3 +72,10 @@ def test_close_rivals_weaken_the_claims():
     ]:
         assert hedge in weak[topic]
         assert hedge not in firm[topic]
+
+
+def test_rivals_that_the_likelihood_rejects_are_named_but_weaken_nothing():
+    firm = sentences(model("ara1"), WEAR | HALF)
+    noisy = sentences(model("ara1"), WEAR | HALF, ["minimal", "constant rate"], aic=(0, 20, 60))
+    assert "constant rate" in noisy["Model"]
+    assert (noisy["Wear"], noisy["Repairs"]) == (firm["Wear"], firm["Repairs"])

@@ -40,6 +40,11 @@ class Impossible(VirtualAgeCoxModel):
         return super().score_samples(X, y) - np.inf
 
 
+class Lucky(VirtualAgeCoxModel):
+    def score_samples(self, X, y=None):
+        return super().score_samples(X, y) + 1e-10
+
+
 def renewal_fleet(n_systems, n_failures=6):
     rng = np.random.default_rng(0)
     times = np.cumsum(10 * rng.weibull(3, (n_systems, n_failures)), axis=1)
@@ -134,6 +139,10 @@ def test_cuts_neither_see_the_future_nor_sit_on_failures():
         delayed = np.where(times > fold.start, times + 3.3, times)
         moved = make_folds(5, Histories.from_times(delayed.tolist(), end=25), None, 0)
         assert moved[number].start == fold.start
+
+
+def test_rounding_does_not_break_a_tie(fleet):
+    assert ModelSelector({"a": RENEWAL, "b": Lucky(repair="perfect")}).fit(fleet).best_name_ == "a"
 
 
 def test_one_system_is_enough_to_find_renewal():
