@@ -252,7 +252,13 @@ class Fitting(ModelHooks):
         self.log_likelihood_ = float(estimate.log_likelihood)
         self.aic_ = 2.0 * (self.n_params_ - self.log_likelihood_)
         self.bic_ = self.horizon_ = math.nan
-        self.converged_, self.n_iter_ = bool(estimate.converged), int(estimate.n_iter)
+        # A bound of the search that is not one of the parameter means there is no maximum.
+        self.converged_ = bool(estimate.converged) and all(
+            estimate.params[each.name] in (each.lower, each.upper)
+            for each in self._space
+            if each.name in estimate.on_bound
+        )
+        self.n_iter_ = int(estimate.n_iter)
         self.warnings_: list[str] = []
         for name, value in estimate.attributes.items():
             setattr(self, name, value)

@@ -47,7 +47,9 @@ class RecurrentEventModel(Observing, Predicting):
     """
 
     # With metadata routing on, these reach the model without a set_*_request call.
-    __metadata_request__predict: ClassVar[dict[str, Any]] = {"histories": True}
+    __metadata_request__predict: ClassVar[dict[str, Any]] = dict.fromkeys(
+        ["histories", "horizon", "plan", "covariates", "n_paths", "max_events"], True
+    )
     __metadata_request__transform: ClassVar[dict[str, Any]] = {"histories": True}
 
     def __sklearn_tags__(self) -> Any:

@@ -82,13 +82,12 @@ class Chart:
     def __init__(self, baseline: Baseline, fixed: Mapping[str, float], typical_age: float) -> None:
         self.baseline = baseline
         self.names = (baseline.p, baseline.q, baseline.level)
-        self.free = [name is not None and name not in fixed for name in self.names]
         # A held scale or rate becomes the unit, so that its coordinate stays at 0.
         self.unit = 1.0 / fixed["rate"] if "rate" in fixed else fixed.get("scale", typical_age)
         # Start with some wear: under a flat hazard, nothing that acts on the age has a slope.
         wear = {None: 0.0, "slope": 0.1 / typical_age}.get(baseline.p, 0.5)
         self.start = [wear, fixed.get("offset", 0.0), 0.0]
-        if baseline.q == "offset" and self.free[Q]:
+        if baseline.q == "offset" and "offset" not in fixed:
             self.start[Q] = 0.1 * typical_age
         if baseline.p is not None and baseline.p in fixed:
             self.start[P] = self._p_of(fixed[baseline.p])
@@ -106,6 +105,15 @@ class Chart:
         if self.baseline.p == "slope":
             return value
         return -math.log(value) if self.baseline.p == "sigma" else math.log(value)
+
+    def locate(self, params: Mapping[str, float]) -> list[float]:
+        """Return the coordinates of the baseline's parameters."""
+        curve = self.baseline.curve(params)
+        p = 0.0 if self.baseline.p is None else self._p_of(params[self.baseline.p])
+        log_scale = math.log(curve.scale / self.unit)
+        if self.baseline.level is None:
+            return [p, log_scale, 0.0]
+        return [p, curve.offset, -log_scale * (curve.shape if curve.family == WEIBULL else 1.0)]
 
     def params(self, x: Floats) -> tuple[Params, Floats]:
         """Return the parameters at coordinates `x`, and their Jacobian with a row for each."""

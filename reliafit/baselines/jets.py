@@ -95,15 +95,19 @@ def _shifted(f: float, v: float, vv: float, p: float, vp: float, pp: float) -> J
 
 
 @inline
-def weibull_jets(curve: Curve, age: float) -> tuple[Jet, Jet]:
-    """Return the jets of ((age + offset)/scale)^shape and of log h, without a branch."""
+def weibull_log_age(curve: Curve, age: float) -> float:
+    """Return log((age + offset)/scale)."""
+    return log(_NEW if age + curve.offset == 0.0 else (age + curve.offset) * (1.0 / curve.scale))
+
+
+@inline
+def weibull_jets(curve: Curve, age: float, log_age: float, power: float) -> tuple[Jet, Jet]:
+    """Return the jets of `power` = exp(shape x log_age) and of log h, without a branch."""
     shape = curve.shape
     new = age + curve.offset == 0.0
     shifted = _NEW * curve.scale if new else age + curve.offset
     inverse = 1.0 / shifted
-    log_age = log(shifted * (1.0 / curve.scale))
     z = shape * log_age
-    power = exp(z)
     hazard = shape * power * inverse
     power = 0.0 if new else power
     trend = 0.0 if new else (shape - 1.0) * inverse
@@ -164,7 +168,8 @@ def _location_scale_jets(curve: Curve, age: float) -> tuple[Jet, Jet]:
 def jets(curve: Curve, age: float) -> tuple[Jet, Jet]:
     """Return the jets of H, up to a term that is free of the age, and of log h."""
     if curve.family == WEIBULL:
-        return weibull_jets(curve, age)
+        log_age = weibull_log_age(curve, age)
+        return weibull_jets(curve, age, log_age, exp(curve.shape * log_age))
     if curve.family == LOG_LINEAR:
         return _log_linear_jets(curve, age)
     return _location_scale_jets(curve, age)

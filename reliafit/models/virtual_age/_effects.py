@@ -1,6 +1,5 @@
 """The effects of a model's repairs and PM kinds, as parameters and as tables for the kernels."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from reliafit._parameter import Parameter
 from reliafit.data._labels import label_text, listing
 from reliafit.effects import ARA, QuasiRenewal
 from reliafit.exceptions import DataError
+from reliafit.inference.coordinates import Axis
 from reliafit.models.virtual_age._ages import ALL, GROWTHS, IGNORED, STEADY, Effects
 
 _NAMED = {
@@ -39,6 +39,14 @@ class Effect:
         return (
             f"{self.prefix}_rho" if self.rho is None else None,
             f"{self.prefix}_ratio" if self.growth != STEADY else None,
+        )
+
+    def axes(self) -> tuple[Axis, Axis]:
+        """Return its two coordinates in a fit: rho, and the log of the ratio."""
+        rho, ratio = self.names
+        start = 0.5 if self.rho is None else self.rho
+        return Axis(rho, "identity", start, 0.0, 1.0, 0.5), Axis(
+            ratio, "log", 0.0, -10.0, 10.0, 0.5
         )
 
     def parameters(self) -> list[Parameter]:
@@ -128,10 +136,5 @@ class Maintenance:
         )
 
     def values(self, params: Mapping[str, float]) -> Floats:
-        """Return rho and log ratio of each effect in turn, with a start for those not given."""
-        values = []
-        for effect in self.effects:
-            rho, ratio = effect.names
-            values.append(effect.rho if rho is None else params.get(rho, 0.5))
-            values.append(0.0 if ratio is None else math.log(params.get(ratio, 1.0)))
-        return np.array(values, dtype=float)
+        """Return rho and log ratio of each effect in turn."""
+        return frozen([axis.at(params) for effect in self.effects for axis in effect.axes()])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from reliafit._arrays import Floats, frozen
+from reliafit._arrays import Floats
 from reliafit._parameter import Parameter, Params
 from reliafit._warnings import warn
 from reliafit.base import RecurrentEventModel
@@ -178,7 +178,7 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         return Process(
             self._baseline.curve(params),
             maintenance.table(int(np.diff(histories.events.offsets).max()) + n_new),
-            frozen(maintenance.values(params)),
+            maintenance.values(params),
             records_of(histories, maintenance.actions(histories.pm_kinds)),
             fleet.log_risk(params),
             fleet.path_log_risk(params),

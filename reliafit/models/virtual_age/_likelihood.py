@@ -29,7 +29,9 @@ from reliafit.baselines.jets import (
     jets,
     narrow_increment_jet,
     weibull_jets,
+    weibull_log_age,
 )
+from reliafit.inference.coordinates import FIRST_AXIS
 from reliafit.inference.newton import maximizer
 from reliafit.models.virtual_age._ages import Effects
 from reliafit.models.virtual_age._segments import (
@@ -41,12 +43,11 @@ from reliafit.models.virtual_age._segments import (
     sweep,
 )
 
-FIRST_EFFECT = 3
 _BLOCK = 264  # not a power of two, which would map all columns to the same cache lines
 # The columns of a block: the jets of H(a + w) - H(a) and of log h(a + w), then single values.
 _F, _V, _VV, _P, _Q, _VP, _VQ, _PP, _PQ, _QQ = range(10)
 _LOG_H = 10
-_HAZARD, _CANCELS, _WEIGHT, _N_COLUMNS = range(20, 24)
+_HAZARD, _CANCELS, _WEIGHT, _LOG_START, _LOG_STOP, _START, _STOP, _N_COLUMNS = range(20, 28)
 
 
 class Problem(NamedTuple):
@@ -75,7 +76,7 @@ def make_problem(
     family: int, unit: float, effects: Effects, segments: Segments, design: Floats, n_free: int
 ) -> Problem:
     """Make room for a fit in which `n_free` values of the effects are estimated."""
-    n, n_coordinates = segments.offsets[-1], FIRST_EFFECT + 2 * len(effects.memory) + len(design)
+    n, n_coordinates = segments.offsets[-1], FIRST_AXIS + 2 * len(effects.memory) + len(design)
     return Problem(
         family,
         float(unit),
@@ -136,9 +137,19 @@ def _store_segment(
 @helper
 def _evaluate_curve(curve: Curve, start: Floats, width: Floats, columns: Floats) -> None:
     if curve.family == WEIBULL:
+        # Three short loops overlap their long chains of arithmetic better than one long loop.
         for s in range(len(start)):
-            before = weibull_jets(curve, start[s])[0]
-            _store_segment(columns, s, width[s], before, weibull_jets(curve, start[s] + width[s]))
+            columns[s + _LOG_START * _BLOCK] = weibull_log_age(curve, start[s])
+            columns[s + _LOG_STOP * _BLOCK] = weibull_log_age(curve, start[s] + width[s])
+        for s in range(len(start)):
+            columns[s + _START * _BLOCK] = exp(curve.shape * columns[s + _LOG_START * _BLOCK])
+            columns[s + _STOP * _BLOCK] = exp(curve.shape * columns[s + _LOG_STOP * _BLOCK])
+        for s in range(len(start)):
+            log_age, power = columns[s + _LOG_START * _BLOCK], columns[s + _START * _BLOCK]
+            before = weibull_jets(curve, start[s], log_age, power)[0]
+            log_age, power = columns[s + _LOG_STOP * _BLOCK], columns[s + _STOP * _BLOCK]
+            at_stop = weibull_jets(curve, start[s] + width[s], log_age, power)
+            _store_segment(columns, s, width[s], before, at_stop)
     else:
         for s in range(len(start)):
             before = jets(curve, start[s])[0]
@@ -248,7 +259,7 @@ def _add_curve_terms(problem: Problem, block: _Block, free: Flags) -> None:
 def _add_effect_terms(problem: Problem, block: _Block, free: Flags) -> None:
     sums, rank, pair = problem.sums, 0, 0
     for slot in range(2 * len(problem.effects.memory)):
-        i = FIRST_EFFECT + slot
+        i = FIRST_AXIS + slot
         if not free[i]:
             continue
         along = _direction(problem, block, slot, rank)
@@ -258,10 +269,10 @@ def _add_effect_terms(problem: Problem, block: _Block, free: Flags) -> None:
                 _add(sums, i, j, _effect_with_curve(block, along, j))
         other_rank = 0
         for other in range(slot + 1):
-            if free[FIRST_EFFECT + other]:
+            if free[FIRST_AXIS + other]:
                 across = _direction(problem, block, other, other_rank)
                 bend = problem.bend[pair][block.first : block.last]
-                _add(sums, i, FIRST_EFFECT + other, _effect_with_effect(block, along, across, bend))
+                _add(sums, i, FIRST_AXIS + other, _effect_with_effect(block, along, across, bend))
                 other_rank, pair = other_rank + 1, pair + 1
         rank += 1
 
@@ -306,7 +317,7 @@ def log_likelihood(
 ) -> float:
     """Return log L and fill in its derivatives. A free level is set to its best value first."""
     first_coef, sums, ageing = len(x) - len(problem.design), problem.sums, problem.ageing
-    _set_ages(problem, x[FIRST_EFFECT:first_coef], free[FIRST_EFFECT:first_coef])
+    _set_ages(problem, x[FIRST_AXIS:first_coef], free[FIRST_AXIS:first_coef])
     curve = curve_at(problem.family, problem.unit, x[P], x[Q])
     for i in range(len(x) + 1):
         for j in range(len(x)):

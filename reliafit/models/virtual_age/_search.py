@@ -29,7 +29,9 @@ class _Search:
         self.doubtful = False
 
     def climb(self, start: Floats) -> Maximum:
-        return maximize(self.problem, start, self.free, self.box, 1e-8, 200)
+        # The Hessian is taken one step before the end; in a large fleet it changes far less.
+        tolerance = 1e-8 if self.problem.n_failures > 20_000 else 1e-12
+        return maximize(self.problem, start, self.free, self.box, tolerance, 200)
 
     def scan(self, best: Maximum, coordinate: int, grid: Sequence[float]) -> Maximum:
         """Profile one coordinate roughly, outwards from the best point, and climb its peaks."""
