@@ -1,6 +1,6 @@
 """Estimates, errors and intervals, against numerical derivatives and searches of the twin."""
 
-from itertools import combinations_with_replacement, product
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -44,15 +44,17 @@ def assert_is_the_twins_maximum(fitted, model, fleet):
         return Twin(model, params.to_dict() | moved).log_likelihood(fleet)
 
     assert fitted.converged_
-    assert fitted.log_likelihood_ == pytest.approx(value(0.0), rel=1e-10)
-    gradient = [(value(step) - value(-step)) / (2 * size) for step in steps]
-    assert_allclose(gradient, 0, atol=1e-3)
+    top = value(0.0)
+    assert fitted.log_likelihood_ == pytest.approx(top, rel=1e-10)
+    up, down = (np.array([value(sign * step) for step in steps]) for sign in (1, -1))
+    assert_allclose((up - down) / (2 * size), 0, atol=1e-3)
     if on_bound.any():
         return
-    information = np.empty_like(steps)
-    for i, j in combinations_with_replacement(range(len(free)), 2):
-        corners = [a * b * value(a * steps[i] + b * steps[j]) for a, b in product((1, -1), (1, -1))]
-        information[i, j] = information[j, i] = -sum(corners) / (4 * size**2)
+    drops = 2 * top - up - down
+    information = np.diag(drops) / size**2
+    for i, j in combinations(range(len(free)), 2):
+        joint = 2 * top - value(steps[i] + steps[j]) - value(-steps[i] - steps[j])
+        information[i, j] = information[j, i] = (joint - drops[i] - drops[j]) / (2 * size**2)
     scaled = fitted.covariance_.loc[free, free] / np.outer(stderr, stderr)
     assert_allclose(scaled, np.linalg.inv(information), atol=2e-3)
 
