@@ -68,7 +68,9 @@ class ModelSelector(BaseEstimator):
     'systems'
     """
 
-    __metadata_request__predict: ClassVar[dict[str, Any]] = {"histories": True}
+    __metadata_request__predict: ClassVar[dict[str, Any]] = dict.fromkeys(
+        ["histories", "horizon", "plan"], True
+    )
     __metadata_request__transform: ClassVar[dict[str, Any]] = {"histories": True}
 
     def __init__(
@@ -170,16 +172,22 @@ class ModelSelector(BaseEstimator):
         return float(self._call_best("score", X, y, sample_weight=sample_weight))
 
     def predict(
-        self, X: Any, *, histories: Any = None, horizon: Any = None, plan: Any = None
+        self,
+        X: Any,
+        *,
+        histories: Any = None,
+        horizon: Any = None,
+        plan: Any = None,
+        **options: Any,
     ) -> Any:
         """Return the best model's expected failures per system over the next ``horizon``."""
-        return self._call_best("predict", X, histories=histories, horizon=horizon, plan=plan)
+        return self._call_best(
+            "predict", X, histories=histories, horizon=horizon, plan=plan, **options
+        )
 
-    def predict_reliability(
-        self, X: Any, times: Any, *, histories: Any = None, plan: Any = None
-    ) -> Any:
+    def predict_reliability(self, X: Any, times: Any, **options: Any) -> Any:
         """Return the best model's probability of no failure within each of ``times``."""
-        return self._call_best("predict_reliability", X, times, histories=histories, plan=plan)
+        return self._call_best("predict_reliability", X, times, **options)
 
     def transform(self, X: Any, *, histories: Any = None) -> Any:
         """Return the best model's features of each system."""
@@ -193,9 +201,9 @@ class ModelSelector(BaseEstimator):
         """Simulate histories from the best model, with the options of its ``sample``."""
         return self._call_best("sample", X, **options)
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
         """Return the best model's estimates, standard errors and intervals."""
-        return unwrap(self)[0].summary()
+        return unwrap(self)[0].summary(level, method)
 
 
 def _with_exact_ties(scores: Mapping[str, Any]) -> dict[str, Any]:
