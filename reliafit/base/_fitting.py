@@ -1,5 +1,6 @@
 """The half of the contract that gives a model its parameters, and reports on them."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -136,6 +137,12 @@ class Fitting(ModelHooks):
         model._publish(Estimate(ordered, np.zeros((len(values),) * 2), math.nan, n_iter=0))
         return model
 
+    @property
+    def covariance_(self) -> pd.DataFrame:
+        """The covariance of the estimates."""
+        names = self.params_.index
+        return pd.DataFrame(self._user_covariance, index=names, columns=names, copy=True)
+
     def confidence_interval(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
         """Return an interval for each parameter.
 
@@ -240,14 +247,14 @@ class Fitting(ModelHooks):
         if training is not None:  # held values come back exactly as they were given
             estimate = replace(estimate, params={**estimate.params, **training.fixed})
         self._params, self._covariance = estimate.params, estimate.covariance
-        names = pd.Index(list(estimate.params), dtype=object)
+        names = _index(tuple(estimate.params)).view()
         values, covariance = self._user_estimates(estimate)
         stderr = np.sqrt(np.abs(covariance.diagonal()))
         unknown = estimate.undetermined + (training.redundant if training else [])
         stderr[[name in unknown for name in estimate.params]] = math.nan
-        self.params_ = pd.Series(values, index=names)
-        self.stderr_ = pd.Series(stderr, index=names)
-        self.covariance_ = pd.DataFrame(covariance, index=names, columns=names)
+        self.params_ = pd.Series(values, index=names, copy=False)
+        self.stderr_ = pd.Series(stderr, index=names, copy=False)
+        self._user_covariance = covariance
         self.coef_ = np.array([self._params[name] for name in coef_names(self._covariates.names)])
         self.log_likelihood_ = float(estimate.log_likelihood)
         self.aic_ = 2.0 * (self.n_params_ - self.log_likelihood_)
@@ -335,6 +342,11 @@ class Fitting(ModelHooks):
                 return math.inf
 
         return drop
+
+
+@functools.lru_cache(maxsize=64)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(list(names), dtype=object)
 
 
 def _median(values: Floats) -> float:

@@ -1,8 +1,6 @@
 """A user's table: finds its columns, converts them, and says where a bad cell is."""
 
-import inspect
 import re
-import warnings
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple, NoReturn
 
@@ -10,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from reliafit import _warnings
 from reliafit._arrays import Flags, Floats, Ints
 from reliafit.data._labels import encode, listing, quote
 from reliafit.exceptions import DataError, DataWarning
@@ -40,11 +39,8 @@ def plain_name(name: Hashable) -> str:
 
 
 def warn(message: str) -> None:
-    """Issue a DataWarning that points at the first caller outside this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("reliafit."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    """Issue a DataWarning."""
+    _warnings.warn(message, DataWarning)
 
 
 def as_pandas(data: Any) -> pd.DataFrame:

@@ -38,15 +38,16 @@ class _Search:
         others = self.free.copy()
         others[coordinate] = False
         at = float(best.x[coordinate])
+        near = 0.03 * min(at, grid[-1] - at)  # a node this close would only find the best again
         sides = []
-        for side in ([v for v in grid if v < at][::-1], [v for v in grid if v > at]):
+        for side in ([v for v in grid if v < at - near][::-1], [v for v in grid if v > at + near]):
             found, k = [best], 0
             while k < len(side):
                 start = (found[-1] if found[-1].converged else best).x.copy()
                 start[coordinate] = side[k]
                 # Far below the best, rough heights and fewer nodes are enough.
                 below = min(best.value - found[-1].value, 1e3) if best.converged else 0.0
-                tolerance = max(0.5, 0.2 * below)
+                tolerance = max(1.0, 0.5 * below)
                 found.append(maximize(self.problem, start, others, self.box, tolerance, 30))
                 far = best.value - found[-1].value > 8.0 * _MARGIN
                 k += 2 if far and k + 2 < len(side) else 1
@@ -60,8 +61,7 @@ class _Search:
             is_peak = heights[k] <= point.value >= heights[k + 2]
             self.doubtful |= point is not best and is_peak and below < 3.0 * _MARGIN
             # A peak can hide between two nodes where the profile is nearly level.
-            beside_best = abs(point.x[coordinate] - at) < 0.03 * min(at, grid[-1] - at)
-            if point is not best and below < (_MARGIN if is_peak else 0.5) and not beside_best:
+            if point is not best and below < (_MARGIN if is_peak else 0.5):
                 climbed.append(self.climb(point.x))
         return _highest(climbed)
 
