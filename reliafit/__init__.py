@@ -5,7 +5,7 @@ from importlib.metadata import PackageNotFoundError, version
 from reliafit import datasets, effects, exceptions, policies
 from reliafit.data import Histories, read_histories
 from reliafit.evaluation import ModelSelector
-from reliafit.models import VirtualAgeCoxModel
+from reliafit.models import MaskedSRP, MaskedSRPWeibull, VirtualAgeCoxModel
 
 try:
     __version__ = version("reliafit")
@@ -14,6 +14,8 @@ except PackageNotFoundError:  # a checkout that is not installed
 
 __all__ = [
     "Histories",
+    "MaskedSRP",
+    "MaskedSRPWeibull",
     "ModelSelector",
     "VirtualAgeCoxModel",
     "datasets",

@@ -73,6 +73,7 @@ def _analyze(options: argparse.Namespace) -> Analysis:
         histories,
         source=options.log or f"example {options.example}",
         covariates=[n.strip() for names in options.covariates for n in names.split(",") if n],
+        sockets=options.sockets,
         n_jobs=options.jobs,
         random_state=options.seed,
     )
@@ -122,6 +123,16 @@ def _seed(text: str) -> int:
     return int(text)
 
 
+def _sockets(text: str) -> int | str:
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    if not (number >= 1 and number.is_integer()):
+        raise argparse.ArgumentTypeError("give a whole number from 1, or the name of a column")
+    return int(number)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="reliafit", description="Models of repairable systems.")
     parser.add_argument("--version", action="version", version=f"reliafit {__version__}")
@@ -142,6 +153,12 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         metavar="COLUMN",
         help="columns that are constant within a system, separated by commas or spaces",
+    )
+    command.add_argument(
+        "--sockets",
+        type=_sockets,
+        metavar="N",
+        help="like components in each system, or a column of that number; adds the masked model",
     )
     command.add_argument(
         "--jobs", type=_jobs, default=1, metavar="N", help="workers; -1 for all cores (default 1)"

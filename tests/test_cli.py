@@ -158,3 +158,12 @@ def test_every_real_log_gets_findings(run, reference_data):
         status, out, err = run(path)
         assert (status, err) == (0, []), path.name
         assert "Repairs:" in out, path.name
+
+
+def test_sockets_add_the_masked_model(run, reference_data):
+    status, out, _ = run(reference_data / "real" / "cylinder_occasions.csv", "--sockets", "16")
+    assert status == 0
+    text = " ".join(out.split())
+    assert "* masked sockets" in text
+    assert "components wear out (shape 3.91," in text
+    assert "mean 2,750," in text  # 8.3268 years x Gamma(1 + 1/3.91336), in days

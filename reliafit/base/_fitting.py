@@ -1,15 +1,10 @@
-"""The half of the contract that gives a model its parameters, and reports on them."""
+"""The part of the contract that gives a model its parameters."""
 
-import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
 
 from reliafit._arrays import Floats
 from reliafit._parameter import Parameter, Params
@@ -22,29 +17,16 @@ from reliafit.base._covariates import (
     redundant_columns,
 )
 from reliafit.base._fleet import Fleet, coef_names
-from reliafit.base._hooks import ModelHooks
 from reliafit.base._inputs import column_names, covariate_matrix, split_inputs
+from reliafit.base._results import Results, Training
 from reliafit.data import Histories
 from reliafit.data._labels import listing
-from reliafit.exceptions import DataError, DataWarning, FitWarning
+from reliafit.exceptions import DataError, DataWarning
 from reliafit.inference.estimate import Estimate
-from reliafit.inference.intervals import normal_quantile, profile_interval, wald_interval
 
 
-@dataclass(frozen=True)
-class Training:
-    """The problem that was solved, kept for profile intervals. The fleet is not centred."""
-
-    fleet: Fleet
-    fixed: Params
-    redundant: list[str]
-
-
-class Fitting(ModelHooks):
-    """`fit`, `from_params` and the intervals."""
-
-    _space: list[Parameter]
-    _training: Training | None
+class Fitting(Results):
+    """`fit` and `from_params`."""
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate the parameters.
@@ -62,6 +44,7 @@ class Fitting(ModelHooks):
             The fitted model.
         """
         self._forget()
+        self._check_settings()
         fleet = self._training_fleet(*split_inputs(X, y))
         histories, columns = fleet.histories, fleet.all_columns
         self._learn_structure(histories)
@@ -91,7 +74,7 @@ class Fitting(ModelHooks):
             centre = dict(zip(columns, rows.mean(axis=0).tolist(), strict=True))
         self._covariates = Covariates(columns, histories.time_covariates, centre)
         self._training = Training(fleet, fixed, redundant)
-        self._publish(self._maximize(centred(fleet, centre), self._space, fixed))
+        self._publish(self._estimate(centred(fleet, centre), self._space, fixed))
         return self
 
     @classmethod
@@ -119,6 +102,7 @@ class Fitting(ModelHooks):
         3
         """
         model = cls(**constructor_args)
+        model._check_settings()
         params, fixed = dict(params), dict(getattr(model, "fixed", None) or {})
         if clash := [name for name in fixed if params.get(name, fixed[name]) != fixed[name]]:
             raise ValueError(f"params and fixed disagree on {listing(clash)}. Give each once.")
@@ -136,58 +120,6 @@ class Fitting(ModelHooks):
         ordered = {each.name: values[each.name] for each in model._space}
         model._publish(Estimate(ordered, np.zeros((len(values),) * 2), math.nan, n_iter=0))
         return model
-
-    @property
-    def covariance_(self) -> pd.DataFrame:
-        """The covariance of the estimates."""
-        names = self.params_.index
-        return pd.DataFrame(self._user_covariance, index=names, columns=names, copy=True)
-
-    def confidence_interval(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
-        """Return an interval for each parameter.
-
-        Parameters
-        ----------
-        level : float, default=0.95
-            The confidence level.
-        method : {"wald", "profile"}, optional
-            Wald intervals, the default, are taken on the log scale for positive parameters.
-            Profile likelihood intervals refit the model, and hold up better in small samples
-            and near a bound.
-
-        Returns
-        -------
-        DataFrame
-            ``lower`` and ``upper`` by parameter, inside its range. One that has no standard
-            error gets the whole range as its Wald interval.
-        """
-        check_is_fitted(self)
-        z = normal_quantile(level)
-        if method not in (None, "wald", "profile"):
-            raise ValueError(f"method is {method!r}; choose 'wald' or 'profile'.")
-        limits = []
-        for each, value, stderr in zip(self._space, self.params_, self.stderr_, strict=True):
-            if method == "profile" and self._training and each.name not in self._training.fixed:
-                limits.append(profile_interval(each, value, stderr, z, self._profile(each.name)))
-            else:
-                limits.append(wald_interval(each, value, stderr, z))
-        return pd.DataFrame(limits, index=self.params_.index, columns=["lower", "upper"])
-
-    def summary(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
-        """Return the estimates with their errors and intervals.
-
-        Parameters
-        ----------
-        level, method
-            As in `confidence_interval`.
-
-        Returns
-        -------
-        DataFrame
-            ``estimate``, ``stderr``, ``lower`` and ``upper`` by parameter.
-        """
-        intervals = self.confidence_interval(level, method)
-        return pd.DataFrame({"estimate": self.params_, "stderr": self.stderr_}).join(intervals)
 
     def _forget(self) -> None:
         """Drop an earlier fit, so that a failed one does not leave half of each."""
@@ -218,142 +150,6 @@ class Fitting(ModelHooks):
         names = self._level_names()
         return bool(names) and not any(name in fixed for name in names)
 
-    def _uncentred(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the user's parameters for those of the hooks, which may be arrays of draws."""
-        centre = self._covariates.centre
-        if not centre:
-            return dict(params)
-        shift = sum(params[f"coef_{column}"] * value for column, value in centre.items())
-        with np.errstate(all="ignore"):  # `_doubts` reports an overflow
-            return self._multiplied(params, -shift)
-
-    def _user_estimates(self, estimate: Estimate) -> tuple[Floats, Floats]:
-        """Return the values and the covariance for covariates that are not centred."""
-        values = np.array(list(estimate.params.values()))
-        if not self._covariates.centre:
-            return values, estimate.covariance
-        # A complex step gives the Jacobian to full precision.
-        steps = 1e-40 * np.where(values == 0.0, 1.0, np.abs(values))
-        nudged = dict(zip(estimate.params, values[:, None] + 1j * np.diag(steps), strict=True))
-        with np.errstate(all="ignore"):
-            jacobian = np.imag(list(self._uncentred(nudged).values())) / steps
-            covariance = jacobian @ estimate.covariance @ jacobian.T
-        kept = [name not in self._level_names() for name in estimate.params]
-        covariance[np.ix_(kept, kept)] = estimate.covariance[np.ix_(kept, kept)]
-        return np.array(list(self._uncentred(estimate.params).values())), covariance
-
-    def _publish(self, estimate: Estimate) -> None:
-        training = self._training
-        if training is not None:  # held values come back exactly as they were given
-            estimate = replace(estimate, params={**estimate.params, **training.fixed})
-        self._params, self._covariance = estimate.params, estimate.covariance
-        names = _index(tuple(estimate.params)).view()
-        values, covariance = self._user_estimates(estimate)
-        stderr = np.sqrt(np.abs(covariance.diagonal()))
-        unknown = estimate.undetermined + (training.redundant if training else [])
-        stderr[[name in unknown for name in estimate.params]] = math.nan
-        self.params_ = pd.Series(values, index=names, copy=False)
-        self.stderr_ = pd.Series(stderr, index=names, copy=False)
-        self._user_covariance = covariance
-        self.coef_ = np.array([self._params[name] for name in coef_names(self._covariates.names)])
-        self.log_likelihood_ = float(estimate.log_likelihood)
-        self.aic_ = 2.0 * (self.n_params_ - self.log_likelihood_)
-        self.bic_ = self.horizon_ = math.nan
-        # A bound of the search that is not one of the parameter means there is no maximum.
-        self.converged_ = bool(estimate.converged) and all(
-            estimate.params[each.name] in (each.lower, each.upper)
-            for each in self._space
-            if each.name in estimate.on_bound
-        )
-        self.n_iter_ = int(estimate.n_iter)
-        self.warnings_: list[str] = []
-        for name, value in estimate.attributes.items():
-            setattr(self, name, value)
-        if training is None:
-            return
-        histories = training.fleet.histories
-        self.bic_ = self.aic_ + self.n_params_ * (math.log(histories.n_failures.sum()) - 2.0)
-        self.horizon_ = _median(histories.end - histories.entry)
-        if not self.converged_:
-            self._doubt(
-                f"{type(self).__name__} did not converge, so its estimates may be far off. Use a "
-                "simpler model, or hold a parameter with fixed=.",
-                ConvergenceWarning,
-            )
-        for doubt in [*self._doubts(estimate, training, values), *estimate.doubts]:
-            self._doubt(doubt, FitWarning)
-
-    def _doubt(self, message: str, category: type[Warning]) -> None:
-        self.warnings_.append(message)
-        warn(message, category)
-
-    def _doubts(self, estimate: Estimate, training: Training, values: Floats) -> list[str]:
-        doubts = []
-        if training.redundant:
-            doubts.append(
-                f"The covariates {listing(name[5:] for name in training.redundant)} are constant, "
-                "or collinear with earlier ones, so their coefficients are held at 0. Leave them "
-                "out to silence this."
-            )
-        if estimate.on_bound:
-            at = ", ".join(f"{name} = {self.params_[name]:.4g}" for name in estimate.on_bound)
-            doubts.append(
-                f"The estimate lies on a bound ({at}). It has no standard error there, and the "
-                "others take it as known; use confidence_interval(method='profile')."
-            )
-        errors = np.sqrt(np.abs(estimate.covariance.diagonal()))
-        vague = [
-            each.name
-            for each, error in zip(self._space, errors, strict=True)
-            if each.name not in estimate.on_bound
-            and (each.name in estimate.undetermined or _is_vague(each, self._params, error))
-        ]
-        if vague:
-            doubts.append(
-                f"{listing(vague)}: not identified by these data, so the estimate means little. "
-                "Use a simpler model, or hold it with fixed=."
-            )
-        if self._covariates.centre and not all(
-            1e-150 < value < 1e150
-            for each, value in zip(self._space, values, strict=True)
-            if each.name in self._level_names()
-        ):
-            doubts.append(
-                f"{listing(self._level_names())} refers to covariates of 0, so far from the data "
-                "that it overflows. Scores and predictions are right; centre the covariates to "
-                "get a readable value."
-            )
-        return doubts
-
-    def _profile(self, name: str) -> Any:
-        """Return the fall of the log-likelihood as a function of one held parameter."""
-        training = self._training
-        assert training is not None
-        centre = {} if name in self._level_names() else self._covariates.centre
-        fleet = centred(training.fleet, centre)
-
-        def drop(value: float) -> float:
-            fixed = {**training.fixed, name: value}
-            try:
-                return (
-                    self.log_likelihood_ - self._maximize(fleet, self._space, fixed).log_likelihood
-                )
-            except DataError:  # no parameters give the data a positive density
-                return math.inf
-
-        return drop
-
-
-@functools.lru_cache(maxsize=64)
-def _index(names: tuple[str, ...]) -> pd.Index:
-    return pd.Index(list(names), dtype=object)
-
-
-def _median(values: Floats) -> float:
-    """Do as numpy.median, whose overhead would be a twentieth of a small fit."""
-    ordered = np.sort(values)
-    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2.0
-
 
 def _coefficients(columns: tuple[str, ...], rows: Floats) -> list[Parameter]:
     spreads = rows.std(axis=0) if columns else ()
@@ -372,10 +168,3 @@ def _checked(values: Mapping[str, float], space: list[Parameter], argument: str)
             f"Its parameters are {listing(known, limit=50)}."
         )
     return {name: known[name].check(value) for name, value in values.items()}
-
-
-def _is_vague(parameter: Parameter, params: Params, stderr: float) -> bool:
-    """Tell whether a standard error is so large that the estimate says next to nothing."""
-    if parameter.positive:
-        return stderr > 5.0 * params[parameter.name]
-    return stderr > min(0.5 * (parameter.upper - parameter.lower), 20.0 * parameter.unit)

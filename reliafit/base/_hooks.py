@@ -31,6 +31,10 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
     _simulates_conditions: ClassVar[bool] = False
     _simulates_on_grid: ClassVar[bool] = False
 
+    #: The default interval of a posterior: "hpd" or "equal_tailed".
+    _credible: ClassVar[str] = "equal_tailed"
+
+    log_likelihood_: float
     causes_: tuple[str, ...]
     pm_kinds_: tuple[str, ...]
     _covariates: Covariates
@@ -64,6 +68,17 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
         return maximize_numerically(
             lambda params: float(self._log_density(params, fleet).sum()), parameters, fixed
         )
+
+    def _estimate(self, fleet: Fleet, parameters: Sequence[Parameter], fixed: Params) -> Estimate:
+        """Estimate the parameters in the way that the settings ask for."""
+        return self._maximize(fleet, parameters, fixed)
+
+    def _fall(self, fleet: Fleet, best: Params, held: Estimate) -> float:
+        """Return how far the log-likelihood of a profile's point lies below that of the fit."""
+        return self.log_likelihood_ - held.log_likelihood
+
+    def _check_settings(self) -> None:
+        """Refuse bad constructor parameters."""
 
     def _learn_structure(self, histories: Histories) -> None:
         """Decide from the training data which parameters there are."""
@@ -127,6 +142,11 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
         fleet = self._covariates.fleet(X, histories)
         self._check_fleet(fleet)
         return fleet
+
+    def _fixed_seed(self) -> int:
+        """Return the seed of results that must be the same on every call."""
+        seed = getattr(self, "random_state", None)
+        return int(seed) % 2**63 if isinstance(seed, int | np.integer) else 0
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "params_")

@@ -166,6 +166,19 @@ def whole_number(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
+def flat_numbers(values: Any, name: str) -> Floats:
+    """Return one or more numbers that are not negative, as a flat array."""
+    if np.ndim(values) > 1 or np.size(values) == 0:
+        raise ValueError(f"{name} must be a number, or a flat list of them.")
+    return per_system(values, np.size(values), name)
+
+
+def one_of(value: Any, name: str, choices: tuple[Any, ...]) -> None:
+    """Refuse a setting that is not among the choices."""
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise ValueError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}.")
+
+
 def generator(random_state: Any) -> np.random.Generator:
     """Return a generator for None, a seed, a Generator or a RandomState."""
     if isinstance(random_state, np.random.RandomState):

@@ -1,10 +1,12 @@
 """The part of the contract that looks ahead: predictions and samples."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,7 +16,7 @@ from reliafit.base._calendar import build_calendar, latest, policies_of
 from reliafit.base._design import MAX_EVENTS, NO_TABLE, Design, even_exponentials, merge_events
 from reliafit.base._fitting import Fitting
 from reliafit.base._fleet import Fleet
-from reliafit.base._inputs import generator, per_system, split_optional, whole_number
+from reliafit.base._inputs import flat_numbers, generator, per_system, split_optional, whole_number
 from reliafit.base._starts import as_table, new_systems, with_attributes, with_future_paths
 from reliafit.base.paths import Request
 from reliafit.data import FAILURE, Histories
@@ -75,7 +77,7 @@ class Predicting(Fitting):
         past = self._present(X, histories, covariates)
         policies = self._future_policies(plan)
         end = past.histories.end + per_system(self._horizon(horizon), len(past), "horizon")
-        n_paths, seed = whole_number(n_paths, "n_paths"), self._prediction_seed()
+        n_paths, seed = whole_number(n_paths, "n_paths"), self._fixed_seed()
         table = even_exponentials(n_paths, seed)
         distinct, source = _distinct_systems(past, end)
         expected, size = np.empty(len(distinct)), max(_PATHS_AT_ONCE // n_paths, 1)
@@ -114,11 +116,7 @@ class Predicting(Fitting):
             The probabilities.
         """
         past = self._present(X, histories, covariates)
-        if np.ndim(times) > 1 or np.size(times) == 0:
-            raise ValueError("times must be a flat list of one or more durations.")
-        durations, position = np.unique(
-            per_system(times, np.size(times), "times"), return_inverse=True
-        )
+        durations, position = np.unique(flat_numbers(times, "times"), return_inverse=True)
         ages = past.histories.end[:, None] + durations
         design = self._design(past, self._future_policies(plan), ages[:, -1])
         return np.exp(-self._exposure(self._params, design, ages))[:, position]
@@ -230,12 +228,19 @@ class Predicting(Fitting):
 
     def _present(self, X: Any, histories: Any, covariates: Any) -> Fleet:
         check_is_fitted(self)
-        rng = None if covariates is None else generator(self._prediction_seed())
+        rng = None if covariates is None else generator(self._fixed_seed())
         return self._fleet(*self._starting_records(X, histories, covariates, rng))
 
-    def _prediction_seed(self) -> int:
-        seed = getattr(self, "random_state", None)
-        return int(seed) if isinstance(seed, int | np.integer) else 0
+    def _one_system(self, X: Any) -> Fleet:
+        """Return a new system with these covariates: a row, a Series or a dict."""
+        if isinstance(X, Mapping | pd.Series):
+            X = pd.DataFrame([dict(X)])
+        elif X is not None and np.ndim(X) == 1:
+            X = np.atleast_2d(X)
+        fleet = self._covariates.fleet(X, new_systems(X, None, None, generator(0)))
+        if len(fleet) != 1:
+            raise ValueError(f"X has {len(fleet)} rows. Give the covariates of one system.")
+        return fleet
 
     def _horizon(self, horizon: Any) -> Any:
         horizon = getattr(self, "horizon", None) if horizon is None else horizon

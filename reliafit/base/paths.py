@@ -8,11 +8,9 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from reliafit._arrays import Codes, Flags, Floats, Ints
 from reliafit._jit import helper, inline, kernel
+from reliafit._random import Stream, start_stream, uniform
 from reliafit.data import FAILURE
 
 PERIODIC, VIRTUAL_AGE, INTENSITY, PROBABILITY = range(4)
@@ -20,8 +18,6 @@ FINISHED, FULL, EXPLODED, ENDLESS = range(4)
 # The slots of Output.counters.
 WRITTEN, STATUS, _EVENTS, _FAILURES, _STALLED, _DRAWS, _CURSOR = range(7)
 N_COUNTERS = 7
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 class Calendar(NamedTuple):
@@ -68,7 +64,7 @@ class Output(NamedTuple):
     kind: Codes
     cause: Codes
     counters: Ints
-    stream: NDArray[np.uint64]
+    stream: Stream
     clock: Floats
 
 
@@ -84,19 +80,9 @@ class Path(NamedTuple):
 
 
 @inline
-def _mix(z: np.uint64) -> np.uint64:
-    """Scramble 64 bits (SplitMix64). Unlike numpy's generators, it seeds a path for free."""
-    z = (z ^ (z >> np.uint64(30))) * _MIXERS[0]
-    z = (z ^ (z >> np.uint64(27))) * _MIXERS[1]
-    return z ^ (z >> np.uint64(31))
-
-
-@inline
 def draw_uniform(path: Path) -> float:
     """Return a uniform number strictly between 0 and 1."""
-    stream = path.out.stream
-    stream[0] += _GOLDEN
-    return (np.int64(_mix(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return uniform(path.out.stream)
 
 
 @inline
@@ -187,8 +173,7 @@ def _begin(request: Request, out: Output, number: int) -> Path:
         out.counters[slot] = 0
     out.counters[WRITTEN] = out.offsets[number]
     out.counters[_CURSOR] = request.calendar.offsets[system]
-    key = np.uint64(replicate if request.shared else number)
-    out.stream[0] = _mix(_mix(np.uint64(request.seed)) + key * _GOLDEN)
+    start_stream(out.stream, request.seed, replicate if request.shared else number)
     for r in range(len(request.calendar.rule)):
         out.clock[r, 0] = request.calendar.anchor[system, r]
         out.clock[r, 1] = request.calendar.multiple[system, r]

@@ -40,6 +40,11 @@ class Baseline:
         """Whether the hazard at age 0 is finite and positive for all parameters."""
         return self.name in ("exponential", "log_linear")
 
+    @property
+    def level_names(self) -> list[str]:
+        """The parameter that `multiplied` changes, if there is one."""
+        return [] if self.level is None else [self.level]
+
     def parameters(self, unit: float = 1.0) -> list[Parameter]:
         """Return the parameters, for lives of about `unit`."""
         known = (

@@ -7,9 +7,10 @@ import numpy as np
 
 from reliafit.base import RecurrentEventModel
 from reliafit.data import Histories
-from reliafit.models import VirtualAgeCoxModel
+from reliafit.models import MaskedSRPWeibull, VirtualAgeCoxModel
 
 CONSTANT_RATE = "constant rate"
+MASKED = "masked sockets"
 FAILURES_PER_PARAMETER = 4
 _MIN_EVENTS_PER_PM_KIND = 5
 _REPAIRS = ("minimal", "perfect", "ara1", "ara_inf", "qr")
@@ -22,14 +23,19 @@ class _Candidate(NamedTuple):
     n_params: int  # without the coefficients
 
 
-def default_candidates(histories: Histories, n_covariates: int) -> dict[str, RecurrentEventModel]:
+def default_candidates(
+    histories: Histories, n_covariates: int, n_sockets: int | str | None = None
+) -> dict[str, RecurrentEventModel]:
     """Return, by name, the constant rate and each richer model that the failures can support."""
     n_coefficients = n_covariates + len(histories.time_covariates)
     budget = histories.n_failures.sum() / FAILURES_PER_PARAMETER - n_coefficients
-    null = VirtualAgeCoxModel(baseline="exponential", repair="minimal", pm=None)
+    null: RecurrentEventModel = VirtualAgeCoxModel(
+        baseline="exponential", repair="minimal", pm=None
+    )
     # Simplest first, so that an exact tie goes to the simpler model.
     richer = sorted(_virtual_age_candidates(histories), key=lambda candidate: candidate.n_params)
-    return {CONSTANT_RATE: null} | {c.name: c.model for c in richer if c.n_params <= budget}
+    chosen = {CONSTANT_RATE: null} | {c.name: c.model for c in richer if c.n_params <= budget}
+    return chosen | ({} if n_sockets is None else {MASKED: MaskedSRPWeibull(n_sockets)})
 
 
 def _virtual_age_candidates(histories: Histories) -> Iterator[_Candidate]:

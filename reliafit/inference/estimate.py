@@ -1,14 +1,16 @@
 """The result of a fit, and its covariance from the curvature of the likelihood."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from reliafit._arrays import Flags, Floats
 from reliafit._parameter import Params
 from reliafit.inference.newton import Box, Maximum
+from reliafit.inference.posterior import moments
 
 
 @dataclass
@@ -33,6 +35,8 @@ class Estimate:
         Further reasons to doubt the fit; each becomes a `FitWarning`.
     attributes : dict
         Further fitted attributes for the estimator, by name.
+    draws : ndarray of shape (n_chains, n_draws, n_params), optional
+        The posterior, of which `params` and `covariance` are the moments.
     """
 
     params: Params
@@ -44,6 +48,13 @@ class Estimate:
     undetermined: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     attributes: dict[str, Any] = field(default_factory=dict)
+    draws: Floats | None = None
+
+    @classmethod
+    def from_draws(cls, names: Sequence[str], draws: Floats) -> Self:
+        """Summarise a posterior. The log-likelihood is left for the caller to set."""
+        mean, covariance = moments(draws)
+        return cls(dict(zip(names, mean.tolist(), strict=True)), covariance, math.nan, draws=draws)
 
 
 def estimate_at(

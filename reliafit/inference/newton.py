@@ -119,6 +119,16 @@ def _move(x: Floats, box: Box, step: Floats, share: float, out: Floats) -> None:
         out[i] = moved if step[i] != 0.0 else x[i]
 
 
+def ascent(
+    x: Floats, free: Flags, box: Box, gradient: Floats, hessian: Floats
+) -> tuple[Floats, float]:
+    """Return one safeguarded Newton step, and twice the gain that the full one promises."""
+    step, moved = np.zeros(len(x)), np.empty(len(x))
+    gain = _direction(x, free, box, gradient, hessian, step)
+    _move(x, box, step, _longest_move(x, box, step), moved)
+    return moved - x, gain
+
+
 def maximizer(objective: Objective, *, compiled: bool) -> Maximizer:
     """Return a function (problem, start, free, box, tolerance, max_iter) that finds a maximum.
 

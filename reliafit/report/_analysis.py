@@ -2,17 +2,21 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from reliafit.base import RecurrentEventModel
 from reliafit.data import Histories
 from reliafit.evaluation import ModelSelector
-from reliafit.evaluation._unwrap import unwrap
+from reliafit.evaluation._candidates import default_candidates
+from reliafit.exceptions import DataError
+from reliafit.models import VirtualAgeCoxModel
 from reliafit.report._covariates import covariate_table
-from reliafit.report._findings import LEVEL, Evidence, Finding, findings
+from reliafit.report._evidence import LEVEL, Evidence, Finding
+from reliafit.report._findings import findings
 
 # A total held-out log-density within this of the best's is weak evidence, however consistent.
 _NEGLIGIBLE_LOG_DENSITY = 2.0
@@ -57,6 +61,7 @@ def analyze(
     *,
     source: str = "",
     covariates: Sequence[str] = (),
+    sockets: int | str | None = None,
     n_jobs: int | None = None,
     random_state: int = 0,
 ) -> Analysis:
@@ -70,6 +75,9 @@ def analyze(
         What to call it in the report.
     covariates : sequence of str
         Columns of ``histories.attributes`` to use. Text is one-hot coded.
+    sockets : int or str, optional
+        The number of like components in a system, or the column that holds it. It adds
+        `MaskedSRPWeibull` to the comparison.
     n_jobs, random_state
         As in `ModelSelector`.
 
@@ -79,24 +87,45 @@ def analyze(
         Warnings raised on the way are kept in it, and not issued.
     """
     X = covariate_table(histories, covariates)
+    if isinstance(sockets, str) and sockets not in histories.attributes:
+        raise DataError(f"The log has no column {sockets!r} that is constant within each system.")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        selector = ModelSelector(n_jobs=n_jobs, random_state=random_state)
-        selector.fit(*((histories,) if X is None else (X, histories)))
-        model, _ = unwrap(selector)
-        interval = model.confidence_interval(LEVEL, method="profile")
-    parameters = pd.DataFrame({"estimate": model.params_, "stderr": model.stderr_}).join(interval)
-    comparison = selector.results_.assign(close=_close_to_best(selector))
-    models = {name: unwrap(fitted)[0] for name, fitted in selector.estimators_.items()}
+        candidates = default_candidates(histories, 0 if X is None else X.shape[1], sockets)
+        selector = ModelSelector(candidates, n_jobs=n_jobs, random_state=random_state)
+        selector.fit(X, histories)
+        comparison, models = (
+            selector.results_.assign(close=_close_to_best(selector)),
+            selector.estimators_,
+        )
+        evidence = Evidence(
+            comparison, _parameters(selector.best_estimator_), models, len(histories)
+        )
+        found = findings(evidence, _among_repair_models(evidence), X)
     return Analysis(
-        data=_summarize(histories, source, covariates),
+        data=_summarize(histories, source, covariates, sockets),
         validation=selector.validation_,
         comparison=comparison,
         best_name=selector.best_name_,
-        parameters=parameters,
-        findings=findings(Evidence(comparison, parameters, models, len(histories))),
+        parameters=evidence.parameters,
+        findings=found,
         warnings=tuple(dict.fromkeys(str(warning.message) for warning in caught)),
     )
+
+
+def _parameters(model: RecurrentEventModel) -> pd.DataFrame:
+    return model.summary(LEVEL, "credible" if hasattr(model, "posterior_") else "profile")
+
+
+def _among_repair_models(evidence: Evidence) -> Evidence | None:
+    """Return the evidence on wear and repairs, which the virtual age candidates alone carry."""
+    table, models = evidence.comparison, evidence.models
+    table = table[[isinstance(models.get(name), VirtualAgeCoxModel) for name in table.index]]
+    if table["error"].notna().all():
+        return None
+    best = models[table.index[0]]
+    parameters = evidence.parameters if best is evidence.best else _parameters(best)
+    return replace(evidence, comparison=table, parameters=parameters)
 
 
 def _close_to_best(selector: ModelSelector) -> pd.Series:
@@ -108,7 +137,9 @@ def _close_to_best(selector: ModelSelector) -> pd.Series:
     return results["error"].isna() & (within_error | negligible)
 
 
-def _summarize(histories: Histories, source: str, covariates: Sequence[str]) -> DataSummary:
+def _summarize(
+    histories: Histories, source: str, covariates: Sequence[str], sockets: int | str | None
+) -> DataSummary:
     kinds = histories.events.kind
     pm_counts = np.bincount(kinds[kinds >= 0], minlength=len(histories.pm_kinds))
     columns = (*histories.attributes.columns, *histories.ignored_columns)
@@ -126,5 +157,5 @@ def _summarize(histories: Histories, source: str, covariates: Sequence[str]) -> 
             if count
         },
         covariates=(*dict.fromkeys(covariates), *map(str, histories.time_covariates)),
-        unused_columns=tuple(str(name) for name in columns if name not in covariates),
+        unused_columns=tuple(str(name) for name in columns if name not in (*covariates, sockets)),
     )

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from reliafit.report._analysis import Analysis
-from reliafit.report._findings import LEVEL
+from reliafit.report._evidence import LEVEL
 
 _WIDTH = 96
 _MAX_LABELS = 12

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reliafit.report._findings import Evidence, findings
+from reliafit.report._evidence import Evidence
+from reliafit.report._findings import findings
 
 WEAR = {"shape": (2.5, 2.0, 3.0)}
 INFANT = {"shape": (0.6, 0.4, 0.8)}
@@ -27,7 +28,8 @@ def sentences(best, parameters, close=(), aic=(0, 5, 5)):
         {"n_params": [3, 2, 1], "aic": aic, "error": None}, index=list(models)
     ).assign(close=[name in ("best", *close) for name in models])
     table = pd.DataFrame(parameters, index=["estimate", "lower", "upper"]).T
-    return dict(findings(Evidence(comparison, table, models, n_systems=10)))
+    evidence = Evidence(comparison, table, models, n_systems=10)
+    return dict(findings(evidence, evidence))
 
 
 @pytest.mark.parametrize(

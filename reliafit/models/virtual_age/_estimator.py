@@ -109,8 +109,10 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         self._set_effects(names)
         self.pm_kinds_ = tuple(self._maintenance.by_kind)
 
-    def _set_effects(self, known: Collection[str]) -> None:
+    def _check_settings(self) -> None:
         self._baseline: Baseline = get_baseline(self.baseline)
+
+    def _set_effects(self, known: Collection[str]) -> None:
         self._maintenance = Maintenance.build(self.repair, self.pm, self.pm_kinds_, known)
 
     def _parameters(self, unit: float) -> list[Parameter]:
@@ -122,7 +124,7 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         return None if names is None else (names,) if isinstance(names, str) else tuple(names)
 
     def _level_names(self) -> Sequence[str]:
-        return () if self._baseline.level is None else (self._baseline.level,)
+        return self._baseline.level_names
 
     def _multiplied(self, params: Mapping[str, Any], log_factor: Any) -> dict[str, Any]:
         return self._baseline.multiplied(params, log_factor)

@@ -1,0 +1,92 @@
+"""The part of the contract that gives intervals for the parameters."""
+
+import math
+from typing import Any
+
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from reliafit.base._covariates import (
+    centred,
+)
+from reliafit.base._inputs import one_of
+from reliafit.base._results import Results
+from reliafit.exceptions import DataError
+from reliafit.inference.intervals import normal_quantile, profile_interval, wald_interval
+from reliafit.inference.posterior import (
+    credible_intervals,
+)
+
+
+class Intervals(Results):
+    """`confidence_interval` and `summary`."""
+
+    def confidence_interval(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+        """Return an interval for each parameter.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+        method : {"wald", "profile", "credible", "hpd", "equal_tailed"}, optional
+            Wald intervals, the default of likelihood fits, are taken on the log scale for positive
+            parameters. Profile likelihood intervals refit the model, and hold up better in small
+            samples and near a bound. Bayesian fits default to ``"credible"``, which is whichever
+            of the last two the model's paper uses.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper`` by parameter, inside its range. One that has no standard
+            error gets the whole range as its Wald interval.
+        """
+        check_is_fitted(self)
+        z = normal_quantile(level)
+        if self._draws is None:
+            one_of(method, "method", (None, "wald", "profile"))
+        elif method != "wald":
+            one_of(method, "method", (None, "credible", "hpd", "equal_tailed", "wald"))
+            kind = self._credible if method in (None, "credible") else str(method)
+            table = credible_intervals(self.posterior_.to_numpy(), level, kind)
+            return pd.DataFrame(table, index=self.params_.index, columns=["lower", "upper"])
+        limits = []
+        for each, value, stderr in zip(self._space, self.params_, self.stderr_, strict=True):
+            if method == "profile" and self._training and each.name not in self._training.fixed:
+                limits.append(profile_interval(each, value, stderr, z, self._profile(each.name)))
+            else:
+                limits.append(wald_interval(each, value, stderr, z))
+        return pd.DataFrame(limits, index=self.params_.index, columns=["lower", "upper"])
+
+    def summary(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+        """Return the estimates with their errors and intervals.
+
+        Parameters
+        ----------
+        level, method
+            As in `confidence_interval`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``stderr``, ``lower`` and ``upper`` by parameter.
+        """
+        intervals = self.confidence_interval(level, method)
+        return pd.DataFrame({"estimate": self.params_, "stderr": self.stderr_}).join(intervals)
+
+    def _profile(self, name: str) -> Any:
+        """Return the fall of the log-likelihood as a function of one held parameter."""
+        training = self._training
+        assert training is not None
+        centre = {} if name in self._level_names() else self._covariates.centre
+        fleet = centred(training.fleet, centre)
+
+        best = self._params if centre else self._uncentred(self._params)
+
+        def drop(value: float) -> float:
+            try:
+                held = self._maximize(fleet, self._space, {**training.fixed, name: value})
+                return self._fall(fleet, best, held)
+            except DataError:  # no parameters give the data a positive density
+                return math.inf
+
+        return drop

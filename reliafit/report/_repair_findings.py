@@ -1,0 +1,164 @@
+"""Sentences on wear, repairs and PM, from the virtual age candidates."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from reliafit.evaluation._candidates import CONSTANT_RATE
+from reliafit.report._evidence import AGEING, Evidence, Finding, listed
+
+_EFFECT_WORDS = {
+    None: "no effect",
+    "minimal": "as bad as old",
+    "perfect": "as good as new",
+    "ara1": "partial rejuvenation",
+    "ara_inf": "partial rejuvenation",
+    "qr": "a restart at another pace",
+}
+_HETEROGENEITY = " Some systems being worse than others would look much the same."
+_BACKFIRES = (
+    " As the failure rate falls with age here, that is no benefit: failures are more likely "
+    "just afterwards."
+)
+
+
+def repair_findings(evidence: Evidence) -> tuple[Finding, ...]:
+    """Return what the best of the virtual age candidates shows."""
+    return (
+        Finding("Wear", _wear(evidence)),
+        Finding("Repairs", _repairs(evidence)),
+        *_maintenance(evidence),
+    )
+
+
+def _share(rho: float) -> str:
+    return {"0%": "next to none", "100%": "nearly all"}.get(f"{rho:.0%}", f"{rho:.0%}")
+
+
+def _wear(evidence: Evidence) -> str:
+    model = evidence.best
+    if evidence.alone:
+        return "Wear cannot be judged from this log."
+    if model.baseline == "exponential":
+        return (
+            "No evidence of wear: no model with ageing predicts better than a constant failure "
+            "rate. Mild wear could go unseen in a log of this size."
+        )
+    lookalike = _HETEROGENEITY if evidence.n_systems > 1 and model.repair != "minimal" else ""
+    if evidence.ageing is None:
+        return (
+            f"The best repair model shows no steady wear: its {model.baseline} failure rate peaks "
+            f"some time after a repair, then falls.{lookalike}{_tentative(evidence)}"
+        )
+    quote = evidence.quote(AGEING[model.baseline][0])
+    if evidence.ageing == 0:
+        span = "with age" if model.repair == "minimal" else "between repairs"
+        return f"No clear evidence that the failure rate rises or falls {span} ({quote})."
+
+    direction = "rises" if evidence.ageing > 0 else "falls"
+    verb = f"appears to {direction[:-1]}" if CONSTANT_RATE in evidence.contenders else direction
+    if model.repair != "minimal":
+        text = (
+            f"Between repairs, the failure rate {verb} with age ({quote}). This describes ageing "
+            "from one repair to the next, and does not by itself show a long-run trend."
+        )
+    elif model.pm is not None and len(model.pm_kinds_):
+        text = f"Between preventive maintenances, the failure rate {verb} with age ({quote})."
+    else:
+        text = f"The failure rate {verb} with age ({quote})."
+    return text + (lookalike if evidence.ageing < 0 else "") + _tentative(evidence)
+
+
+def _tentative(evidence: Evidence) -> str:
+    if CONSTANT_RATE in evidence.contenders:
+        return " Treat it as tentative: a constant rate is not clearly worse at predicting."
+    return ""
+
+
+def _repairs(evidence: Evidence) -> str:
+    effect = evidence.best.repair
+    if evidence.alone:
+        return "Repair quality cannot be judged from this log."
+    if effect == "qr":
+        text = _quasi_renewal(evidence)
+    elif evidence.ageing == 0:
+        return "Repair quality cannot be judged: without clear ageing, there is nothing to undo."
+    else:
+        text = _effect(evidence, "a repair", effect, "repair_rho")
+    return text + _alternatives(evidence, "repair")
+
+
+def _quasi_renewal(evidence: Evidence) -> str:
+    quote, side = evidence.quote("repair_ratio", "ratio"), evidence.side("repair_ratio", 1.0)
+    if side == 0:
+        return f"Times between failures show no clear change from repair to repair ({quote})."
+    change = "longer" if side > 0 else "shorter"
+    text = (
+        f"In the best repair model, times between failures get {change} with each repair ({quote})."
+    )
+    if side < 0 and evidence.n_systems > 1:
+        text += " Wear that repairs leave, or differences between systems, can also cause this."
+    return text
+
+
+def _effect(evidence: Evidence, subject: str, effect: str | None, rho: str) -> str:
+    if effect in (None, "minimal"):
+        return f"In the best repair model, {subject} leaves the system as it was (as bad as old)."
+    backfires = _BACKFIRES if evidence.ageing == -1 else ""
+    if effect == "perfect":
+        return (
+            f"In the best repair model, {subject} returns the system to age 0 (as new).{backfires}"
+        )
+
+    age = "the age gained since the last maintenance" if effect == "ara1" else "the system's age"
+    text = (
+        f"In the best repair model, {subject} removes {_share(evidence.estimate(rho)[0])} of {age} "
+    )
+    text += f"({evidence.quote(rho, 'rho')})."
+    open_ends = [
+        words
+        for words, excluded in [
+            ("no effect", evidence.side(rho, 1e-6) > 0),
+            ("removing all of it", evidence.side(rho, 1 - 1e-6) < 0),
+        ]
+        if not excluded
+    ]
+    if open_ends:
+        text += f" The interval does not rule out {listed(open_ends)}."
+    return text + (backfires if evidence.side(rho, 1e-6) > 0 else "")
+
+
+def _alternatives(evidence: Evidence, role: str) -> str:
+    """Name the other effects of repair or PM that some close candidate assumes."""
+
+    def words(model: Any) -> str:
+        effect = getattr(model, role)
+        return _EFFECT_WORDS["ara_inf" if isinstance(effect, dict) else effect]
+
+    others = dict.fromkeys(
+        words(evidence.models[name]) for name in evidence.contenders if name != CONSTANT_RATE
+    )
+    others.pop(words(evidence.best), None)
+    if not others:
+        return _tentative(evidence)
+    quoted = listed([f'"{phrase}"' for phrase in others])
+    return f" Models that assume {quoted} are not clearly worse, so this is not settled."
+
+
+def _maintenance(evidence: Evidence) -> Iterator[Finding]:
+    kinds = {kind for model in evidence.models.values() for kind in model.pm_kinds_}
+    if not kinds:
+        return
+    pm = evidence.best.pm
+    if evidence.ageing == 0:
+        yield Finding("PM", "Without clear ageing, the effect of PM cannot be judged.")
+        return
+    if isinstance(pm, dict):
+        parts = [
+            _effect(evidence, f'PM of kind "{kind}"', effect, f"pm_{kind}_rho")
+            if effect != "minimal"
+            else f'PM of kind "{kind}" is too rare to judge.'
+            for kind, effect in pm.items()
+        ]
+    else:
+        parts = [_effect(evidence, "preventive maintenance", pm, "pm_rho")]
+    yield Finding("PM", " ".join(parts) + _alternatives(evidence, "pm"))
