@@ -5,7 +5,13 @@ from importlib.metadata import PackageNotFoundError, version
 from reliafit import datasets, effects, exceptions, policies
 from reliafit.data import Histories, read_histories
 from reliafit.evaluation import ModelSelector
-from reliafit.models import MaskedSRP, MaskedSRPWeibull, VirtualAgeCoxModel
+from reliafit.models import (
+    MaskedSRP,
+    MaskedSRPWeibull,
+    PLPFrailtyDPM,
+    PowerLawProcess,
+    VirtualAgeCoxModel,
+)
 
 try:
     __version__ = version("reliafit")
@@ -17,6 +23,8 @@ __all__ = [
     "MaskedSRP",
     "MaskedSRPWeibull",
     "ModelSelector",
+    "PLPFrailtyDPM",
+    "PowerLawProcess",
     "VirtualAgeCoxModel",
     "datasets",
     "effects",

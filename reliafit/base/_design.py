@@ -91,8 +91,13 @@ class Design:
     def continued(self, events: Events, end: Floats, failure_stopped: Any) -> Histories:
         """Return the past followed by one future of each system."""
         past = self.past.histories
-        merged = merge_events(past.events, events)
-        return past.replace(merged, end=end, failure_stopped=failure_stopped)
+        merged, causes = merge_events(past.events, events), past.causes
+        if causes and (unlabelled := (merged.kind == FAILURE) & (merged.cause < 0)).any():
+            causes = tuple(dict.fromkeys([*causes, "unknown"]))
+            merged = merged._replace(
+                cause=np.where(unlabelled, causes.index("unknown"), merged.cause)
+            )
+        return past.replace(merged, end=end, failure_stopped=failure_stopped, causes=causes)
 
     def _error(self, system: int, out: Output) -> SimulationError:
         name = quote(self.past.histories.ids[system])

@@ -31,10 +31,12 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
     _simulates_conditions: ClassVar[bool] = False
     _simulates_on_grid: ClassVar[bool] = False
 
+    #: Whether the parameters can be counted, for the information criteria.
+    _has_aic: ClassVar[bool] = True
     #: The default interval of a posterior: "hpd" or "equal_tailed".
     _credible: ClassVar[str] = "equal_tailed"
 
-    log_likelihood_: float
+    _objective: float
     causes_: tuple[str, ...]
     pm_kinds_: tuple[str, ...]
     _covariates: Covariates
@@ -74,8 +76,8 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
         return self._maximize(fleet, parameters, fixed)
 
     def _fall(self, fleet: Fleet, best: Params, held: Estimate) -> float:
-        """Return how far the log-likelihood of a profile's point lies below that of the fit."""
-        return self.log_likelihood_ - held.log_likelihood
+        """Return how far the objective at a profile's point lies below that of the fit."""
+        return self._objective - held.maximum
 
     def _check_settings(self) -> None:
         """Refuse bad constructor parameters."""
@@ -108,13 +110,13 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
         """Return the parameters whose intensity is exp(log_factor) times as high."""
         raise NotImplementedError
 
-    def _is_poisson(self, design: Design) -> bool:
-        """Tell whether future failures leave the intensity unchanged, so means are exact."""
+    def _mean_is_exact(self, design: Design) -> bool:
+        """Tell whether `_expected_failures` needs no simulation: by default, a Poisson process."""
         return False
 
     def _expected_failures(self, params: Params, design: Design) -> Floats:
         """Return each system's expected number of failures until the end of the design."""
-        if self._is_poisson(design):
+        if self._mean_is_exact(design):
             return self._exposure(params, design, design.request.end[:, None])[:, 0]
         events = self._simulate(params, design)
         offsets = keep_rows(events.offsets[:: design.request.n_paths], events.kind == FAILURE)

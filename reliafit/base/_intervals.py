@@ -48,10 +48,14 @@ class Intervals(Results):
             one_of(method, "method", (None, "credible", "hpd", "equal_tailed", "wald"))
             kind = self._credible if method in (None, "credible") else str(method)
             table = credible_intervals(self.posterior_.to_numpy(), level, kind)
+            for name, law in self._marginals.items() if kind == "equal_tailed" else ():
+                table[self.params_.index.get_loc(name)] = law.interval(level)
             return pd.DataFrame(table, index=self.params_.index, columns=["lower", "upper"])
         limits = []
         for each, value, stderr in zip(self._space, self.params_, self.stderr_, strict=True):
-            if method == "profile" and self._training and each.name not in self._training.fixed:
+            if each.name in self._vague:
+                limits.append((each.lower, each.upper))
+            elif method == "profile" and self._training and each.name not in self._training.fixed:
                 limits.append(profile_interval(each, value, stderr, z, self._profile(each.name)))
             else:
                 limits.append(wald_interval(each, value, stderr, z))

@@ -81,7 +81,7 @@ class Predicting(Fitting):
         table = even_exponentials(n_paths, seed)
         distinct, source = _distinct_systems(past, end)
         expected, size = np.empty(len(distinct)), max(_PATHS_AT_ONCE // n_paths, 1)
-        if self._is_poisson(self._design(past[:1], policies, end[:1])):
+        if self._mean_is_exact(self._design(past[:1], policies, end[:1])):
             size = len(distinct)
         for first in range(0, len(distinct), size):
             systems = distinct[first : first + size]
@@ -288,8 +288,9 @@ class Predicting(Fitting):
             self._check_plan_kind(kind)
         histories = past.histories
         all_kinds = tuple(dict.fromkeys([*histories.pm_kinds, *kinds]))
-        if all_kinds != histories.pm_kinds:
-            past = replace(past, histories=histories.replace(pm_kinds=all_kinds))
+        causes = tuple(dict.fromkeys([*histories.causes, *self.causes_]))
+        if (all_kinds, causes) != (histories.pm_kinds, histories.causes):
+            past = replace(past, histories=histories.replace(pm_kinds=all_kinds, causes=causes))
         request = Request(
             start=histories.end,
             end=frozen(end),
@@ -327,7 +328,7 @@ def _at_entry(like: Histories) -> Histories:
         events.time <= np.repeat(like.entry, np.diff(events.offsets))
     )
     before = type(events)(keep_rows(events.offsets, keep), *(part[keep] for part in events[1:4]))
-    return like.replace(before, end=like.entry, failure_stopped=False)
+    return like.replace(before, end=like.entry, failure_stopped=False, causes=())
 
 
 def _distinct_systems(past: Fleet, end: Floats) -> tuple[Any, Any]:

@@ -77,17 +77,18 @@ class Results(ModelHooks):
             estimate = replace(estimate, params={**estimate.params, **training.fixed})
         self._params, self._covariance = estimate.params, estimate.covariance
         names = _index(tuple(estimate.params)).view()
-        self._draws = estimate.draws
+        self._draws, self._marginals = estimate.draws, estimate.marginals
+        self._objective, self._vague = estimate.maximum, estimate.vague
         self._unidentified = [
             name for name in estimate.undetermined if name not in estimate.on_bound
         ]
         unmixed = []
-        if estimate.draws is None:
-            values, covariance = self._user_estimates(estimate)
-        else:
+        values, covariance = self._user_estimates(estimate)
+        if estimate.draws is not None:
             columns = dict(zip(estimate.params, np.moveaxis(estimate.draws, 2, 0), strict=True))
             draws = np.stack(list(self._uncentred(columns).values()), axis=2)
-            values, covariance = moments(draws)
+            if self._covariates.centre:
+                values, covariance = moments(draws)
             self.posterior_ = draws_table(draws, list(names))
             self.diagnostics_ = diagnose(draws, list(names))
             unmixed = poorly_mixed(self.diagnostics_)
@@ -99,7 +100,7 @@ class Results(ModelHooks):
         self._user_covariance = covariance
         self.coef_ = np.array([self._params[name] for name in coef_names(self._covariates.names)])
         self.log_likelihood_ = float(estimate.log_likelihood)
-        self.aic_ = 2.0 * (self.n_params_ - self.log_likelihood_)
+        self.aic_ = 2.0 * (self.n_params_ - self.log_likelihood_) if self._has_aic else math.nan
         self.bic_ = self.horizon_ = math.nan
         # A bound of the search that is not one of the parameter means there is no maximum.
         self.converged_ = bool(estimate.converged) and all(
@@ -154,7 +155,7 @@ class Results(ModelHooks):
         vague = [
             each.name
             for each, error in zip(self._space, errors, strict=True)
-            if each.name not in estimate.on_bound
+            if each.name not in estimate.on_bound + estimate.vague
             and (each.name in estimate.undetermined or _is_vague(each, self._params, error))
         ]
         if vague:
@@ -190,4 +191,5 @@ def _is_vague(parameter: Parameter, params: Params, stderr: float) -> bool:
     """Tell whether a standard error is so large that the estimate says next to nothing."""
     if parameter.positive:
         return stderr > 5.0 * params[parameter.name]
-    return stderr > min(0.5 * (parameter.upper - parameter.lower), 20.0 * parameter.unit)
+    large = 20.0 * parameter.unit + (params[parameter.name] if parameter.lower == 0 else 0.0)
+    return stderr > min(0.5 * (parameter.upper - parameter.lower), large)

@@ -31,12 +31,18 @@ class Estimate:
         Its number of iterations.
     on_bound, undetermined : list of str
         Parameters at the edge of the searched region, and those with no standard error.
+    vague : list of str
+        Parameters whose standard error is too little informed by the data to make an interval.
     doubts : list of str
         Further reasons to doubt the fit; each becomes a `FitWarning`.
     attributes : dict
         Further fitted attributes for the estimator, by name.
     draws : ndarray of shape (n_chains, n_draws, n_params), optional
         The posterior, of which `params` and `covariance` are the moments.
+    marginals : dict
+        Frozen scipy distributions of the parameters whose posterior is known, and independent.
+    objective : float, optional
+        The maximised function, if it is not `log_likelihood`.
     """
 
     params: Params
@@ -46,15 +52,30 @@ class Estimate:
     n_iter: int = 1
     on_bound: list[str] = field(default_factory=list)
     undetermined: list[str] = field(default_factory=list)
+    vague: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     attributes: dict[str, Any] = field(default_factory=dict)
     draws: Floats | None = None
+    marginals: dict[str, Any] = field(default_factory=dict)
+    objective: float | None = None
+
+    @property
+    def maximum(self) -> float:
+        """The value of the maximised function."""
+        return self.log_likelihood if self.objective is None else self.objective
 
     @classmethod
-    def from_draws(cls, names: Sequence[str], draws: Floats) -> Self:
+    def from_draws(
+        cls, names: Sequence[str], draws: Floats, marginals: dict[str, Any] | None = None
+    ) -> Self:
         """Summarise a posterior. The log-likelihood is left for the caller to set."""
         mean, covariance = moments(draws)
-        return cls(dict(zip(names, mean.tolist(), strict=True)), covariance, math.nan, draws=draws)
+        for name, law in (marginals or {}).items():
+            i = names.index(name)
+            covariance[i] = covariance[:, i] = 0.0
+            mean[i], covariance[i, i] = law.stats()
+        params = dict(zip(names, mean.tolist(), strict=True))
+        return cls(params, covariance, math.nan, draws=draws, marginals=marginals or {})
 
 
 def estimate_at(

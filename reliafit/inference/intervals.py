@@ -19,13 +19,21 @@ def normal_quantile(level: float) -> float:
 def wald_interval(
     parameter: Parameter, value: float, stderr: float, z: float
 ) -> tuple[float, float]:
-    """Return value +- z errors, on the log scale if positive; the whole range without an error."""
+    """Return value +- z errors, on the log or logit scale of an open range.
+
+    Without an error, it is the whole range.
+    """
     if not math.isfinite(stderr):
         return parameter.lower, parameter.upper
     if parameter.positive and value > 0.0:
         with np.errstate(over="ignore"):
             factor = float(np.exp(z * stderr / value))
         return value / factor, value * factor
+    if (parameter.lower, parameter.upper, parameter.closed) == (0.0, 1.0, False) and stderr > 0.0:
+        lower, upper = special.expit(
+            special.logit(value) + np.array([-z, z]) * stderr / (value * (1.0 - value))
+        )
+        return float(lower), float(upper)
     return max(value - z * stderr, parameter.lower), min(value + z * stderr, parameter.upper)
 
 

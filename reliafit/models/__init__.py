@@ -1,6 +1,13 @@
 """The model families."""
 
 from reliafit.models.masked import MaskedSRP, MaskedSRPWeibull
+from reliafit.models.power_law import PLPFrailtyDPM, PowerLawProcess
 from reliafit.models.virtual_age import VirtualAgeCoxModel
 
-__all__ = ["MaskedSRP", "MaskedSRPWeibull", "VirtualAgeCoxModel"]
+__all__ = [
+    "MaskedSRP",
+    "MaskedSRPWeibull",
+    "PLPFrailtyDPM",
+    "PowerLawProcess",
+    "VirtualAgeCoxModel",
+]

@@ -167,7 +167,7 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         # Even a minimal repair starts a layer, which counts against a limited memory.
         return effects[0].rho == 0.0 and all(effect.memory == ALL for effect in effects)
 
-    def _is_poisson(self, design: Design) -> bool:
+    def _mean_is_exact(self, design: Design) -> bool:
         rules = design.request.calendar.rule
         minimal = self._maintenance.effects[0].rho == 0.0 and PROBABILITY not in rules
         return self._failures_leave_no_mark() and (minimal or not design.watches_condition)
