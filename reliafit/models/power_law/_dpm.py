@@ -99,8 +99,8 @@ class PLPFrailtyDPM(PowerLawFamily):
 
     References
     ----------
-    Almeida et al., on a nonparametric frailty for repairable systems under dependent competing
-    risks; the manual has the full reference.
+    Almeida, Paixão, Ramos, Tomazella, Louzada and Ehlers, "Bayesian non-parametric frailty model
+    for dependent competing risks in a repairable systems framework".
 
     Examples
     --------
