@@ -4,6 +4,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 from reliafit import datasets, effects, exceptions, policies
 from reliafit.data import Histories, read_histories
+from reliafit.descriptive import MeanCumulativeFunction, trend_test
 from reliafit.evaluation import ModelSelector
 from reliafit.models import (
     MaskedSRP,
@@ -22,6 +23,7 @@ __all__ = [
     "Histories",
     "MaskedSRP",
     "MaskedSRPWeibull",
+    "MeanCumulativeFunction",
     "ModelSelector",
     "PLPFrailtyDPM",
     "PowerLawProcess",
@@ -31,4 +33,5 @@ __all__ = [
     "exceptions",
     "policies",
     "read_histories",
+    "trend_test",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reliafit import cli
+from reliafit import PowerLawProcess, cli
 
 
 @pytest.fixture
@@ -167,3 +167,23 @@ def test_sockets_add_the_masked_model(run, reference_data):
     assert "* masked sockets" in text
     assert "components wear out (shape 3.91," in text
     assert "mean 2,750," in text  # 8.3268 years x Gamma(1 + 1/3.91336), in days
+
+
+def test_warranty_cars_show_improvement_and_lemons(run, reference_data):
+    text = " ".join(run(reference_data / "real" / "warranty_cars.csv")[1].split())
+    assert "* power law, DPM frailty" in text
+    assert "Failures come less often as systems age" in text
+    assert "frailty variance 1.08," in text
+    assert "of the fleet's: 161 (" in text
+
+
+def test_a_frailty_model_that_wins_gives_the_findings_on_wear(run, tmp_path):
+    truth = {"scale": 3.0, "shape": 2.0, "frailty_variance": 1.0}
+    model = PowerLawProcess.from_params(truth, frailty="gamma")
+    model.sample(n_systems=80, end=8.0, random_state=0).to_frame().to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    text = " ".join(run(tmp_path / "a.csv")[1].split())
+    assert "Best model: power law" in text
+    assert "The failure rate rises with age" in text
+    assert "Systems differ more than chance explains" in text

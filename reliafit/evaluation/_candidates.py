@@ -7,11 +7,14 @@ import numpy as np
 
 from reliafit.base import RecurrentEventModel
 from reliafit.data import Histories
-from reliafit.models import MaskedSRPWeibull, VirtualAgeCoxModel
+from reliafit.models import MaskedSRPWeibull, PLPFrailtyDPM, PowerLawProcess, VirtualAgeCoxModel
 
 CONSTANT_RATE = "constant rate"
 MASKED = "masked sockets"
+GAMMA_FRAILTY, DPM_FRAILTY = "power law, gamma frailty", "power law, DPM frailty"
 FAILURES_PER_PARAMETER = 4
+RARE_CAUSE = 10  # causes with fewer failures are pooled
+_LEAST_FOR_GAMMA, _DPM_SYSTEMS = 5, range(10, 2001)  # beyond, the chains would slow the comparison
 _MIN_EVENTS_PER_PM_KIND = 5
 _REPAIRS = ("minimal", "perfect", "ara1", "ara_inf", "qr")
 _OTHER_BASELINES = (("minimal", "log_linear"), ("ara_inf", "log_linear"), ("perfect", "lognormal"))
@@ -33,9 +36,32 @@ def default_candidates(
         baseline="exponential", repair="minimal", pm=None
     )
     # Simplest first, so that an exact tie goes to the simpler model.
-    richer = sorted(_virtual_age_candidates(histories), key=lambda candidate: candidate.n_params)
+    richer = sorted(
+        [*_virtual_age_candidates(histories), *_power_law_candidates(histories)],
+        key=lambda candidate: candidate.n_params,
+    )
     chosen = {CONSTANT_RATE: null} | {c.name: c.model for c in richer if c.n_params <= budget}
     return chosen | ({} if n_sockets is None else {MASKED: MaskedSRPWeibull(n_sockets)})
+
+
+def _power_law_candidates(histories: Histories) -> Iterator[_Candidate]:
+    if histories.time_covariates:
+        return
+    causes = histories.events.cause
+    n_common = int(np.count_nonzero(np.bincount(causes[causes >= 0]) >= RARE_CAUSE))
+    n_params = 2 * max(min(n_common + 1, len(histories.causes)), 1)
+    if n_params > 2:  # otherwise it is "minimal"
+        yield _Candidate(
+            "power law by cause", PowerLawProcess(min_cause_failures=RARE_CAUSE), n_params
+        )
+    if len(histories) >= _LEAST_FOR_GAMMA:
+        gamma = PowerLawProcess("gamma", min_cause_failures=RARE_CAUSE)
+        yield _Candidate(GAMMA_FRAILTY, gamma, n_params + 1)
+    if len(histories) in _DPM_SYSTEMS:
+        quick = PLPFrailtyDPM(
+            400, 100, 2, min_cause_failures=RARE_CAUSE, progress=False, random_state=0
+        )
+        yield _Candidate(DPM_FRAILTY, quick, n_params + 2)
 
 
 def _virtual_age_candidates(histories: Histories) -> Iterator[_Candidate]:

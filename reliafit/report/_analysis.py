@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from reliafit._warnings import collecting
 from reliafit.base import RecurrentEventModel
 from reliafit.data import Histories
 from reliafit.evaluation import ModelSelector
-from reliafit.evaluation._candidates import default_candidates
+from reliafit.evaluation._candidates import GAMMA_FRAILTY, default_candidates
 from reliafit.exceptions import DataError
 from reliafit.models import VirtualAgeCoxModel
 from reliafit.report._covariates import covariate_table
 from reliafit.report._evidence import LEVEL, Evidence, Finding
 from reliafit.report._findings import findings
+from reliafit.report._fleet_facts import most_frail, trends
+from reliafit.report._fleet_findings import heterogeneity_findings, trend_findings
 
 # A total held-out log-density within this of the best's is weak evidence, however consistent.
 _NEGLIGIBLE_LOG_DENSITY = 2.0
@@ -44,7 +47,8 @@ class Analysis:
 
     ``comparison`` is ``ModelSelector.results_`` with a column ``close``, true for the candidates
     that held-out scores cannot tell from the best. ``parameters`` has the best model's
-    ``estimate``, ``stderr`` and profile interval, ``lower`` and ``upper``.
+    ``estimate``, ``stderr`` and interval, ``lower`` and ``upper``. ``trends`` has a test for all
+    failures and for each common cause. ``most_frail`` is empty unless systems clearly differ.
     """
 
     data: DataSummary
@@ -52,6 +56,9 @@ class Analysis:
     comparison: pd.DataFrame
     best_name: str
     parameters: pd.DataFrame
+    interval_kind: str
+    trends: pd.DataFrame
+    most_frail: pd.DataFrame
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]
 
@@ -101,13 +108,27 @@ def analyze(
         evidence = Evidence(
             comparison, _parameters(selector.best_estimator_), models, len(histories)
         )
-        found = findings(evidence, _among_repair_models(evidence), X)
+        tests, variance, frail = (
+            trends(histories),
+            None,
+            pd.DataFrame(columns=["n_failures", "frailty"]),
+        )
+        if GAMMA_FRAILTY in models:
+            with collecting():  # a variance of 0 is an answer here, not a doubt
+                variance = _parameters(models[GAMMA_FRAILTY]).loc["frailty_variance"]
+            if variance["lower"] > 0:
+                frail = most_frail(models, comparison.index, X, histories)
+        fleet = [*trend_findings(tests), *heterogeneity_findings(evidence, variance, frail)]
+        found = findings(evidence, _among_repair_models(evidence), X, fleet)
     return Analysis(
         data=_summarize(histories, source, covariates, sockets),
         validation=selector.validation_,
         comparison=comparison,
         best_name=selector.best_name_,
         parameters=evidence.parameters,
+        interval_kind="credible" if hasattr(evidence.best, "posterior_") else "profile likelihood",
+        trends=tests,
+        most_frail=frail,
         findings=found,
         warnings=tuple(dict.fromkeys(str(warning.message) for warning in caught)),
     )

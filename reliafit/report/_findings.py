@@ -1,24 +1,34 @@
 """Say in plain sentences what the comparison and the best model show, and no more."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from reliafit.evaluation._candidates import MASKED
+from reliafit.models import PLPFrailtyDPM, PowerLawProcess
 from reliafit.report._evidence import LEVEL, Evidence, Finding, listed, quote_estimate
+from reliafit.report._fleet_findings import power_law_findings
 from reliafit.report._repair_findings import repair_findings
 
 
 def findings(
-    evidence: Evidence, of_repairs: Evidence | None, X: pd.DataFrame | None = None
+    evidence: Evidence,
+    of_repairs: Evidence | None,
+    X: pd.DataFrame | None = None,
+    fleet: Sequence[Finding] = (),
 ) -> tuple[Finding, ...]:
     """Return the findings, most important first. `of_repairs` has the virtual age candidates."""
-    masked_wins = evidence.comparison.index[0] == MASKED
+    mechanism: Iterable[Finding] = ()
+    if isinstance(evidence.best, PowerLawProcess | PLPFrailtyDPM):
+        mechanism = power_law_findings(evidence, of_repairs)
+    elif of_repairs is not None and evidence.comparison.index[0] != MASKED:
+        mechanism = repair_findings(of_repairs)
     return (
         Finding("Model", _choice(evidence)),
         *_components(evidence, X),
-        *(() if of_repairs is None or masked_wins else repair_findings(of_repairs)),
+        *mechanism,
+        *fleet,
         *_covariates(evidence),
     )
 

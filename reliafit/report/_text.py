@@ -72,7 +72,7 @@ def _best_model(analysis: Analysis) -> Iterator[str]:
         for name, row in analysis.parameters[["estimate", "stderr", "lower", "upper"]].iterrows()
     ]
     yield from _table(["parameter", "estimate", "SE", "lower", "upper"], rows)
-    yield f"  {LEVEL:.0%} profile likelihood intervals, which assume that this model is right."
+    yield f"  {LEVEL:.0%} {analysis.interval_kind} intervals, which take this model as right."
 
 
 def _findings(analysis: Analysis) -> Iterator[str]:

@@ -79,7 +79,9 @@ class PLPFrailtyDPM(PowerLawFamily):
         Posterior means and SDs of ``shape`` and ``expected_failures``, with the suffix
         ``_<cause>`` if there are causes; of ``frailty_variance``, the sample variance of z across
         this fleet; and of the coefficients. `reliafit.base.RecurrentEventModel` lists the
-        attributes that all models have. ``aic_`` and ``bic_`` are NaN.
+        attributes that all models have. ``aic_`` and ``bic_`` are NaN. The variance and the
+        expected failures describe this fleet, not a population. Scores and predictions use the
+        posterior mean of the expected failures at the mean covariates; ``params_`` has it at 0.
     frailty_ : DataFrame
         ``mean``, ``sd``, and the 95% interval ``lower`` and ``upper`` of z, by training system.
     frailty_law_ : DataFrame
