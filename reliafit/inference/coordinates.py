@@ -5,16 +5,18 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from reliafit._arrays import Floats
 from reliafit._parameter import Parameter, Params
-from reliafit.baselines.catalog import Chart
+from reliafit.baselines.catalog import LEVEL, Chart
 from reliafit.exceptions import DataError
-from reliafit.inference.estimate import Estimate, estimate_at
+from reliafit.inference.estimate import Estimate, estimate_at, invert_information
 from reliafit.inference.newton import Box, Maximum
 
 FIRST_AXIS = 3
+_TOLERABLE_ERROR = 0.25  # of a standard error
 
 
 class Axis(NamedTuple):
@@ -92,11 +94,50 @@ class Coordinates:
                 params[axis.name], jacobian[row, i] = axis.value(float(x[i]))
         return params, jacobian
 
-    def estimate(self, found: Maximum) -> Estimate:
-        """Return the estimate at a maximum."""
+    def covariance(self, found: Maximum) -> Floats:
+        """Return the covariance of the coordinates at a maximum."""
+        return invert_information(-found.hessian, self.free)[0]
+
+    def estimate(self, found: Maximum, noise: Floats | None = None, effort: str = "") -> Estimate:
+        """Return the estimate at a maximum. `noise` is the Monte Carlo variance of the gradient.
+
+        That noise is added to the covariance, and reported as ``monte_carlo_error_``.
+        `effort` names the setting that lessens it.
+        """
         if not math.isfinite(found.value):
             raise DataError(
                 "The likelihood overflows wherever the search starts. Check the values in fixed=, "
                 "and the times and covariates for outliers."
             )
-        return estimate_at(found, self.free, self.box, self.names, *self.params(found.x))
+        params, jacobian = self.params(found.x)
+        estimate = estimate_at(found, self.free, self.box, self.names, params, jacobian)
+        if noise is None:
+            return estimate
+        variance, share = estimate.covariance.diagonal().copy(), np.zeros(len(params))
+        if noise.any():
+            spread = (variance > 0)[:, None] * jacobian @ self.covariance(found)
+            added = spread @ np.nan_to_num(noise) @ spread.T
+            share = np.sqrt(
+                np.divide(np.abs(added.diagonal()), variance, out=share, where=variance > 0)
+            )
+            estimate.covariance = estimate.covariance + added
+        estimate.attributes["monte_carlo_error_"] = pd.Series(share, index=list(params))
+        if share.max() > _TOLERABLE_ERROR:
+            estimate.doubts.append(
+                f"The Monte Carlo error of the estimates is up to {share.max():.2f} of their "
+                f"statistical errors, which are rough too. Raise {effort}."
+            )
+        return estimate
+
+
+def total_over_systems(by_system: Floats, X: Floats) -> Floats:
+    """Sum each system's gradient or Hessian, adding the coefficients as its shifts of LEVEL."""
+    if by_system.ndim == 2:
+        return np.concatenate([by_system.sum(axis=0), by_system[:, LEVEL] @ X])
+    n_own = by_system.shape[1]
+    out, own, coefs = np.empty((n_own + X.shape[1],) * 2), slice(n_own), slice(n_own, None)
+    out[own, own] = by_system.sum(axis=0)
+    out[coefs, own] = X.T @ by_system[:, LEVEL]
+    out[own, coefs] = out[coefs, own].T
+    out[coefs, coefs] = (X.T * by_system[:, LEVEL, LEVEL]) @ X
+    return out

@@ -1,10 +1,12 @@
 """The model families."""
 
+from reliafit.models.improvement import ImprovementFactorRegressor
 from reliafit.models.masked import MaskedSRP, MaskedSRPWeibull
 from reliafit.models.power_law import PLPFrailtyDPM, PowerLawProcess
 from reliafit.models.virtual_age import VirtualAgeCoxModel
 
 __all__ = [
+    "ImprovementFactorRegressor",
     "MaskedSRP",
     "MaskedSRPWeibull",
     "PLPFrailtyDPM",

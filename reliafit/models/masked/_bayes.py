@@ -158,7 +158,7 @@ def sample_posterior(
     )
     centre, precision = start_within(space, table, first_guess(surface))
     everyone = np.ones(len(likelihood), bool)
-    information = precision - surface.sampled(centre, everyone, 40)[1].complete
+    information = precision - surface.sampled(centre, everyone, 40)[1].concave
     covariance, determined = invert_information(information, space.free)
     if (determined != space.free).any():
         covariance = np.diag(np.where(space.free, 1.0 / np.abs(information.diagonal()), 0.0))

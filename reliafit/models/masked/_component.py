@@ -12,22 +12,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from reliafit._arrays import Floats
 from reliafit._parameter import Params
-from reliafit.base import RecurrentEventModel
 from reliafit.base._derived import derived
 from reliafit.base._inputs import flat_numbers
-from reliafit.baselines.catalog import Baseline
+from reliafit.base._with_baseline import WithBaseline
 from reliafit.baselines.curves import Curve
 from reliafit.baselines.life import age_at, cumulative_hazard, mean_and_variance
 
 
-class ComponentLife(RecurrentEventModel):
+class ComponentLife(WithBaseline):
     """Quantities of one component's life, each with an interval.
 
     Likelihood fits give the delta method on the log scale. Bayesian fits give the posterior mean
     and the HPD interval.
     """
-
-    _baseline: Baseline
 
     def component_reliability(
         self, times: ArrayLike, X: Any = None, *, level: float = 0.95

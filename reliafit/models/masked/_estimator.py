@@ -13,7 +13,7 @@ from reliafit.base._checks import refuse_failure_when_new
 from reliafit.base._design import Design
 from reliafit.base._fleet import Ages, Fleet, Trace
 from reliafit.base._inputs import generator, one_of, whole_number
-from reliafit.baselines.catalog import Chart, get_baseline
+from reliafit.baselines.catalog import Chart
 from reliafit.baselines.curves import Curve
 from reliafit.data import Events, Histories
 from reliafit.data._labels import listing, quote
@@ -84,7 +84,8 @@ class MaskedSRP(ComponentLife):
     log_likelihood_error_ : float
         The Monte Carlo standard error of ``log_likelihood_``, from the others.
     monte_carlo_error_ : Series
-        The Monte Carlo error of each estimate, as a share of its standard error.
+        The Monte Carlo error of each estimate, as a share of its statistical error. ``stderr_``
+        includes it.
     trace_ : DataFrame
         For ``"em"``, the parameters at each iteration.
     posterior_, diagnostics_ : DataFrame
@@ -168,7 +169,7 @@ class MaskedSRP(ComponentLife):
         return table
 
     def _check_settings(self) -> None:
-        self._baseline = get_baseline(self.baseline)
+        super()._check_settings()
         if not isinstance(self.n_sockets, str):
             whole_number(self.n_sockets, "n_sockets")
         one_of(self.method, "method", ("ml", "em", "bayes"))
@@ -191,9 +192,6 @@ class MaskedSRP(ComponentLife):
     def _level_names(self) -> Sequence[str]:
         # A user's prior is on the scale at covariates of 0, so they must not be centred then.
         return [name for name in self._baseline.level_names if name not in (self.priors or {})]
-
-    def _multiplied(self, params: Mapping[str, Any], log_factor: Any) -> dict[str, Any]:
-        return self._baseline.multiplied(params, log_factor)
 
     def _socket_counts(self, histories: Histories) -> Ints:
         if not isinstance(self.n_sockets, str):

@@ -2,19 +2,20 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from reliafit._arrays import Floats
 from reliafit.baselines.catalog import P
-from reliafit.inference.estimate import Estimate, invert_information
-from reliafit.inference.newton import Maximum, ascent
-from reliafit.models.masked._surface import Slope, Surface
+from reliafit.inference.estimate import Estimate
+from reliafit.inference.newton import Maximum
+from reliafit.inference.noisy import climb, newton_step
+from reliafit.models.masked._surface import Surface
 
 _EARLY_FAILURES = 8
-_TOLERABLE_ERROR = 0.25  # of a standard error
-_WANTED_ERROR = 0.1
+_WANTED_ERROR = 0.1  # of a standard error
 
 
 def first_guess(surface: Surface) -> Floats:
@@ -25,78 +26,28 @@ def first_guess(surface: Surface) -> Floats:
     return found.x if found.converged and not wild else surface.crude_start()
 
 
-def _step(surface: Surface, x: Floats, slope: Slope) -> tuple[Floats, float, float]:
-    """Return Newton's step, twice the gain it promises, and how much of that is noise.
-
-    Where the observed information is not positive, some of the complete one is mixed in.
-    """
-    space = surface.space
-    for share in (0.0, 0.02, 0.1, 0.5, 1.0):
-        hessian = slope.hessian + share * (slope.complete - slope.hessian)
-        covariance, determined = invert_information(-hessian, space.free)
-        if (determined == space.free).all():
-            break
-    step, gain = ascent(x, space.free, space.box, slope.gradient, hessian)
-    return step, gain, float(np.sum(covariance * slope.noise, where=covariance != 0.0))
-
-
-def _climb_noisily(surface: Surface, x: Floats, n_draws: int) -> tuple[Maximum, Slope]:
-    """Take Newton steps on few draws until they are lost in the noise, then on more.
-
-    There are no values to compare, so a step is judged by the mean of the slopes at its ends.
-    """
-    free, effort = surface.space.free, max(n_draws // 10, 40)
-    slope = surface.slope(x, effort)
-    for iteration in range(1, 61):
-        step, gain, noise = _step(surface, x, slope)
-        if not math.isfinite(gain):
-            break
-        if gain < max(4.0 * noise, 0.3 if effort < n_draws else 0.05 if noise else 1e-10):
-            x = x + step
-            if effort >= n_draws and (noise < _WANTED_ERROR**2 * free.sum() or effort > n_draws):
-                return Maximum(0.0, x, slope.hessian, iteration, True), slope
-            effort = n_draws if effort < n_draws else 4 * n_draws
-            slope = surface.slope(x, effort)
-            continue
-        for _ in range(6):
-            there = surface.slope(x + step, effort)
-            rise = (slope.gradient + there.gradient)[free] @ step[free]
-            if rise > -4.0 * noise and np.isfinite(there.hessian[free][:, free]).all():
-                x, slope = x + step, there
-                break
-            step = 0.3 * step
-        else:
-            break
-    return Maximum(0.0, x, slope.hessian, iteration, False), slope
-
-
-def _with_monte_carlo_error(surface: Surface, found: Maximum, noise: Floats) -> Estimate:
-    space = surface.space
-    estimate = space.estimate(found)
-    spread = space.params(found.x)[1] @ invert_information(-found.hessian, space.free)[0]
-    error = np.sqrt(np.abs(np.einsum("ij,jk,ik->i", spread, np.nan_to_num(noise), spread)))
-    stderr = np.sqrt(np.abs(estimate.covariance.diagonal()))
-    ratio = np.divide(error, stderr, out=np.zeros(len(error)), where=stderr > 0)
-    estimate.attributes["monte_carlo_error_"] = pd.Series(ratio, index=list(estimate.params))
-    if ratio.max() > _TOLERABLE_ERROR:
-        estimate.doubts.append(
-            f"The Monte Carlo error of the estimates is up to {ratio.max():.2f} of their standard "
-            "errors, which are rough too. Raise n_draws."
-        )
-    return estimate
-
-
 @np.errstate(all="ignore")  # trial steps may overflow, and are then shortened
 def fit_ml(surface: Surface, n_draws: int) -> Estimate:
     """Maximise the likelihood. Its value is right only if every system is on the lattice."""
-    likelihood = surface.likelihood
+    likelihood, space = surface.likelihood, surface.space
     short = likelihood.n_failures.max() <= _EARLY_FAILURES and likelihood.on_lattice.all()
     start = surface.crude_start() if short else first_guess(surface)
     if likelihood.on_lattice.all():
         found = surface.climb_exact(start, 1e-10)
-        return _with_monte_carlo_error(surface, found, np.zeros_like(found.hessian))
-    found, slope = _climb_noisily(surface, start, n_draws)
-    return _with_monte_carlo_error(surface, found, slope.noise)
+        return space.estimate(found, np.zeros_like(found.hessian), "n_draws")
+    # Few draws come near; the full number finishes, and more if the error is still large.
+    n_iter = 0
+    for effort, tolerance in (max(n_draws // 10, 40), 0.3), (n_draws, 0.05), (4 * n_draws, 0.05):
+        found, slope, noise = climb(
+            partial(surface.slope, n_draws=effort), start, space.free, space.box, tolerance
+        )
+        start, n_iter = found.x, n_iter + found.n_iter
+        if effort >= n_draws and (
+            noise < _WANTED_ERROR**2 * space.free.sum() or not found.converged
+        ):
+            break
+    found = found._replace(n_iter=n_iter)
+    return space.estimate(found, slope.noise, "n_draws")
 
 
 @np.errstate(all="ignore")
@@ -112,15 +63,15 @@ def fit_em(surface: Surface, n_draws: int, sequential: bool, max_iter: int) -> E
     for iteration in range(1, max_iter + 1):
         moments, slope = surface.sampled(x, everyone, n_draws, sequential, lives=True)
         # The paper's sampler has no likelihood to climb, so only its steps can be measured.
-        _, gain, noise = _step(
-            surface, x, slope._replace(hessian=slope.complete) if sequential else slope
+        _, gain, noise = newton_step(
+            x, space.free, space.box, slope._replace(hessian=slope.concave) if sequential else slope
         )
         x = surface.climb_complete(x, moments.as_lives()).x
         trace.append(space.params(x)[0])
         found = Maximum(0.0, x, slope.hessian, iteration, gain < max(0.5 * noise, 1e-5))
         if found.converged:
             break
-    estimate = _with_monte_carlo_error(surface, found, slope.noise)
+    estimate = space.estimate(found, slope.noise, "n_draws")
     estimate.attributes["trace_"] = pd.DataFrame(trace).rename_axis("iteration")
     return estimate
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from reliafit._arrays import Flags, Floats, frozen, keep_rows, owners
 from reliafit.baselines.catalog import LEVEL, P, Q
 from reliafit.baselines.curves import Curve
 from reliafit.baselines.jets import curve_at
-from reliafit.inference.coordinates import FIRST_AXIS, Coordinates
+from reliafit.inference.coordinates import FIRST_AXIS, Coordinates, total_over_systems
 from reliafit.inference.newton import Maximum, maximizer
+from reliafit.inference.noisy import Slope
 from reliafit.models.masked._likelihood import Likelihood, Moments
 from reliafit.models.masked._sockets import (
     GRADIENT,
@@ -21,15 +22,6 @@ from reliafit.models.masked._sockets import (
     Sockets,
     complete_terms,
 )
-
-
-class Slope(NamedTuple):
-    """The gradient and Hessian, the Hessian if nothing were hidden, and the gradient's variance."""
-
-    gradient: Floats
-    hessian: Floats
-    complete: Floats
-    noise: Floats
 
 
 @dataclass(frozen=True)
@@ -46,18 +38,6 @@ class Surface:
         curve = curve_at(chart.baseline.family, chart.unit, float(x[P]), float(x[Q]))
         return curve, frozen(x[LEVEL] + self.X @ x[FIRST_AXIS:])
 
-    def total(self, by_system: Floats) -> Floats:
-        """Sum gradients or Hessians in (P, Q, LEVEL) over systems, into all the coordinates."""
-        if by_system.ndim == 2:
-            return np.concatenate([by_system.sum(axis=0), by_system[:, LEVEL] @ self.X])
-        out = np.empty((FIRST_AXIS + self.X.shape[1],) * 2)
-        own, coefs = slice(FIRST_AXIS), slice(FIRST_AXIS, None)
-        out[own, own] = by_system.sum(axis=0)
-        out[coefs, own] = self.X.T @ by_system[:, LEVEL]
-        out[own, coefs] = out[coefs, own].T
-        out[coefs, coefs] = (self.X.T * by_system[:, LEVEL, LEVEL]) @ self.X
-        return out
-
     def exact(self, x: Floats, curvature: bool = True) -> tuple[float, Slope]:
         """Return the part of the systems on the lattice, with a Hessian by differences."""
         terms = self.likelihood.smooth(*self.law(x))[0]
@@ -69,8 +49,13 @@ class Surface:
             there = self.likelihood.smooth(*self.law(x + step))[0]
             hessians[:, i] = (there - terms)[:, GRADIENT] / step[i]
         hessians = np.tril(hessians) + np.tril(hessians, -1).transpose(0, 2, 1)
-        gradient, complete = self.total(terms[:, GRADIENT]), self.total(terms[:, HESSIAN])
-        slope = Slope(gradient, self.total(hessians), complete, np.zeros_like(complete))
+        gradient, complete = (
+            total_over_systems(terms[:, GRADIENT], self.X),
+            total_over_systems(terms[:, HESSIAN], self.X),
+        )
+        slope = Slope(
+            gradient, total_over_systems(hessians, self.X), complete, np.zeros_like(complete)
+        )
         return float(terms[:, 0].sum()), slope
 
     def sampled(
@@ -80,9 +65,14 @@ class Surface:
         likelihood, law = self.likelihood, self.law(x)
         draws = likelihood.draws(*law, systems, n_draws, sequential)
         found = likelihood.moments(*law, draws, lives)
-        complete = self.total(found.terms[:, HESSIAN])
-        gradient, noise = self.total(found.terms[:, GRADIENT]), self.total(found.noise)
-        return found, Slope(gradient, complete + self.total(found.variance), complete, noise)
+        complete = total_over_systems(found.terms[:, HESSIAN], self.X)
+        gradient, noise = (
+            total_over_systems(found.terms[:, GRADIENT], self.X),
+            total_over_systems(found.noise, self.X),
+        )
+        return found, Slope(
+            gradient, complete + total_over_systems(found.variance, self.X), complete, noise
+        )
 
     def slope(self, x: Floats, n_draws: int, curvature: bool = True) -> Slope:
         """Return the derivatives of the whole fleet."""
@@ -90,7 +80,7 @@ class Surface:
             self.exact(x, curvature)[1],
             self.sampled(x, ~self.likelihood.on_lattice, n_draws)[1],
         )
-        return Slope(*(a + b for a, b in zip(*parts, strict=True)))
+        return Slope._make(a + b for a, b in zip(*parts, strict=True))
 
     def climb_exact(self, start: Floats, tolerance: float) -> Maximum:
         """Maximise the part of the systems on the lattice."""
@@ -140,7 +130,7 @@ def _finite(value: float, free: Flags, hessian: Floats) -> float:
 
 
 def _exact(surface: Surface, x: Floats, free: Flags, gradient: Floats, hessian: Floats) -> float:
-    value, (gradient[:], hessian[:], _, _) = surface.exact(x)
+    value, (gradient[:], hessian[:], *_) = surface.exact(x)
     return _finite(value, free, hessian)
 
 
@@ -148,7 +138,10 @@ def _complete(
     problem: tuple[Surface, Lives], x: Floats, free: Flags, gradient: Floats, hessian: Floats
 ) -> float:
     surface, terms = problem[0], _complete_terms(*problem, x)
-    gradient[:], hessian[:] = surface.total(terms[:, GRADIENT]), surface.total(terms[:, HESSIAN])
+    gradient[:], hessian[:] = (
+        total_over_systems(terms[:, GRADIENT], surface.X),
+        total_over_systems(terms[:, HESSIAN], surface.X),
+    )
     return _finite(float(terms[:, 0].sum()), free, hessian)
 
 

@@ -9,13 +9,12 @@ import numpy as np
 from reliafit._arrays import Floats
 from reliafit._parameter import Parameter, Params
 from reliafit._warnings import warn
-from reliafit.base import RecurrentEventModel
 from reliafit.base._calendar import latest
 from reliafit.base._checks import refuse_failure_when_new, warn_of_unseen_past
 from reliafit.base._design import Design
 from reliafit.base._fleet import Ages, Fleet, Trace
+from reliafit.base._with_baseline import WithBaseline
 from reliafit.base.paths import PROBABILITY
-from reliafit.baselines.catalog import Baseline, get_baseline
 from reliafit.data import Events, Histories
 from reliafit.data._labels import listing
 from reliafit.exceptions import DataWarning
@@ -29,7 +28,7 @@ from reliafit.models.virtual_age._simulate import simulate
 from reliafit.models.virtual_age._trace import trace
 
 
-class VirtualAgeCoxModel(RecurrentEventModel):
+class VirtualAgeCoxModel(WithBaseline):
     """Imperfect repair and preventive maintenance (PM), with covariates.
 
     A system fails as a new one of its *virtual age* V would. The intensity is
@@ -109,9 +108,6 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         self._set_effects(names)
         self.pm_kinds_ = tuple(self._maintenance.by_kind)
 
-    def _check_settings(self) -> None:
-        self._baseline: Baseline = get_baseline(self.baseline)
-
     def _set_effects(self, known: Collection[str]) -> None:
         self._maintenance = Maintenance.build(self.repair, self.pm, self.pm_kinds_, known)
 
@@ -122,12 +118,6 @@ class VirtualAgeCoxModel(RecurrentEventModel):
     def _timed_covariates(self) -> tuple[str, ...] | None:
         names = self.time_covariates
         return None if names is None else (names,) if isinstance(names, str) else tuple(names)
-
-    def _level_names(self) -> Sequence[str]:
-        return self._baseline.level_names
-
-    def _multiplied(self, params: Mapping[str, Any], log_factor: Any) -> dict[str, Any]:
-        return self._baseline.multiplied(params, log_factor)
 
     def _check_fleet(self, fleet: Fleet) -> None:
         histories = fleet.histories

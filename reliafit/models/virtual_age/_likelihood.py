@@ -19,17 +19,23 @@ import numpy as np
 from reliafit._arrays import Flags, Floats
 from reliafit._jit import helper, inline, summing, view
 from reliafit._vector_math import dot, dot3, exp
+from reliafit.baselines.blocks import (
+    BLOCK,
+    BY_AGE,
+    BY_AGE2,
+    BY_AGE_P,
+    BY_P,
+    BY_PP,
+    HAZARD,
+    LOG_H,
+    N_COLUMNS,
+    RISE,
+    SPARE,
+    evaluate_curve,
+)
 from reliafit.baselines.catalog import LEVEL, P, Q
-from reliafit.baselines.curves import WEIBULL, Curve
 from reliafit.baselines.jets import (
-    Jet,
-    cancels,
-    combine,
     curve_at,
-    jets,
-    narrow_increment_jet,
-    weibull_jets,
-    weibull_log_age,
 )
 from reliafit.inference.coordinates import FIRST_AXIS
 from reliafit.inference.newton import maximizer
@@ -43,11 +49,7 @@ from reliafit.models.virtual_age._segments import (
     sweep,
 )
 
-_BLOCK = 264  # not a power of two, which would map all columns to the same cache lines
-# The columns of a block: the jets of H(a + w) - H(a) and of log h(a + w), then single values.
-_F, _V, _VV, _P, _Q, _VP, _VQ, _PP, _PQ, _QQ = range(10)
-_LOG_H = 10
-_HAZARD, _CANCELS, _WEIGHT, _LOG_START, _LOG_STOP, _START, _STOP, _N_COLUMNS = range(20, 28)
+_WEIGHT = SPARE  # exp(coef'x) of the exposed segments
 
 
 class Problem(NamedTuple):
@@ -87,8 +89,8 @@ def make_problem(
         empty_ageing(segments, effects),
         np.empty((n_free, n)),
         np.empty((n_free * (n_free + 1) // 2, n)),
-        np.empty(_N_COLUMNS * _BLOCK),
-        np.empty((n_coordinates, _BLOCK)),
+        np.empty(N_COLUMNS * BLOCK),
+        np.empty((n_coordinates, BLOCK)),
         np.empty((2, n_coordinates + 1, n_coordinates)),
     )
 
@@ -110,53 +112,7 @@ class _Direction(NamedTuple):
 
 @view
 def _column(block: _Block, k: int) -> Floats:
-    return block.columns[k * _BLOCK : k * _BLOCK + len(block.width)]
-
-
-@inline
-def _store(columns: Floats, at: int, jet: Jet) -> None:
-    # Constant strides into one array let the compiler see that the stores do not overlap.
-    columns[at + _F * _BLOCK], columns[at + _V * _BLOCK] = jet.f, jet.v
-    columns[at + _P * _BLOCK], columns[at + _Q * _BLOCK] = jet.p, jet.q
-    columns[at + _VV * _BLOCK], columns[at + _VP * _BLOCK] = jet.vv, jet.vp
-    columns[at + _VQ * _BLOCK], columns[at + _PP * _BLOCK] = jet.vq, jet.pp
-    columns[at + _PQ * _BLOCK], columns[at + _QQ * _BLOCK] = jet.pq, jet.qq
-
-
-@inline
-def _store_segment(
-    columns: Floats, s: int, width: float, before: Jet, at_stop: tuple[Jet, Jet]
-) -> None:
-    after, log_hazard = at_stop
-    _store(columns, s, combine(1.0, after, -1.0, before))
-    _store(columns, s + _LOG_H * _BLOCK, log_hazard)
-    columns[s + _HAZARD * _BLOCK] = after.v
-    columns[s + _CANCELS * _BLOCK] = cancels(after.f - before.f, after.f, width, log_hazard.v)
-
-
-@helper
-def _evaluate_curve(curve: Curve, start: Floats, width: Floats, columns: Floats) -> None:
-    if curve.family == WEIBULL:
-        # Three short loops overlap their long chains of arithmetic better than one long loop.
-        for s in range(len(start)):
-            columns[s + _LOG_START * _BLOCK] = weibull_log_age(curve, start[s])
-            columns[s + _LOG_STOP * _BLOCK] = weibull_log_age(curve, start[s] + width[s])
-        for s in range(len(start)):
-            columns[s + _START * _BLOCK] = exp(curve.shape * columns[s + _LOG_START * _BLOCK])
-            columns[s + _STOP * _BLOCK] = exp(curve.shape * columns[s + _LOG_STOP * _BLOCK])
-        for s in range(len(start)):
-            log_age, power = columns[s + _LOG_START * _BLOCK], columns[s + _START * _BLOCK]
-            before = weibull_jets(curve, start[s], log_age, power)[0]
-            log_age, power = columns[s + _LOG_STOP * _BLOCK], columns[s + _STOP * _BLOCK]
-            at_stop = weibull_jets(curve, start[s] + width[s], log_age, power)
-            _store_segment(columns, s, width[s], before, at_stop)
-    else:
-        for s in range(len(start)):
-            before = jets(curve, start[s])[0]
-            _store_segment(columns, s, width[s], before, jets(curve, start[s] + width[s]))
-    for s in range(len(start)):
-        if columns[s + _CANCELS * _BLOCK]:
-            _store(columns, s, narrow_increment_jet(curve, start[s], width[s]))
+    return block.columns[k * BLOCK : k * BLOCK + len(block.width)]
 
 
 @helper
@@ -180,8 +136,8 @@ def _add_risks(problem: Problem, block: _Block, coefs: Floats) -> float:
 @summing
 def _effect_slope(block: _Block, i: _Direction, rate: Floats) -> tuple[float, float]:
     """Return the derivatives of T and S in a value of an effect; `rate` gets the terms of S's."""
-    weight, hazard = _column(block, _WEIGHT), _column(block, _HAZARD)
-    rise, trend = _column(block, _V), _column(block, _LOG_H + _V)
+    weight, hazard = _column(block, _WEIGHT), _column(block, HAZARD)
+    rise, trend = _column(block, BY_AGE), _column(block, LOG_H + BY_AGE)
     for s in range(len(weight)):
         rate[s] = weight[s] * (rise[s] * i.age[s] + hazard[s] * block.width[s] * i.speed[s])
     of_t = of_s = 0.0
@@ -195,9 +151,12 @@ def _effect_slope(block: _Block, i: _Direction, rate: Floats) -> tuple[float, fl
 @summing
 def _effect_with_curve(block: _Block, i: _Direction, coordinate: int) -> tuple[float, float]:
     """Return the second derivatives of T and S in a value of an effect and in P or Q."""
-    weight, hazard = _column(block, _WEIGHT), _column(block, _HAZARD)
-    rise, trend = _column(block, _VP + coordinate), _column(block, _LOG_H + _VP + coordinate)
-    response = _column(block, _LOG_H + _P + coordinate)
+    weight, hazard = _column(block, _WEIGHT), _column(block, HAZARD)
+    rise, trend = (
+        _column(block, BY_AGE_P + coordinate),
+        _column(block, LOG_H + BY_AGE_P + coordinate),
+    )
+    response = _column(block, LOG_H + BY_P + coordinate)
     of_t = of_s = 0.0
     for s in range(len(weight)):
         gain = block.width[s] * i.speed[s]
@@ -211,9 +170,9 @@ def _effect_with_effect(
     block: _Block, i: _Direction, j: _Direction, bend: Floats
 ) -> tuple[float, float]:
     """Return the second derivatives of T and S in two values of the effects."""
-    weight, hazard = _column(block, _WEIGHT), _column(block, _HAZARD)
-    rise, rise_v = _column(block, _V), _column(block, _VV)
-    trend, trend_v = _column(block, _LOG_H + _V), _column(block, _LOG_H + _VV)
+    weight, hazard = _column(block, _WEIGHT), _column(block, HAZARD)
+    rise, rise_v = _column(block, BY_AGE), _column(block, BY_AGE2)
+    trend, trend_v = _column(block, LOG_H + BY_AGE), _column(block, LOG_H + BY_AGE2)
     of_t = of_s = 0.0
     for s in range(len(weight)):
         gain_i, gain_j = block.width[s] * i.speed[s], block.width[s] * j.speed[s]
@@ -245,14 +204,14 @@ def _add_curve_terms(problem: Problem, block: _Block, free: Flags) -> None:
     for i in range(P, Q + 1):
         if not free[i]:
             continue
-        rate, change = problem.rates[i], _column(block, _P + i)
+        rate, change = problem.rates[i], _column(block, BY_P + i)
         for s in range(len(weight)):
             rate[s] = weight[s] * change[s]
-        of_t = dot(block.failures, _column(block, _LOG_H + _P + i))
+        of_t = dot(block.failures, _column(block, LOG_H + BY_P + i))
         _add(sums, -1, i, (of_t, dot(weight, change)))
         for j in range(P, i + 1):
-            of_t = dot(block.failures, _column(block, _LOG_H + _PP + i + j))
-            _add(sums, i, j, (of_t, dot(weight, _column(block, _PP + i + j))))
+            of_t = dot(block.failures, _column(block, LOG_H + BY_PP + i + j))
+            _add(sums, i, j, (of_t, dot(weight, _column(block, BY_PP + i + j))))
 
 
 @helper
@@ -279,7 +238,7 @@ def _add_effect_terms(problem: Problem, block: _Block, free: Flags) -> None:
 
 @helper
 def _add_covariate_terms(problem: Problem, block: _Block, free: Flags) -> None:
-    weight, spent, sums = _column(block, _WEIGHT), _column(block, _F), problem.sums
+    weight, spent, sums = _column(block, _WEIGHT), _column(block, RISE), problem.sums
     first = len(free) - len(problem.design)
     for i in range(first, len(free)):
         if not free[i]:
@@ -323,14 +282,14 @@ def log_likelihood(
         for j in range(len(x)):
             sums[0, i, j] = sums[1, i, j] = 0.0
     t = s = 0.0
-    for first in range(0, len(ageing.start), _BLOCK):
-        last = min(first + _BLOCK, len(ageing.start))
+    for first in range(0, len(ageing.start), BLOCK):
+        last = min(first + BLOCK, len(ageing.start))
         failures, width = problem.segments.failures[first:last], ageing.width[first:last]
         block = _Block(first, last, problem.columns, failures, width)
-        _evaluate_curve(curve, ageing.start[first:last], width, problem.columns)
-        t += _add_risks(problem, block, x[first_coef:]) + dot(failures, _column(block, _LOG_H))
+        evaluate_curve(curve, ageing.start[first:last], width, problem.columns)
+        t += _add_risks(problem, block, x[first_coef:]) + dot(failures, _column(block, LOG_H))
         t += dot(failures, ageing.log_speed[first:last])
-        s += dot(_column(block, _WEIGHT), _column(block, _F))
+        s += dot(_column(block, _WEIGHT), _column(block, RISE))
         _add_curve_terms(problem, block, free)
         _add_effect_terms(problem, block, free)
         _add_covariate_terms(problem, block, free)
