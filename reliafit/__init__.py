@@ -7,6 +7,7 @@ from reliafit.data import Histories, read_histories
 from reliafit.descriptive import MeanCumulativeFunction, trend_test
 from reliafit.evaluation import ModelSelector
 from reliafit.models import (
+    ImprovementFactorRegressor,
     MaskedSRP,
     MaskedSRPWeibull,
     PLPFrailtyDPM,
@@ -21,6 +22,7 @@ except PackageNotFoundError:  # a checkout that is not installed
 
 __all__ = [
     "Histories",
+    "ImprovementFactorRegressor",
     "MaskedSRP",
     "MaskedSRPWeibull",
     "MeanCumulativeFunction",

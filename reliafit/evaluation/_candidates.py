@@ -7,7 +7,13 @@ import numpy as np
 
 from reliafit.base import RecurrentEventModel
 from reliafit.data import Histories
-from reliafit.models import MaskedSRPWeibull, PLPFrailtyDPM, PowerLawProcess, VirtualAgeCoxModel
+from reliafit.models import (
+    ImprovementFactorRegressor,
+    MaskedSRPWeibull,
+    PLPFrailtyDPM,
+    PowerLawProcess,
+    VirtualAgeCoxModel,
+)
 
 CONSTANT_RATE = "constant rate"
 MASKED = "masked sockets"
@@ -15,6 +21,7 @@ GAMMA_FRAILTY, DPM_FRAILTY = "power law, gamma frailty", "power law, DPM frailty
 FAILURES_PER_PARAMETER = 4
 RARE_CAUSE = 10  # causes with fewer failures are pooled
 _LEAST_FOR_GAMMA, _DPM_SYSTEMS = 5, range(10, 2001)  # beyond, the chains would slow the comparison
+_MOST_RANDOM_EVENTS = 3000  # likewise for the integration over random maintenance effects
 _MIN_EVENTS_PER_PM_KIND = 5
 _REPAIRS = ("minimal", "perfect", "ara1", "ara_inf", "qr")
 _OTHER_BASELINES = (("minimal", "log_linear"), ("ara_inf", "log_linear"), ("perfect", "lognormal"))
@@ -37,11 +44,23 @@ def default_candidates(
     )
     # Simplest first, so that an exact tie goes to the simpler model.
     richer = sorted(
-        [*_virtual_age_candidates(histories), *_power_law_candidates(histories)],
+        [
+            *_virtual_age_candidates(histories),
+            *_power_law_candidates(histories),
+            *_improvement_candidates(histories),
+        ],
         key=lambda candidate: candidate.n_params,
     )
     chosen = {CONSTANT_RATE: null} | {c.name: c.model for c in richer if c.n_params <= budget}
     return chosen | ({} if n_sockets is None else {MASKED: MaskedSRPWeibull(n_sockets)})
+
+
+def _improvement_candidates(histories: Histories) -> Iterator[_Candidate]:
+    kinds = histories.events.kind
+    if (kinds >= 0).any() and len(kinds) <= _MOST_RANDOM_EVENTS and not histories.time_covariates:
+        for after in ("renew", "minimal", "imperfect"):
+            model = ImprovementFactorRegressor(after_failure=after, n_points=256)
+            yield _Candidate(f"random PM, {after} repair", model, 6)
 
 
 def _power_law_candidates(histories: Histories) -> Iterator[_Candidate]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reliafit.evaluation._candidates import MASKED
-from reliafit.models import PLPFrailtyDPM, PowerLawProcess
+from reliafit.models import ImprovementFactorRegressor, PLPFrailtyDPM, PowerLawProcess
 from reliafit.report._evidence import LEVEL, Evidence, Finding, listed, quote_estimate
 from reliafit.report._fleet_findings import power_law_findings
 from reliafit.report._repair_findings import repair_findings
@@ -28,9 +28,24 @@ def findings(
         Finding("Model", _choice(evidence)),
         *_components(evidence, X),
         *mechanism,
+        *_random_maintenance(evidence),
         *fleet,
         *_covariates(evidence),
     )
+
+
+def _random_maintenance(evidence: Evidence) -> Iterator[Finding]:
+    if not isinstance(model := evidence.best, ImprovementFactorRegressor):
+        return
+    subject = "repair or PM" if model.after_failure == "imperfect" else "PM"
+    text = (
+        f"The best model lets the effect of each {subject} vary. On average it multiplies the age "
+        f"({evidence.quote('age_mean', 'by')}) and the failure rate "
+        f"({evidence.quote('hazard_mean', 'by')})."
+    )
+    if model.undetermined_:
+        text += f" The data cannot determine {listed(model.undetermined_)}."
+    yield Finding("Varying effects", text)
 
 
 def _components(evidence: Evidence, X: pd.DataFrame | None) -> Iterator[Finding]:
