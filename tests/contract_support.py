@@ -14,6 +14,7 @@ from reliafit.base import RecurrentEventModel
 QUICK_SETTINGS = {
     "MaskedSRP": {"n_sockets": 4},
     "MaskedSRPWeibull": {"n_sockets": 4},
+    "ImprovementFactorRegressor": {"n_points": 128},
     "PLPFrailtyDPM": {"n_draws": 100, "n_warmup": 100, "n_chains": 2},
 }
 
@@ -65,8 +66,10 @@ def fleet(time_unit=1.0):
 def _histories_from_numbers(y):
     """A short history for each number, whose failures come later the larger the number is."""
     stretch = 2 + np.tanh(np.asarray(y, dtype=float).ravel())
-    pattern = np.array([1.0, 1.7, 2.1, 2.8])
-    return Histories.from_times([list(pattern * s) for s in stretch], end=3 * stretch)
+    pattern, words = [1.0, 1.4, 1.7, 2.1, 2.8, 3.0], ["failure", "pm", *["failure"] * 3, "end"]
+    n = len(stretch)
+    log = {"system": np.repeat(np.arange(n), 6), "time": np.outer(stretch, pattern).ravel()}
+    return Histories.from_frame(pd.DataFrame(log | {"event": words * n}))
 
 
 def _n_rows(X):

@@ -174,7 +174,7 @@ def test_warranty_cars_show_improvement_and_lemons(run, reference_data):
     assert "* power law, DPM frailty" in text
     assert "Failures come less often as systems age" in text
     assert "frailty variance 1.08," in text
-    assert "of the fleet's: 161 (" in text
+    assert "of the same age: 161 (" in text
 
 
 def test_a_frailty_model_that_wins_gives_the_findings_on_wear(run, tmp_path):
@@ -185,5 +185,5 @@ def test_a_frailty_model_that_wins_gives_the_findings_on_wear(run, tmp_path):
     )
     text = " ".join(run(tmp_path / "a.csv")[1].split())
     assert "Best model: power law" in text
-    assert "The failure rate rises with age" in text
-    assert "Systems differ more than chance explains" in text
+    assert "In the best model, the failure rate rises with age" in text
+    assert "Systems appear to differ by more than chance explains" in text

@@ -21,7 +21,9 @@ from reliafit import Histories, VirtualAgeCoxModel
 from reliafit.policies import Periodic
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::reliafit.exceptions.FitWarning", "ignore::reliafit.exceptions.DataWarning"
+    "ignore::reliafit.exceptions.FitWarning",
+    "ignore::reliafit.exceptions.DataWarning",
+    "ignore:The chains have not mixed",
 )
 
 PLAN = Periodic(3.0)
