@@ -65,8 +65,8 @@ class Fitting(Results):
         self.n_params_ = len(self._space) - len(fixed)
         if n_failures < self.n_params_:
             raise DataError(
-                f"Too few failures: {n_failures} cannot determine {self.n_params_} parameters. "
-                "Use a simpler model or fewer covariates, or hold some with fixed=."
+                f"Too few failures: {n_failures} cannot determine {self.n_params_} parameters "
+                f"(n_samples={len(fleet)}). Use a simpler model or fewer covariates, or hold some with fixed=."
             )
 
         centre = {}

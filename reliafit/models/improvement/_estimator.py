@@ -18,10 +18,10 @@ from reliafit.base._design import Design
 from reliafit.base._fleet import Ages, Fleet, Trace
 from reliafit.base._inputs import one_of, whole_number
 from reliafit.base._with_baseline import WithBaseline
-from reliafit.data import Events
+from reliafit.data import Events, Histories
 from reliafit.exceptions import DataError
 from reliafit.inference.estimate import Estimate
-from reliafit.models.improvement._fit import AXES, LAWS, Surface, judged, surface_of
+from reliafit.models.improvement._fit import AXES, Surface, judged, surface_of
 from reliafit.models.improvement._likelihood import Likelihood, Point, integration_error
 from reliafit.models.improvement._pieces import AFTER_FAILURE, DRAW, cut
 from reliafit.models.improvement._simulate import Future, play_paths
@@ -87,8 +87,8 @@ class ImprovementFactorRegressor(WithBaseline):
 
     References
     ----------
-    Zhang and Xie, on an ameliorated improvement factor model and its goodness of fit; the manual
-    has the full reference.
+    Mimi Zhang and Min Xie, "An Ameliorated Improvement Factor Model for Imperfect Maintenance and
+    Its Goodness of Fit".
 
     Examples
     --------
@@ -248,10 +248,13 @@ class ImprovementFactorRegressor(WithBaseline):
         a, b = factors[likelihood.pieces.action == DRAW, 2:].T
         return np.array([special.logit(a), np.log(b)])
 
-    def _refuse_without_maintenance(self, surface: Surface) -> None:
-        pieces = surface.likelihood.pieces
-        followed = (pieces.action[:-1] == DRAW) & (pieces.length[1:] > 0)
-        if not followed.any() and surface.space.free[LAWS].any():
+    def _learn_structure(self, histories: Histories) -> None:
+        super()._learn_structure(histories)
+        events = histories.events
+        drawn = (events.kind >= 0) | (self.after_failure == "imperfect")
+        followed = drawn & (events.time < histories.end[owners(events.offsets)])
+        unknown = any(axis.name not in (self.fixed or {}) for axis in AXES)
+        if unknown and histories.n_failures.any() and not followed.any():
             raise DataError(
                 "The histories hold no maintenance with operating time after it, so its effect "
                 "cannot be learnt. Use VirtualAgeCoxModel or PowerLawProcess; or, to learn from "
@@ -261,7 +264,6 @@ class ImprovementFactorRegressor(WithBaseline):
     @np.errstate(all="ignore")
     def _estimate(self, fleet: Fleet, parameters: Sequence[Parameter], fixed: Params) -> Estimate:
         surface = self._surface(fleet, parameters, fixed)
-        self._refuse_without_maintenance(surface)
         found, slope = surface.maximize(int(self.n_points))
         estimate, objective, own = judged(surface, found, slope), found.value, None
         if self.method == "spacing":

@@ -133,7 +133,7 @@ class Surface:
         # Along the curved ridge of age against hazard, the Hessian is telling only at a maximum.
         # So that of the few points is kept, unless all of them put the maximum somewhere else.
         held = partial(self.slope, n_points=n_points, curvature=close.hessian)
-        found, slope, noise = climb(held, close.x, free, box, 5e-3, 4)
+        found, slope, noise = climb(held, close.x, free, box, 1e-3, 5)
         moved = (found.x - close.x)[free]
         if (
             not found.converged
