@@ -66,7 +66,8 @@ class Fitting(Results):
         if n_failures < self.n_params_:
             raise DataError(
                 f"Too few failures: {n_failures} cannot determine {self.n_params_} parameters "
-                f"(n_samples={len(fleet)}). Use a simpler model or fewer covariates, or hold some with fixed=."
+                f"(n_samples={len(fleet)}). Use a simpler model or fewer covariates, or hold some "
+                "with fixed=."
             )
 
         centre = {}
