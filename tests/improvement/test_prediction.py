@@ -1,0 +1,71 @@
+"""What follows from the posterior of the factors, and simulation."""
+
+import numpy as np
+import pytest
+from improvement.twin import AFTER_FAILURE, PARAMS, Twin, histories, known
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from reliafit import ImprovementFactorRegressor
+from reliafit.policies import AtTimes, Periodic
+
+RECORD = [(0.5, "pm"), (0.7, "failure"), (0.9, "pm"), (1.3, "failure"), (1.5, "pm"), (1.9, "end")]
+LONG = [(0.3 * k, "pm") for k in range(1, 10)] + [(2.8, "failure"), (3.0, "end")]
+
+
+@pytest.mark.parametrize("after_failure", AFTER_FAILURE)
+@pytest.mark.parametrize("record", [RECORD, LONG], ids=["short", "resampled"])
+def test_factors_are_posterior_means(record, after_failure):
+    model = ImprovementFactorRegressor(after_failure=after_failure, fixed=PARAMS, n_points=8192)
+    factors = model.fit(histories(record)).factors_
+    twin = Twin(record, after_failure=after_failure, n=200_000)
+    events = ("pm", "failure") if after_failure == "imperfect" else ("pm",)
+    assert list(zip(factors.time, factors.event, strict=True)) == [
+        row for row in record if row[1] in events
+    ]
+    assert_allclose(factors[["a", "b"]], [list(map(twin.mean, f)) for f in twin.factors], rtol=0.02)
+
+
+@pytest.mark.parametrize("after_failure", AFTER_FAILURE)
+def test_state_reliability_and_residuals_are_given_the_past(after_failure):
+    model, y = known(after_failure=after_failure), histories(RECORD)
+    twin = Twin(RECORD, after_failure=after_failure)
+    table = model.set_output(transform="pandas").transform(y)
+    state = table[["virtual_age", "hazard_factor", "intensity"]].iloc[0]
+    hidden = (twin.age, twin.factor, twin.factor * twin.h(twin.age))
+    assert_allclose(state, list(map(twin.mean, hidden)), rtol=0.02)
+    expected = [twin.mean(np.exp(-twin.spent(t))) for t in (0.2, 0.6)]
+    assert_allclose(model.predict_reliability(y, [0.2, 0.6])[0], expected, atol=0.005)
+    residuals = model.residuals(y)
+    assert_allclose(residuals.residual, twin.residuals, rtol=0.02)
+    assert residuals.censored.tolist() == [False, False, True]
+
+
+def test_prediction_follows_the_posterior_and_the_plan():
+    model, y = known(after_failure="minimal"), histories(RECORD)
+    twin = Twin(RECORD, after_failure="minimal")
+    assert model.predict(y, horizon=0.6)[0] == pytest.approx(twin.mean(twin.spent(0.6)), rel=0.04)
+    before = twin.spent(0.3)
+    a, b = (law.rvs(twin.n, random_state=twin.rng) for law in twin.laws)
+    twin.age, twin.factor = a * (twin.age + 0.3), b * twin.factor
+    after, plan = twin.spent(0.5), AtTimes([2.2])
+    found = model.predict(y, horizon=0.8, plan=plan)[0]
+    assert found == pytest.approx(twin.mean(before + after), rel=0.04)
+    found = model.predict_reliability(y, [0.8], plan=plan)[0, 0]
+    assert found == pytest.approx(twin.mean(np.exp(-before - after)), abs=0.005)
+
+
+@pytest.mark.parametrize("after_failure", AFTER_FAILURE)
+def test_continuation_starts_from_the_posterior(after_failure):
+    y, twin = histories(*[RECORD] * 3000), Twin(RECORD, after_failure=after_failure)
+    future = known(after_failure=after_failure).sample(histories=y, end=2.3, random_state=0)
+    assert future[0].failure_times[:2].tolist() == [0.7, 1.3]
+    p = twin.mean(np.exp(-twin.spent(0.4)))
+    assert np.mean(future.n_failures == 2) == pytest.approx(p, abs=4 * np.sqrt(p * (1 - p) / 3000))
+
+
+@pytest.mark.parametrize("after_failure", AFTER_FAILURE)
+def test_residuals_of_simulated_fleets_are_unit_exponential(after_failure):
+    model = known(after_failure=after_failure, n_points=256)
+    y = model.sample(n_systems=600, n_failures=3, plan=Periodic(0.6), random_state=0)
+    assert stats.kstest(model.residuals(y).residual, "expon").pvalue > 0.001
