@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from reliafit._arrays import Flags, Floats, frozen, offsets_from_counts, owners
+from reliafit._arrays import Flags, Floats, frozen, keep_rows, offsets_from_counts, owners
 from reliafit.base.paths import INTENSITY, PERIODIC, PROBABILITY, VIRTUAL_AGE, Calendar
 from reliafit.data import FAILURE, Events, Histories
 from reliafit.policies import (
@@ -33,8 +33,9 @@ def policies_of(plan: Plan) -> list[Policy]:
 def latest(events: Events, chosen: Flags, default: float) -> Floats:
     """Return the age of each system's last chosen event."""
     ages = np.full(len(events.offsets) - 1, default)
-    if chosen.any():
-        np.maximum.at(ages, owners(events.offsets)[chosen], events.time[chosen])
+    offsets = keep_rows(events.offsets, chosen)
+    some = offsets[1:] > offsets[:-1]
+    ages[some] = events.time[chosen][offsets[1:][some] - 1]
     return ages
 
 

@@ -33,13 +33,13 @@ class Covariates:
     centre: Mapping[str, float] = field(default_factory=dict)
 
     def fleet(self, X: Any, histories: Histories) -> Fleet:
-        """Match X and the histories' paths to the coefficients."""
+        """Match X and the histories' paths to the coefficients, without centring them."""
         timed = self.timed
         if timed is None:
             timed = tuple(name for name in self.names if name in histories.time_covariates)
         static = tuple(name for name in self.names if name not in timed)
         values = _static_values(X, static, len(histories))
-        return centred(Fleet(keep_paths(histories, timed), values, static), self.centre)
+        return Fleet(keep_paths(histories, timed), values, static)
 
 
 def _static_values(X: Any, wanted: tuple[str, ...], n_systems: int) -> Floats:

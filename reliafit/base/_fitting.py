@@ -45,7 +45,10 @@ class Fitting(Results):
         """
         self._forget()
         self._check_settings()
-        fleet = self._training_fleet(*split_inputs(X, y))
+        self._original = None
+        return self._fit_fleet(self._training_fleet(*split_inputs(X, y)))
+
+    def _fit_fleet(self, fleet: Fleet) -> Self:
         histories, columns = fleet.histories, fleet.all_columns
         self._learn_structure(histories)
         n_failures = int(histories.n_failures.sum())
@@ -76,6 +79,7 @@ class Fitting(Results):
         self._covariates = Covariates(columns, histories.time_covariates, centre)
         self._training = Training(fleet, fixed, redundant)
         self._publish(self._estimate(centred(fleet, centre), self._space, fixed))
+        self._original = None
         return self
 
     @classmethod

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from reliafit._arrays import Floats, Ints, frozen, keep_rows, owners
+from reliafit._arrays import Flags, Floats, Ints, frozen, keep_rows, owners
 from reliafit.data import FAILURE, Histories
 
 
@@ -87,6 +87,16 @@ class Ages(NamedTuple):
         offsets = self.offsets + np.arange(len(self.offsets))
         time = np.insert(self.time, self.offsets[1:], last)
         return type(self)(frozen(offsets, np.int64), frozen(time))
+
+
+class Residuals(NamedTuple):
+    """A row for each failure and each censored end. A `tied` failure repeats the one before."""
+
+    system: Ints
+    time: Floats
+    residual: Floats
+    censored: Flags
+    tied: Flags
 
 
 @dataclass

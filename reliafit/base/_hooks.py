@@ -11,9 +11,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from reliafit._arrays import Floats, frozen, keep_rows
 from reliafit._parameter import Parameter, Params
-from reliafit.base._covariates import Covariates
+from reliafit.base._covariates import Covariates, centred
 from reliafit.base._design import Design
-from reliafit.base._fleet import Ages, Fleet, Trace
+from reliafit.base._fleet import Ages, Fleet, Residuals, Trace
 from reliafit.base._inputs import covariate_matrix
 from reliafit.data import FAILURE, Events, Histories
 from reliafit.inference.estimate import Estimate
@@ -36,6 +36,7 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
     #: The default interval of a posterior: "hpd" or "equal_tailed".
     _credible: ClassVar[str] = "equal_tailed"
 
+    _original: Any = None  # during a bootstrap's refit, the model that the data came from
     _objective: float
     causes_: tuple[str, ...]
     pm_kinds_: tuple[str, ...]
@@ -78,6 +79,30 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
     def _fall(self, fleet: Fleet, best: Params, held: Estimate) -> float:
         """Return how far the objective at a profile's point lies below that of the fit."""
         return self._objective - held.maximum
+
+    def _residual_rows(self, params: Params, fleet: Fleet) -> Residuals:
+        """Return the intensity integrated up to each failure, and over any time after the last."""
+        histories = fleet.histories
+        ages = fleet.failures().followed_by(histories.end)
+        trace = self._trace(params, fleet, ages, False)
+        first, last = ages.offsets[:-1], ages.offsets[1:] - 1
+        residual, previous = np.diff(trace.cumulative, prepend=0.0), np.roll(ages.time, 1)
+        residual[first], previous[first] = trace.cumulative[first], histories.entry
+        residual = residual if trace.increments is None else trace.increments
+        censored, tied = np.zeros(len(residual), bool), ages.time == previous
+        censored[last] = True
+        keep = ~(censored & tied)
+        tied[first] = False
+        columns = ages.system, ages.time, np.maximum(residual, 0.0), censored, tied
+        return Residuals._make(column[keep] for column in columns)
+
+    def _replicate_settings(self) -> dict[str, Any]:
+        """Return constructor parameters that make a bootstrap's refits affordable."""
+        return {}
+
+    def _knows_pm(self) -> bool:
+        """Tell whether PM has a known effect on the intensity."""
+        return self._models_pm
 
     def _check_settings(self) -> None:
         """Refuse bad constructor parameters."""
@@ -137,6 +162,12 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
 
     def _fleet(self, X: Any, histories: Histories) -> Fleet:
         """Prepare data for the hooks of a fitted model."""
+        return self._centred(self._uncentred_fleet(X, histories))
+
+    def _centred(self, fleet: Fleet) -> Fleet:
+        return centred(fleet, self._covariates.centre)
+
+    def _uncentred_fleet(self, X: Any, histories: Histories) -> Fleet:
         check_is_fitted(self)
         if X is not None and vars(self).get("n_features_in_"):
             covariate_matrix(X)  # its errors say more than scikit-learn's would

@@ -1,5 +1,6 @@
 """Turns the arguments X and y into a covariate matrix and histories, or says what is wrong."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -164,6 +165,13 @@ def whole_number(value: Any, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} is {value!r}; give a whole number from {least}.")
     return int(value)
+
+
+def real_number(value: Any, name: str) -> float:
+    """Return a setting that must be a finite number, and not negative."""
+    if not isinstance(value, Real) or not 0.0 <= float(value) < np.inf:
+        raise ValueError(f"{name} is {value!r}; give a finite number from 0.")
+    return float(value)
 
 
 def flat_numbers(values: Any, name: str) -> Floats:

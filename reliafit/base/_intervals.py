@@ -10,29 +10,42 @@ from reliafit.base._covariates import (
     centred,
 )
 from reliafit.base._inputs import one_of
-from reliafit.base._results import Results
+from reliafit.base._predicting import Predicting
+from reliafit.base._replicating import Replicator, run_bootstrap
 from reliafit.exceptions import DataError
 from reliafit.inference.intervals import normal_quantile, profile_interval, wald_interval
 from reliafit.inference.posterior import (
     credible_intervals,
 )
+from reliafit.policies import Plan
 
 
-class Intervals(Results):
+class Intervals(Predicting):
     """`confidence_interval` and `summary`."""
 
-    def confidence_interval(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+    def confidence_interval(
+        self,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        n_resamples: int = 999,
+        plan: Plan = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> pd.DataFrame:
         """Return an interval for each parameter.
 
         Parameters
         ----------
         level : float, default=0.95
             The confidence level.
-        method : {"wald", "profile", "credible", "hpd", "equal_tailed"}, optional
+        method : {"wald", "profile", "bootstrap", "credible", "hpd", "equal_tailed"}, optional
             Wald intervals, the default of likelihood fits, are taken on the log scale for positive
             parameters. Profile likelihood intervals refit the model, and hold up better in small
             samples and near a bound. Bayesian fits default to ``"credible"``, which is whichever
             of the last two the model's paper uses.
+        n_resamples, plan, n_jobs, random_state
+            For ``"bootstrap"``, which is the parametric one of `reliafit.bootstrap`.
 
         Returns
         -------
@@ -42,10 +55,14 @@ class Intervals(Results):
         """
         check_is_fitted(self)
         z = normal_quantile(level)
+        if method == "bootstrap" and self._training is not None:
+            replicator = Replicator.of(self, self._training.fleet, plan)
+            found = run_bootstrap(replicator, None, n_resamples, random_state, n_jobs, None)
+            return found.confidence_interval(level)
         if self._draws is None:
-            one_of(method, "method", (None, "wald", "profile"))
+            one_of(method, "method", (None, "wald", "profile", "bootstrap"))
         elif method != "wald":
-            one_of(method, "method", (None, "credible", "hpd", "equal_tailed", "wald"))
+            one_of(method, "method", (None, "credible", "hpd", "equal_tailed", "wald", "bootstrap"))
             kind = self._credible if method in (None, "credible") else str(method)
             table = credible_intervals(self.posterior_.to_numpy(), level, kind)
             for name, law in self._marginals.items() if kind == "equal_tailed" else ():

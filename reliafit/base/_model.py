@@ -4,10 +4,9 @@ from typing import Any, ClassVar
 
 from reliafit.base._intervals import Intervals
 from reliafit.base._observing import Observing
-from reliafit.base._predicting import Predicting
 
 
-class RecurrentEventModel(Observing, Predicting, Intervals):
+class RecurrentEventModel(Observing, Intervals):
     """A model of the failures of repairable systems, as a scikit-learn estimator.
 
     One sample is one system. ``y`` holds the `Histories`, and ``X`` static covariates, which

@@ -77,23 +77,9 @@ class Observing(TransformerMixin, Fitting):
             first has residual 0.
         """
         fleet = self._fleet(*self._observed(X, y))
-        histories = fleet.histories
-        ages = fleet.failures().followed_by(histories.end)
-        trace = self._trace(self._params, fleet, ages, False)
-        first, last = ages.offsets[:-1], ages.offsets[1:] - 1
-        residual, previous = np.diff(trace.cumulative, prepend=0.0), np.roll(ages.time, 1)
-        residual[first], previous[first] = trace.cumulative[first], histories.entry
-        residual = residual if trace.increments is None else trace.increments
-        censored = np.zeros(len(residual), bool)
-        censored[last] = True
-        keep = ~censored | (ages.time > previous)
-        columns = {
-            "system": histories.ids[ages.system],
-            "time": ages.time,
-            "residual": np.maximum(residual, 0.0),
-            "censored": censored,
-        }
-        return pd.DataFrame({name: column[keep] for name, column in columns.items()})
+        rows = self._residual_rows(self._params, fleet)
+        table = pd.DataFrame(rows._replace(system=fleet.histories.ids[rows.system])._asdict())
+        return table.drop(columns="tied")
 
     def transform(self, X: Any, *, histories: Any = None) -> Any:
         """Describe each system as it stands at the end of its record, after any event there.

@@ -19,7 +19,7 @@ from reliafit.base._fleet import Fleet
 from reliafit.base._inputs import flat_numbers, generator, per_system, split_optional, whole_number
 from reliafit.base._starts import as_table, new_systems, with_attributes, with_future_paths
 from reliafit.base.paths import Request
-from reliafit.data import FAILURE, Histories
+from reliafit.data import FAILURE, CovariatePaths, Histories
 from reliafit.data._labels import label_text
 from reliafit.exceptions import DataWarning
 from reliafit.policies import AtTimes, Periodic, Plan, Policy
@@ -192,27 +192,38 @@ class Predicting(Fitting):
             X, histories if like is None else like, covariates, rng, n_systems
         )
         if like is None:
-            like, policies = None, self._future_policies(plan)
-            end, n_failures = _stopping_rules(start, end, n_failures)
+            policies, (end, n_failures) = (
+                self._future_policies(plan),
+                _stopping_rules(start, end, n_failures),
+            )
             start = start if start.end.any() else with_attributes(start, X)
+            design = self._design(
+                self._fleet(X, start), policies, end, n_failures, None, max_events
+            )
         else:
-            like, policies, start = start, policies_of(plan), _at_entry(start)
-            end = np.where(like.failure_stopped, np.inf, like.end)
-            n_failures = np.where(like.failure_stopped, like.n_failures, -1)
-            if max_events == MAX_EVENTS:
-                max_events += 10 * int(like.n_failures.max())
+            design = self._design_like(self._fleet(X, start), plan, max_events)
+        return self._sample(replace(design, step=self._grid_step(method, step)), rng, start.paths)
 
-        design = self._design(self._fleet(X, start), policies, end, n_failures, like, max_events)
-        design = replace(design, step=self._grid_step(method, step))
-        design = design.changed(seed=int(rng.integers(2**63)))
+    def _design_like(self, fleet: Fleet, plan: Plan, max_events: int = MAX_EVENTS) -> Design:
+        like = fleet.histories
+        end = np.where(like.failure_stopped, np.inf, like.end)
+        n_failures = np.where(like.failure_stopped, like.n_failures, -1)
+        if max_events == MAX_EVENTS:
+            max_events += 10 * int(like.n_failures.max())
+        past = replace(fleet, histories=_at_entry(like))
+        return self._design(past, policies_of(plan), end, n_failures, like, max_events)
+
+    def _sample(self, design: Design, rng: np.random.Generator, paths: CovariatePaths) -> Histories:
+        """Simulate a design once. The result carries these paths in place of the centred ones."""
+        design, request = design.changed(seed=int(rng.integers(2**63))), design.request
         events = self._simulate(self._params, design)
         failed = events.kind == FAILURE
-        counted = np.diff(keep_rows(events.offsets, failed)) == n_failures
-        end = np.where(counted, np.maximum(latest(events, failed, 0.0), start.end), end)
-        if not self._models_pm and (policies or like is not None):
+        counted = np.diff(keep_rows(events.offsets, failed)) == request.n_failures
+        end = np.where(counted, np.maximum(latest(events, failed, 0.0), request.start), request.end)
+        if not self._models_pm and len(request.calendar.time) + len(request.calendar.rule):
             events = merge_events(events, design.clock_pm(end))
-        result = design.continued(events, end, counted & (n_failures > 0))
-        return result.replace(paths=start.paths) if start.paths.names else result
+        result = design.continued(events, end, counted & (request.n_failures > 0))
+        return result.replace(paths=paths) if paths.names else result
 
     def _starting_records(
         self, X: Any, histories: Any, covariates: Any, rng: Any, n_systems: int | None = None
@@ -240,7 +251,7 @@ class Predicting(Fitting):
         fleet = self._covariates.fleet(X, new_systems(X, None, None, generator(0)))
         if len(fleet) != 1:
             raise ValueError(f"X has {len(fleet)} rows. Give the covariates of one system.")
-        return fleet
+        return self._centred(fleet)
 
     def _horizon(self, horizon: Any) -> Any:
         horizon = getattr(self, "horizon", None) if horizon is None else horizon

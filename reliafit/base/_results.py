@@ -90,8 +90,9 @@ class Results(ModelHooks):
             if self._covariates.centre:
                 values, covariance = moments(draws)
             self.posterior_ = draws_table(draws, list(names))
-            self.diagnostics_ = diagnose(draws, list(names))
-            unmixed = poorly_mixed(self.diagnostics_)
+            if self._original is None:  # a replicate's short chain is not worth diagnosing
+                self.diagnostics_ = diagnose(draws, list(names))
+                unmixed = poorly_mixed(self.diagnostics_)
         stderr = np.sqrt(np.abs(covariance.diagonal()))
         unknown = estimate.undetermined + (training.redundant if training else [])
         stderr[[name in unknown for name in estimate.params]] = math.nan

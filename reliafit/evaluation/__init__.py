@@ -1,5 +1,16 @@
 """Tools that compare and check models, through the estimator contract alone."""
 
+from reliafit.base._replicating import BootstrapResult
+from reliafit.evaluation._bootstrap import bootstrap
+from reliafit.evaluation._goodness import GoodnessOfFitResult, goodness_of_fit
 from reliafit.evaluation._selection import ModelSelector
+from reliafit.evaluation._study import simulation_study
 
-__all__ = ["ModelSelector"]
+__all__ = [
+    "BootstrapResult",
+    "GoodnessOfFitResult",
+    "ModelSelector",
+    "bootstrap",
+    "goodness_of_fit",
+    "simulation_study",
+]

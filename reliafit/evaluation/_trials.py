@@ -1,6 +1,5 @@
 """Fit one candidate once, and keep what went wrong instead of raising it."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
 
+from reliafit._warnings import collecting
 from reliafit.evaluation._folds import Fold, Sample
 from reliafit.evaluation._unwrap import unwrap
 
@@ -25,8 +25,7 @@ class Trial:
 def run_trial(candidate: Any, sample: Sample, fold: Fold | None) -> Trial:
     """Fit a copy of ``candidate`` and score it on ``fold``, or keep it if there is no fold."""
     trial = Trial()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with collecting() as doubts:
         try:
             estimator = clone(candidate)
             if fold is None:
@@ -39,7 +38,7 @@ def run_trial(candidate: Any, sample: Sample, fold: Fold | None) -> Trial:
             reason = " ".join(str(error).split())
             known = isinstance(error, ValueError) and reason
             trial.error = reason if known else f"{type(error).__name__}: {reason}"
-    trial.doubts = list(dict.fromkeys((w.category, str(w.message)) for w in caught))
+    trial.doubts = list(dict.fromkeys(doubts))
     return trial
 
 

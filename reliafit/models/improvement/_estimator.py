@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,8 @@ from reliafit._arrays import Floats, owners
 from reliafit._parameter import Parameter, Params
 from reliafit.base._checks import refuse_failure_when_new, warn_of_unseen_past
 from reliafit.base._design import Design
-from reliafit.base._fleet import Ages, Fleet, Trace
-from reliafit.base._inputs import one_of, whole_number
+from reliafit.base._fleet import Ages, Fleet, Residuals, Trace
+from reliafit.base._inputs import one_of, real_number, whole_number
 from reliafit.base._with_baseline import WithBaseline
 from reliafit.data import Events, Histories
 from reliafit.exceptions import DataError
@@ -43,7 +42,8 @@ class ImprovementFactorRegressor(WithBaseline):
         The hazard of a new system, as in `VirtualAgeCoxModel`.
     method : {"qmc", "spacing"}, default="qmc"
         Maximise the marginal likelihood, integrated by quasi-Monte Carlo; or go on from there
-        with the paper's spacing-likelihood algorithm.
+        with the paper's spacing-likelihood algorithm. With that, `residuals` are the paper's too:
+        given the factors from an S step on the histories in hand, and under `likelihood`.
     likelihood : {"complete", "last_interval"}, default="complete"
         What is maximised. ``"last_interval"`` is the paper's printed likelihood, which is biased;
         it is for reproduction. Scores always use the complete one.
@@ -139,39 +139,20 @@ class ImprovementFactorRegressor(WithBaseline):
         )
         return pd.Series(weibull | dict(zip("uvec", _paper_laws(self._params), strict=True)))
 
-    def residuals(self, X: Any, y: Any = None) -> pd.DataFrame:
-        """Return the integrated intensity between failures.
-
-        With ``method="spacing"`` these are the paper's: given the factors from an S step on these
-        histories, and under ``likelihood``. Otherwise the factors are filtered out.
-
-        Parameters
-        ----------
-        X, y
-            As in `fit`.
-
-        Returns
-        -------
-        DataFrame
-            ``system``, ``time``, ``residual`` and ``censored``, as for every model.
-        """
-        table = super().residuals(X, y)
-        if self.method != "spacing":
-            return table
-        fleet = self._fleet(*self._observed(X, y))
-        point, known = (
-            self._point(self._params, fleet),
-            KnownFactors(self._likelihood(fleet, True).pieces),
-        )
-        with np.errstate(all="ignore"):
-            factors = known.s_step(point, self._guess(fleet, point))
-        life, failed, exposed = known.lives
-        spent = np.bincount(life, known.spent(point, factors))
-        first_of_tie = (
-            table["censored"] | ~table.duplicated(["system", "time"]) | (table["residual"] > 0)
-        )
-        table.loc[first_of_tie, "residual"] = spent[failed | exposed]
-        return table
+    def _residual_rows(self, params: Params, fleet: Fleet) -> Residuals:
+        rows = super()._residual_rows(params, fleet)
+        if self.method == "spacing":
+            point, known = (
+                self._point(params, fleet),
+                KnownFactors(self._likelihood(fleet, True).pieces),
+            )
+            with np.errstate(all="ignore"):
+                factors = known.s_step(point, self._guess(fleet, point))
+            life, failed, exposed = known.lives
+            rows.residual[~rows.tied] = np.bincount(life, known.spent(point, factors))[
+                failed | exposed
+            ]
+        return rows
 
     def _check_settings(self) -> None:
         super()._check_settings()
@@ -182,8 +163,7 @@ class ImprovementFactorRegressor(WithBaseline):
         if self.n_points not in [2**k for k in range(5, 17)]:
             raise ValueError(f"n_points is {self.n_points!r}; give a power of 2 from 32 to 65,536.")
         for name in ("penalty", "tol"):
-            if not isinstance(value := getattr(self, name), Real) or not 0 <= value < math.inf:
-                raise ValueError(f"{name} is {value!r}; give a number from 0.")
+            real_number(getattr(self, name), name)
 
     def _parameters(self, unit: float) -> list[Parameter]:
         laws = [
@@ -276,7 +256,7 @@ class ImprovementFactorRegressor(WithBaseline):
                 x=x, n_iter=len(trace) - 1, converged=settled and found.converged
             )
             estimate = judged(surface, found, slope)
-            estimate.attributes["trace_"] = pd.DataFrame(self._uncentred(dict(trace.items())))
+            estimate.attributes["trace_"] = pd.DataFrame(self._uncentred(dict(trace)))
 
         likelihood = (
             surface.likelihood if self.likelihood == "complete" else self._likelihood(fleet)

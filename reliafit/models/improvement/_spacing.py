@@ -70,7 +70,7 @@ class KnownFactors:
         """Number the stretches between failures; flag those that fail, and those that count."""
         closes = self.pieces.failures > 0
         closes[self.pieces.offsets[1:] - 1] = True
-        life = np.cumsum(closes) - closes
+        life: Ints = np.cumsum(closes) - closes
         exposed = np.bincount(life, self.pieces.counted * self.pieces.length) > 0
         return life, self.pieces.failures[closes] > 0, exposed
 

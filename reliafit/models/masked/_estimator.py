@@ -186,6 +186,10 @@ class MaskedSRP(ComponentLife):
         if whole_number(self.max_states, "max_states", 0) > _MOST_STATES:
             raise ValueError(f"max_states above {_MOST_STATES:,} would need gigabytes. Lower it.")
 
+    def _replicate_settings(self) -> dict[str, Any]:
+        short = {"n_draws": min(self.n_draws, 400), "n_warmup": min(self.n_warmup, 100)}
+        return short | {"n_chains": 1, "n_jobs": 1} if self.method == "bayes" else {}
+
     def _parameters(self, unit: float) -> list[Parameter]:
         return self._baseline.parameters(unit)
 

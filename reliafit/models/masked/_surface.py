@@ -1,6 +1,7 @@
 """The log-likelihood as a function of the fit's coordinates, with its derivatives."""
 
 import math
+import operator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -80,7 +81,7 @@ class Surface:
             self.exact(x, curvature)[1],
             self.sampled(x, ~self.likelihood.on_lattice, n_draws)[1],
         )
-        return Slope._make(a + b for a, b in zip(*parts, strict=True))
+        return Slope._make(map(operator.add, *parts))
 
     def climb_exact(self, start: Floats, tolerance: float) -> Maximum:
         """Maximise the part of the systems on the lattice."""

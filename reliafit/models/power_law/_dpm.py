@@ -204,6 +204,10 @@ class PLPFrailtyDPM(PowerLawFamily):
                 "PowerLawProcess(frailty='gamma') can hold it."
             )
 
+    def _replicate_settings(self) -> dict[str, Any]:
+        short = {"n_draws": min(self.n_draws, 100), "n_warmup": min(self.n_warmup, 40)}
+        return short | {"n_chains": 1, "n_jobs": 1, "progress": False}
+
     def _learn_structure(self, histories: Histories) -> None:
         super()._learn_structure(histories)
         self.reference_time_ = float(histories.end.max())

@@ -163,7 +163,13 @@ class VirtualAgeCoxModel(WithBaseline):
         return self._failures_leave_no_mark() and (minimal or not design.watches_condition)
 
     def _maximize(self, fleet: Fleet, parameters: Sequence[Parameter], fixed: Params) -> Estimate:
-        return fit(self._baseline, self._maintenance, fleet, parameters, fixed)
+        original = self._original
+        reliable = original is not None and getattr(original, "_one_peak", False)
+        warm = original._params if reliable else None
+        return fit(self._baseline, self._maintenance, fleet, parameters, fixed, warm)
+
+    def _knows_pm(self) -> bool:
+        return len(self._maintenance.effects) > 1
 
     def _process(self, params: Params, fleet: Fleet, n_new: int = 0) -> Process:
         histories, maintenance = fleet.histories, self._maintenance

@@ -22,8 +22,13 @@ def fit(
     fleet: Fleet,
     parameters: Sequence[Parameter],
     fixed: Params,
+    warm: Params | None = None,
 ) -> Estimate:
-    """Return the maximum likelihood estimate with some parameters held."""
+    """Return the maximum likelihood estimate with some parameters held.
+
+    `warm` is the estimate from like data whose likelihood had one clear peak. A maximum near it
+    is taken without a search for others.
+    """
     histories, age = fleet.histories, fleet.typical_age()
     axes = [axis for effect in maintenance.effects for axis in effect.axes()]
     space = Coordinates(Chart(baseline, fixed, age), axes, parameters, fixed)
@@ -50,7 +55,10 @@ def fit(
         return make_problem(baseline.family, space.chart.unit, effects, segments, design, n_free)
 
     size = len(fleet), int(histories.n_failures.sum())
-    estimate = space.estimate(find_maximum(problem_for, size, space.start, free, space.box, grids))
+    near = None if warm is None else np.where(free, space.locate(warm), space.start)
+    found, one_peak = find_maximum(problem_for, size, space, grids, near)
+    estimate = space.estimate(found)
+    estimate.attributes["_one_peak"] = one_peak
     estimate.undetermined += [str(space.names[i]) for i in unknowable]
     if any(free[i] for i in rhos):
         estimate.doubts += _ageing_doubts(baseline, estimate)

@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from reliafit._arrays import Flags, Floats
+from reliafit.inference.coordinates import Coordinates
 from reliafit.inference.newton import Box, Maximum
 from reliafit.models.virtual_age._likelihood import Problem, maximize
 
@@ -19,6 +20,7 @@ RHO_GRID = (0.0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999, 1.0)
 _SAMPLE_FAILURES = 1000
 _MARGIN = 4.0  # a peak of the scan this far below the best is not climbed
 _MOST_CORNERS = 27
+_NEAR = 10.0  # in squared standard errors
 
 Grids = Mapping[int, Sequence[float]]
 
@@ -106,24 +108,32 @@ def _corners(start: Floats, grids: Grids) -> list[Floats]:
 def find_maximum(
     problem_for: Callable[[int], Problem],
     size: tuple[int, int],
-    start: Floats,
-    free: Flags,
-    box: Box,
+    space: Coordinates,
     grids: Grids,
-) -> Maximum:
-    """Return the highest maximum.
+    near: Floats | None,
+) -> tuple[Maximum, bool]:
+    """Return the highest maximum, and whether it is clearly the only one.
 
     `problem_for(k)` gives the problem on every k-th system, `size` the numbers of systems and
     failures, and `grids` the values to scan for each coordinate that can have several maxima.
+    There is no scan if a climb from `near` ends close to it.
     """
-    whole = _Search(problem_for(1), free, box)
+    whole, free = _Search(problem_for(1), space.free, space.box), space.free
+    if near is not None:
+        found = whole.climb(near)
+        moved = (found.x - near)[free]
+        if found.converged and -moved @ found.hessian[free][:, free] @ moved < _NEAR + 2 * len(
+            moved
+        ):
+            return found, True
     stride = min(size[1] // _SAMPLE_FAILURES, size[0] // 8)
     while stride >= 3:
-        sample = _Search(problem_for(stride), free, box)
-        found = sample.explore(start, grids)
+        sample = _Search(problem_for(stride), free, space.box)
+        found = sample.explore(space.start, grids)
         if found.converged and not sample.doubtful:
             found = whole.climb(found.x)
             if found.converged:
-                return found
+                return found, True
         stride //= 8
-    return whole.explore(start, grids)
+    found = whole.explore(space.start, grids)
+    return found, found.converged and not whole.doubtful

@@ -1,0 +1,199 @@
+"""Tests of whether a model fits at all, calibrated by a parametric bootstrap."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from reliafit._arrays import Floats
+from reliafit._warnings import warn
+from reliafit.base import RecurrentEventModel
+from reliafit.base._fleet import Ages, Fleet
+from reliafit.base._inputs import generator, whole_number
+from reliafit.base._replicating import Replicator, count_unconverged
+from reliafit.evaluation._distances import distances, kaplan_meier, martingale_supremum
+from reliafit.evaluation._prepare import model_and_fleet
+from reliafit.exceptions import DataError, DataWarning
+from reliafit.inference.replicates import run_replicates
+from reliafit.policies import Plan
+
+_NAMES = ["ks", "cvm", "ad", "martingale"]
+_MANY_TIES = 0.1  # share of failures
+_QUERIES, _LEAST_AGES = 2000, 16  # the compensator is computed at this many system-ages, or ages
+_GRID = np.linspace(0.0, 1.0, 101)
+
+
+@dataclass(frozen=True, repr=False)
+class GoodnessOfFitResult:
+    """Four tests of fit, from one set of replicates. A small p-value speaks against the model.
+
+    Attributes
+    ----------
+    statistics, pvalues, pvalue_errors : Series
+        For ``ks``, ``cvm``, ``ad`` and ``martingale``: the observed statistic, its p-value, and
+        the Monte Carlo standard error of that.
+    pvalue : float
+        One p-value for all four: how often a replicate's smallest is as small as the observed.
+    replicates : DataFrame
+        The statistics of each replicate that did not fail.
+    envelope : DataFrame
+        The Kaplan-Meier distribution of 1 - exp(-residual), which should be uniform: ``observed``,
+        and the pointwise 95% band ``lower`` to ``upper`` of the replicates.
+    n_failed : int
+        The number of replicates that raised an error.
+    errors : dict
+        How many failed for each reason.
+    n_unconverged : int
+        The number whose fit did not converge; they are kept.
+    """
+
+    statistics: pd.Series
+    pvalues: pd.Series
+    pvalue_errors: pd.Series
+    pvalue: float
+    replicates: pd.DataFrame
+    envelope: pd.DataFrame
+    n_failed: int
+    errors: dict[str, int]
+    n_unconverged: int
+
+    def summary(self) -> pd.DataFrame:
+        """Return the tests as a table.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``pvalue`` and ``pvalue_error`` by test.
+        """
+        columns = {"statistic": self.statistics, "pvalue": self.pvalues}
+        return pd.DataFrame(columns | {"pvalue_error": self.pvalue_errors})
+
+    def _title(self) -> str:
+        return (
+            f"Goodness of fit: p = {self.pvalue:.3g} for the four tests together "
+            f"({len(self.replicates)} replicates, {self.n_failed} failed)"
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self.summary().round(4)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._title()}</p>{self.summary().round(4).to_html()}"
+
+
+class _Measures(NamedTuple):
+    statistics: list[float]
+    curve: Floats
+    n_tied: int
+    converged: bool
+
+
+def _measure(model: RecurrentEventModel, uncentred: Fleet) -> _Measures:
+    fleet = model._centred(uncentred)
+    histories, rows = fleet.histories, model._residual_rows(model._params, fleet)
+    if not histories.n_failures.any():
+        raise DataError("The histories hold no failures, so the fit cannot be tested.")
+    residuals, below = kaplan_meier(rows.residual[~rows.tied], rows.censored[~rows.tied])
+    failures = np.sort(rows.time[~rows.censored])
+    n_ages = min(max(_QUERIES // len(fleet), _LEAST_AGES), len(failures))
+    chosen = failures[np.linspace(0, len(failures) - 1, n_ages).astype(int)]
+    ages = np.append(chosen, histories.end.max())
+    seen = Ages.from_matrix(np.clip(ages, histories.entry[:, None], histories.end[:, None]))
+    expected = model._trace(model._params, fleet, seen, False).cumulative.reshape(len(fleet), -1)
+    statistics = [
+        *distances(residuals, below),
+        martingale_supremum(failures, ages, expected.sum(axis=0)),
+    ]
+    if np.isnan(statistics).any():
+        raise DataError("The residuals are not finite under this model. Check its parameters.")
+    uniform = -np.expm1(-residuals)
+    curve = np.append(0.0, below)[np.searchsorted(uniform, _GRID, side="right")]
+    return _Measures(statistics, curve, int(rows.tied.sum()), model.converged_)
+
+
+@dataclass(frozen=True)
+class _Test:
+    replicator: Replicator
+    refit: bool
+
+    def __call__(self, number: int, rng: np.random.Generator) -> _Measures:
+        fleet = self.replicator.draw(rng)
+        return _measure(
+            self.replicator.refit(fleet) if self.refit else self.replicator.model, fleet
+        )
+
+
+def goodness_of_fit(
+    model: Any,
+    X: Any,
+    y: Any = None,
+    n_resamples: int = 999,
+    plan: Plan = None,
+    *,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    progress: bool | None = None,
+) -> GoodnessOfFitResult:
+    """Test whether a model could have produced the data.
+
+    Three distances compare the residuals with the unit exponential law. They have little power
+    against a wrong trend, so the fourth test is the supremum over age of the fleet's martingale
+    residual. Each replicate simulates a fleet of the same design, and refits the model.
+
+    Parameters
+    ----------
+    model : estimator
+        A model, or a Pipeline, search or selector around one; it is fitted if it is not yet. A
+        model from ``from_params`` is tested as it stands, with no refit.
+    X, y
+        The data, as for ``fit``.
+    n_resamples : int, default=999
+        The number of replicates. No p-value can be below 1 / (n_resamples + 1).
+    plan, n_jobs, random_state, progress
+        As in `bootstrap`.
+
+    Returns
+    -------
+    GoodnessOfFitResult
+        With ``statistics``, ``pvalues`` and ``n_failed``.
+
+    Examples
+    --------
+    >>> from reliafit import PowerLawProcess, goodness_of_fit
+    >>> from reliafit.datasets import load_valve_seats
+    >>> result = goodness_of_fit(PowerLawProcess(), load_valve_seats(), n_resamples=19)
+    >>> list(result.pvalues.index)
+    ['ks', 'cvm', 'ad', 'martingale']
+    """
+    n = whole_number(n_resamples, "n_resamples")
+    model, fleet = model_and_fleet(model, X, y)
+    observed, n_failures = _measure(model, fleet), fleet.histories.n_failures.sum()
+    if observed.n_tied > _MANY_TIES * n_failures:
+        warn(
+            f"{observed.n_tied} of {n_failures} failures are tied with an earlier one. Replicates "
+            "have no ties, so each tie counts as one residual, and the test may reject the model "
+            "for that alone. Record finer times, or count simultaneous failures as one.",
+            DataWarning,
+        )
+    task = _Test(Replicator.of(model, fleet, plan), model._training is not None)
+    found = run_replicates(task, n, generator(random_state), n_jobs, progress, "Goodness of fit")
+    measures = list(found.results.values())
+    table = pd.DataFrame(
+        [observed.statistics, *(each.statistics for each in measures)], columns=_NAMES
+    )
+    every_p = table.rank(ascending=False, method="max") / len(table)
+    pvalues, smallest = every_p.iloc[0].rename("pvalue"), every_p.min(axis=1)
+    lower, upper = np.quantile([each.curve for each in measures], [0.025, 0.975], axis=0)
+    band = {"observed": observed.curve, "lower": lower, "upper": upper}
+    return GoodnessOfFitResult(
+        statistics=table.iloc[0].rename("statistic"),
+        pvalues=pvalues,
+        pvalue_errors=(pvalues * (1.0 - pvalues) / len(measures)) ** 0.5,
+        pvalue=float((smallest <= smallest.iloc[0]).mean()),
+        replicates=table.iloc[1:].set_axis(pd.Index(list(found.results), name="replicate")),
+        envelope=pd.DataFrame(band, index=pd.Index(_GRID, name="probability")),
+        n_failed=len(found.errors),
+        errors=found.reasons,
+        n_unconverged=count_unconverged([each.converged for each in measures]),
+    )

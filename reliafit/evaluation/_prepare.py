@@ -1,0 +1,37 @@
+"""Finds the fitted model and the data that a bootstrap starts from."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
+
+from reliafit._warnings import warn
+from reliafit.base import RecurrentEventModel, split_inputs
+from reliafit.base._fleet import Fleet
+from reliafit.evaluation._unwrap import unwrap
+from reliafit.exceptions import DataWarning
+
+
+def model_and_fleet(estimator: Any, X: Any, y: Any) -> tuple[RecurrentEventModel, Fleet]:
+    """Return the model, fitted to these data unless its parameters were given, and the data."""
+    X, histories = split_inputs(X, y)
+    try:
+        check_is_fitted(estimator)
+    except NotFittedError:
+        estimator = clone(estimator).fit(*((histories,) if X is None else (X, histories)))
+    model, X = unwrap(estimator, X)
+    fleet = model._uncentred_fleet(X, histories)
+    if (training := model._training) is not None and not _same(training.fleet, fleet):
+        warn("The model was fitted to other data, so a copy is fitted to these.", DataWarning)
+        model = clone(model).fit(X, histories)
+        fleet = model._uncentred_fleet(X, histories)
+    return model, fleet
+
+
+def _same(a: Fleet, b: Fleet) -> bool:
+    same_records = a.histories is b.histories or a.histories == b.histories
+    return same_records and np.allclose(
+        a.X, b.X, rtol=1e-12, atol=1e-12 * np.abs(a.X).max(initial=0)
+    )
