@@ -5,7 +5,7 @@ from importlib.metadata import PackageNotFoundError, version
 from reliafit import datasets, effects, exceptions, policies
 from reliafit.data import Histories, read_histories
 from reliafit.descriptive import MeanCumulativeFunction, trend_test
-from reliafit.evaluation import ModelSelector
+from reliafit.evaluation import ModelSelector, bootstrap, goodness_of_fit, simulation_study
 from reliafit.models import (
     ImprovementFactorRegressor,
     MaskedSRP,
@@ -30,10 +30,13 @@ __all__ = [
     "PLPFrailtyDPM",
     "PowerLawProcess",
     "VirtualAgeCoxModel",
+    "bootstrap",
     "datasets",
     "effects",
     "exceptions",
+    "goodness_of_fit",
     "policies",
     "read_histories",
+    "simulation_study",
     "trend_test",
 ]
