@@ -89,3 +89,16 @@ def test_says_where_the_curve_is_unknown():
 def test_missing_causes_and_costs(settings, message):
     with pytest.raises(DataError, match=message):
         MeanCumulativeFunction(**settings).fit(load_valve_seats())
+
+
+def test_comparison_equals_the_formula_on_full_tables():
+    logs = messy_log(0), messy_log(1, n=15)
+    a, b = (MeanCumulativeFunction().fit(Histories.from_frame(log)) for log in logs)
+    tables = [by_table(log, list(np.union1d(a.times_, b.times_))) for log in logs]
+    sizes = [at_risk.sum(axis=0) for _, at_risk in tables]
+    score = variance = 0
+    for sign, (jumps, at_risk), n, others in zip((1, -1), tables, sizes, sizes[::-1], strict=True):
+        weight = others / sum(sizes)
+        score += sign * jumps.sum(axis=0) @ weight
+        variance += np.sum((at_risk * (jumps - jumps.sum(axis=0) / n.clip(1)) @ weight) ** 2)
+    assert a.compare(b).statistic == pytest.approx(score / np.sqrt(variance))

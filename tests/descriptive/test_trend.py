@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from reliafit import Histories, read_histories, trend_test
-from reliafit.descriptive._trend import _bridge_tail
+from reliafit.descriptive._quadratic import limit_tail
 from reliafit.exceptions import DataError
 
 METHODS = ["laplace", "mil_hdbk", "lewis_robinson", "cvm", "ad"]
@@ -26,10 +26,10 @@ def test_reference_values(reference_data):
 
 
 def test_tail_probabilities_match_the_published_points():
-    assert [_bridge_tail(x, "cvm") for x in (0.34730, 0.46136, 0.74346)] == pytest.approx(
+    assert [limit_tail("cvm", x) for x in (0.34730, 0.46136, 0.74346)] == pytest.approx(
         [0.1, 0.05, 0.01], abs=1e-5
     )
-    assert [_bridge_tail(x, "ad") for x in (1.933, 2.492)] == pytest.approx([0.1, 0.05], abs=1e-4)
+    assert [limit_tail("ad", x) for x in (1.933, 2.492)] == pytest.approx([0.1, 0.05], abs=1e-4)
 
 
 def test_a_stopping_failure_only_ends_the_window():
@@ -85,7 +85,7 @@ def test_finds_wear(method):
     [
         ([5.0], "laplace", "no failure"),
         ([0.0, 1, 3], "mil_hdbk", "very start"),
-        ([1, 2, 3], "cvm", "vary"),
+        ([1, 2, 3], "cvm", "all equal"),
     ],
 )
 def test_degenerate_data(times, method, message):
