@@ -164,7 +164,7 @@ def _parser() -> argparse.ArgumentParser:
         "--jobs", type=_jobs, default=1, metavar="N", help="workers; -1 for all cores (default 1)"
     )
     command.add_argument(
-        "--seed", type=_seed, default=0, metavar="N", help="seed of the folds (default 0)"
+        "--seed", type=_seed, default=0, metavar="N", help="seed of folds and chains (default 0)"
     )
     columns = command.add_argument_group("column names, where the log has its own")
     for role, meaning in _COLUMNS.items():

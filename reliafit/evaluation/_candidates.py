@@ -1,5 +1,6 @@
 """The models that are worth comparing on a given set of histories."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -14,9 +15,11 @@ from reliafit.models import (
     PowerLawProcess,
     VirtualAgeCoxModel,
 )
+from reliafit.models.power_law._causes import group_causes
 
 CONSTANT_RATE = "constant rate"
 MASKED = "masked sockets"
+BY_CAUSE = "power law by cause"
 GAMMA_FRAILTY, DPM_FRAILTY = "power law, gamma frailty", "power law, DPM frailty"
 FAILURES_PER_PARAMETER = 4
 RARE_CAUSE = 10  # causes with fewer failures are pooled
@@ -34,7 +37,10 @@ class _Candidate(NamedTuple):
 
 
 def default_candidates(
-    histories: Histories, n_covariates: int, n_sockets: int | str | None = None
+    histories: Histories,
+    n_covariates: int,
+    n_sockets: int | str | None = None,
+    random_state: int = 0,
 ) -> dict[str, RecurrentEventModel]:
     """Return, by name, the constant rate and each richer model that the failures can support."""
     n_coefficients = n_covariates + len(histories.time_covariates)
@@ -46,7 +52,7 @@ def default_candidates(
     richer = sorted(
         [
             *_virtual_age_candidates(histories),
-            *_power_law_candidates(histories),
+            *_power_law_candidates(histories, budget, random_state),
             *_improvement_candidates(histories),
         ],
         key=lambda candidate: candidate.n_params,
@@ -63,22 +69,21 @@ def _improvement_candidates(histories: Histories) -> Iterator[_Candidate]:
             yield _Candidate(f"random PM, {after} repair", model, 6)
 
 
-def _power_law_candidates(histories: Histories) -> Iterator[_Candidate]:
+def _power_law_candidates(histories: Histories, budget: float, seed: int) -> Iterator[_Candidate]:
     if histories.time_covariates:
         return
-    causes = histories.events.cause
-    n_common = int(np.count_nonzero(np.bincount(causes[causes >= 0]) >= RARE_CAUSE))
-    n_params = 2 * max(min(n_common + 1, len(histories.causes)), 1)
+    n_params = 2 * len(set(group_causes(histories, RARE_CAUSE).values()))
+    least: float = RARE_CAUSE
     if n_params > 2:  # otherwise it is "minimal"
-        yield _Candidate(
-            "power law by cause", PowerLawProcess(min_cause_failures=RARE_CAUSE), n_params
-        )
+        yield _Candidate(BY_CAUSE, PowerLawProcess(min_cause_failures=least), n_params)
+    if not 2 < n_params < budget - 1:  # a frailty may still be affordable without the causes
+        least, n_params = math.inf, 2
     if len(histories) >= _LEAST_FOR_GAMMA:
-        gamma = PowerLawProcess("gamma", min_cause_failures=RARE_CAUSE)
+        gamma = PowerLawProcess("gamma", min_cause_failures=least)
         yield _Candidate(GAMMA_FRAILTY, gamma, n_params + 1)
     if len(histories) in _DPM_SYSTEMS:
         quick = PLPFrailtyDPM(
-            400, 100, 2, min_cause_failures=RARE_CAUSE, progress=False, random_state=0
+            400, 100, 2, min_cause_failures=least, progress=False, random_state=seed
         )
         yield _Candidate(DPM_FRAILTY, quick, n_params + 2)
 

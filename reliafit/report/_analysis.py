@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from reliafit._warnings import collecting
 from reliafit.base import RecurrentEventModel
 from reliafit.data import Histories
 from reliafit.evaluation import ModelSelector
@@ -18,7 +17,7 @@ from reliafit.models import VirtualAgeCoxModel
 from reliafit.report._covariates import covariate_table
 from reliafit.report._evidence import LEVEL, Evidence, Finding
 from reliafit.report._findings import findings
-from reliafit.report._fleet_facts import most_frail, trends
+from reliafit.report._fleet import Heterogeneity, Trend, measure_heterogeneity, measure_trends
 from reliafit.report._fleet_findings import heterogeneity_findings, trend_findings
 
 # A total held-out log-density within this of the best's is weak evidence, however consistent.
@@ -47,8 +46,8 @@ class Analysis:
 
     ``comparison`` is ``ModelSelector.results_`` with a column ``close``, true for the candidates
     that held-out scores cannot tell from the best. ``parameters`` has the best model's
-    ``estimate``, ``stderr`` and interval, ``lower`` and ``upper``. ``trends`` has a test for all
-    failures and for each common cause. ``most_frail`` is empty unless systems clearly differ.
+    ``estimate``, ``stderr`` and interval, ``lower`` and ``upper``. ``trends`` starts with that of
+    all causes together. ``heterogeneity`` is None if the gamma frailty model was not fitted.
     """
 
     data: DataSummary
@@ -57,8 +56,8 @@ class Analysis:
     best_name: str
     parameters: pd.DataFrame
     interval_kind: str
-    trends: pd.DataFrame
-    most_frail: pd.DataFrame
+    trends: tuple[Trend, ...]
+    heterogeneity: Heterogeneity | None
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]
 
@@ -86,7 +85,7 @@ def analyze(
         The number of like components in a system, or the column that holds it. It adds
         `MaskedSRPWeibull` to the comparison.
     n_jobs, random_state
-        As in `ModelSelector`.
+        As in `ModelSelector`. The seed is also that of the Markov chains.
 
     Returns
     -------
@@ -98,7 +97,8 @@ def analyze(
         raise DataError(f"The log has no column {sockets!r} that is constant within each system.")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        candidates = default_candidates(histories, 0 if X is None else X.shape[1], sockets)
+        n_covariates = 0 if X is None else X.shape[1]
+        candidates = default_candidates(histories, n_covariates, sockets, random_state)
         selector = ModelSelector(candidates, n_jobs=n_jobs, random_state=random_state)
         selector.fit(X, histories)
         comparison, models = (
@@ -108,17 +108,10 @@ def analyze(
         evidence = Evidence(
             comparison, _parameters(selector.best_estimator_), models, len(histories)
         )
-        tests, variance, frail = (
-            trends(histories),
-            None,
-            pd.DataFrame(columns=["n_failures", "frailty"]),
-        )
-        if GAMMA_FRAILTY in models:
-            with collecting():  # a variance of 0 is an answer here, not a doubt
-                variance = _parameters(models[GAMMA_FRAILTY]).loc["frailty_variance"]
-            if variance["lower"] > 0:
-                frail = most_frail(models, comparison.index, X, histories)
-        fleet = [*trend_findings(tests), *heterogeneity_findings(evidence, variance, frail)]
+        trends, frailty = measure_trends(histories), models.get(GAMMA_FRAILTY)
+        spread = None if frailty is None else measure_heterogeneity(frailty, X, histories)
+        has_pm = bool((histories.events.kind >= 0).any())
+        fleet = [*trend_findings(trends, has_pm), *heterogeneity_findings(spread, evidence)]
         found = findings(evidence, _among_repair_models(evidence), X, fleet)
     return Analysis(
         data=_summarize(histories, source, covariates, sockets),
@@ -127,8 +120,8 @@ def analyze(
         best_name=selector.best_name_,
         parameters=evidence.parameters,
         interval_kind="credible" if hasattr(evidence.best, "posterior_") else "profile likelihood",
-        trends=tests,
-        most_frail=frail,
+        trends=trends,
+        heterogeneity=spread,
         findings=found,
         warnings=tuple(dict.fromkeys(str(warning.message) for warning in caught)),
     )

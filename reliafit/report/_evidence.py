@@ -47,7 +47,8 @@ class Evidence:
 
         Held-out scores from a few systems are too noisy to reject even a hopeless model.
         """
-        excess = self.comparison["aic"] - self.comparison["aic"].iloc[0]
+        aic = self.comparison["aic"]
+        excess = aic - aic.bfill().iloc[0]  # a Bayesian best has none, so the next stands in
         return [name for name in self.rivals if not excess[name] > _DECISIVE_AIC]
 
     @property

@@ -8,8 +8,7 @@ import pandas as pd
 from reliafit.evaluation._candidates import MASKED
 from reliafit.models import ImprovementFactorRegressor, PLPFrailtyDPM, PowerLawProcess
 from reliafit.report._evidence import LEVEL, Evidence, Finding, listed, quote_estimate
-from reliafit.report._fleet_findings import power_law_findings
-from reliafit.report._repair_findings import repair_findings
+from reliafit.report._repair_findings import power_law_findings, repair_findings
 
 
 def findings(

@@ -1,88 +1,91 @@
-"""Sentences on trend, on differences between systems, and on a power law that predicts best."""
+"""Sentences on trend, and on differences between systems."""
 
-from collections.abc import Iterator
-from typing import Any
+import math
+from collections.abc import Iterator, Sequence
 
-import pandas as pd
+from reliafit.evaluation._candidates import DPM_FRAILTY, GAMMA_FRAILTY
+from reliafit.report._evidence import LEVEL, Evidence, Finding, figure, quote_estimate
+from reliafit.report._fleet import Heterogeneity, Trend
 
-from reliafit.evaluation._candidates import GAMMA_FRAILTY
-from reliafit.report._evidence import LEVEL, Evidence, Finding, figure, listed, quote_estimate
-from reliafit.report._fleet_facts import ALL
-
-
-def p_value(p: float) -> str:
-    """Return a p-value in words."""
-    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+_ALPHA = 1 - LEVEL
 
 
-def trend_findings(trends: pd.DataFrame) -> Iterator[Finding]:
-    """Say whether failures come more or less often with age, overall and by cause."""
-    if ALL not in trends.index:
-        return
-    z, p = trends["statistic"][ALL], trends["pvalue"][ALL]
-    if p < 1.0 - LEVEL:
-        text = f"Failures come {'more' if z > 0 else 'less'} often as systems age ({p_value(p)})."
-    else:
-        text = f"No clear trend in how often failures come ({p_value(p)})."
-    causes = trends.drop(index=ALL)
-    for label, row in causes.iterrows():  # Bonferroni's bound, as there may be many
-        clear = row["pvalue"] < (1.0 - LEVEL) / len(causes)
-        change = (
-            ("more often" if row["statistic"] > 0 else "less often") if clear else "no clear trend"
-        )
-        text += f" C{str(label)[1:]}: {change} ({p_value(row['pvalue'])})."
+def trend_findings(trends: Sequence[Trend], has_pm: bool) -> Iterator[Finding]:
+    """Yield the overall trend, and that of the causes if any was tested."""
+    overall, *causes = trends
+    text = _trend(overall)
+    text = f"{text[0].upper()}{text[1:]}.{_unconfirmed([overall])}"
+    if has_pm and not math.isnan(overall.laplace_pvalue):
+        text += " This is with PM as it was done, which can hide wear."
     yield Finding("Trend", text)
+    if causes:
+        text = " ".join(f'For "{trend.cause}", {_trend(trend)}.' for trend in causes)
+        if len(causes) > 1:
+            text += f" These p-values allow for testing {len(causes)} causes."
+        yield Finding("Trend by cause", text + _unconfirmed(causes))
 
 
-def heterogeneity_findings(
-    evidence: Evidence, variance: Any, frail: pd.DataFrame
-) -> Iterator[Finding]:
-    """Say whether some systems fail more than chance explains, and which."""
-    if variance is None:
+def heterogeneity_findings(spread: Heterogeneity | None, evidence: Evidence) -> Iterator[Finding]:
+    """Yield whether systems differ by more than chance, and if so which are the most frail."""
+    if spread is None:
         return
-    quote = quote_estimate("frailty variance", *variance[["estimate", "lower", "upper"]])
-    if frail.empty:
+    quote = quote_estimate("gamma frailty variance", spread.variance, spread.lower, spread.upper)
+    explained = any(name.startswith("coef_") for name in evidence.parameters.index)
+    beyond = "chance and the covariates explain" if explained else "chance explains"
+    if not spread.lower > 0:
+        text = f"No clear evidence that systems differ by more than {beyond} ({quote})."
+        yield Finding("Heterogeneity", text)
+        return
+    text = (
+        f"Systems appear to differ by more than {beyond} ({quote}): their failure rates have a "
+        f"standard deviation of about {math.sqrt(spread.variance):.0%} of the mean. This assumes "
+        "minimal repair; failures that bring on more failures would look much the same."
+    )
+    if not {GAMMA_FRAILTY, DPM_FRAILTY} & {evidence.comparison.index[0], *evidence.contenders}:
+        text += " A model without frailty does clearly better, so treat this with caution."
+    yield Finding("Heterogeneity", text)
+    if len(table := spread.most_frail):
+        systems = ", ".join(
+            f"{system} ({figure(frailty)} times; {n} failure{'s' * (n != 1)})"
+            for system, frailty, n in table[["frailty", "n_failures"]].itertuples()
+        )
+        peer = "with the same age and covariates" if explained else "of the same age"
         yield Finding(
-            "Heterogeneity", f"No clear sign that some systems are worse than others ({quote})."
+            "Most frail",
+            f"By estimated failure rate, against an average system {peer}: {systems}. "
+            "Each rests on one system's record, so the order is uncertain.",
         )
-        return
-    text = f"Systems differ more than chance explains, if repairs are minimal ({quote})."
-    if GAMMA_FRAILTY not in [evidence.comparison.index[0], *evidence.rivals] and not hasattr(
-        evidence.best, "frailty_"
-    ):
-        text += (
-            " A model without such differences predicts clearly better, so they may not be real."
-        )
-    worst = [f"{system} ({figure(z)})" for system, z in frail["frailty"].items()]
-    yield Finding(
-        "Heterogeneity",
-        f"{text} The most frail systems, with their failure rate as a multiple of "
-        f"the fleet's: {', '.join(worst)}.",
-    )
 
 
-def power_law_findings(evidence: Evidence, of_repairs: Evidence | None) -> Iterator[Finding]:
-    """Stand in for the findings on wear and repairs when a power law is best."""
-    words = {1: "rises with age", -1: "falls with age", 0: "shows no clear change with age"}
-    shapes = [name for name in evidence.parameters.index if name.startswith("shape")]
-    sentences = [
-        f"The {'failure rate' if name == 'shape' else 'rate of cause ' + name[6:]} "
-        f"{words[evidence.side(name, 1.0)]} ({evidence.quote(name, 'shape')})."
-        for name in shapes
-    ]
-    yield Finding("Wear", " ".join(sentences))
-    text = "The best model takes a repair to leave the system as it was (as bad as old)."
-    others = (
-        []
-        if of_repairs is None
-        else [
-            f'"{name}"'
-            for name in of_repairs.comparison.index
-            if name in evidence.rivals and evidence.models[name].repair != "minimal"
-        ]
-    )
-    if others:
-        text += (
-            f" Models in which repairs matter, such as {listed(others[:2])}, are not clearly worse."
+def _trend(trend: Trend) -> str:
+    robust = f"Lewis-Robinson {_p(trend.pvalue)}"
+    if trend.pvalue < _ALPHA:
+        verb = "come" if trend.pvalue < _ALPHA / 5 else "appear to come"
+        return f"failures {verb} {_pace(trend.statistic)} as systems age ({robust})"
+    if _laplace_alone(trend):
+        check = "too few repeat failures to check" if math.isnan(trend.pvalue) else robust
+        return (
+            f"failures may come {_pace(trend.laplace_statistic)} as systems age "
+            f"(Laplace {_p(trend.laplace_pvalue)}, but {check})"
         )
-    yield Finding("Repairs", text)
+    if math.isnan(trend.pvalue):
+        return "there are too few repeat failures to judge a trend"
+    return f"there is no clear trend in the times between failures ({robust})"
+
+
+def _laplace_alone(trend: Trend) -> bool:
+    return trend.laplace_pvalue < _ALPHA and not trend.pvalue < _ALPHA
+
+
+def _unconfirmed(trends: Sequence[Trend]) -> str:
+    if not any(map(_laplace_alone, trends)):
+        return ""
+    return " The Laplace test alone can mistake clustered or regular failures for a trend."
+
+
+def _pace(statistic: float) -> str:
+    return "more often" if statistic > 0 else "less often"
+
+
+def _p(pvalue: float) -> str:
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"

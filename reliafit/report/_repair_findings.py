@@ -1,4 +1,4 @@
-"""Sentences on wear, repairs and PM, from the virtual age candidates."""
+"""Sentences on wear, repairs and PM."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -30,6 +30,43 @@ def repair_findings(evidence: Evidence) -> tuple[Finding, ...]:
     )
 
 
+def power_law_findings(evidence: Evidence, of_repairs: Evidence | None) -> tuple[Finding, ...]:
+    """Return what a best model with frailty or causes shows.
+
+    The virtual age candidates have neither, and can mistake both for an effect of repairs. So
+    their estimates are not quoted.
+    """
+    found = [
+        Finding("Wear", _power_law_wear(evidence)),
+        Finding(
+            "Repairs",
+            "The best model assumes that a repair leaves the system as it was (as bad as old), "
+            f"and does not measure repair quality.{_alternatives(evidence, 'repair')}",
+        ),
+    ]
+    if of_repairs is not None and _has_pm(of_repairs):
+        text = "The best model ignores PM, which does not show that PM is useless."
+        found.append(Finding("PM", text + _alternatives(evidence, "pm")))
+    return tuple(found)
+
+
+def _power_law_wear(evidence: Evidence) -> str:
+    verbs = {1: "rises with age", -1: "falls with age", 0: "shows no clear change with age"}
+    shapes = {f"shape_{cause}": f' from "{cause}"' for cause in evidence.best.causes_}
+    shapes = shapes or {"shape": ""}
+    clauses = "; ".join(
+        f"the failure rate{cause} {verbs[evidence.side(name, 1.0)]} "
+        f"({evidence.quote(name, 'shape')})"
+        for name, cause in shapes.items()
+    )
+    claims = any(evidence.side(name, 1.0) for name in shapes)
+    return f"In the best model, {clauses}.{_tentative(evidence) if claims else ''}"
+
+
+def _has_pm(evidence: Evidence) -> bool:
+    return any(model.pm_kinds_ for model in evidence.models.values())
+
+
 def _share(rho: float) -> str:
     return {"0%": "next to none", "100%": "nearly all"}.get(f"{rho:.0%}", f"{rho:.0%}")
 
@@ -40,8 +77,8 @@ def _wear(evidence: Evidence) -> str:
         return "Wear cannot be judged from this log."
     if model.baseline == "exponential":
         return (
-            "No evidence of wear: no model with ageing predicts better than a constant failure "
-            "rate. Mild wear could go unseen in a log of this size."
+            "No evidence of wear from the comparison: no model with ageing predicts better than a "
+            "constant failure rate. Mild wear could go unseen in a log of this size."
         )
     lookalike = _HETEROGENEITY if evidence.n_systems > 1 and model.repair != "minimal" else ""
     if evidence.ageing is None:
@@ -131,11 +168,13 @@ def _alternatives(evidence: Evidence, role: str) -> str:
     """Name the other effects of repair or PM that some close candidate assumes."""
 
     def words(model: Any) -> str:
-        effect = getattr(model, role)
+        effect = getattr(model, role, "minimal" if role == "repair" else None)  # a power law
         return _EFFECT_WORDS["ara_inf" if isinstance(effect, dict) else effect]
 
     others = dict.fromkeys(
-        words(evidence.models[name]) for name in evidence.contenders if name != CONSTANT_RATE
+        words(evidence.models[name])
+        for name in evidence.contenders
+        if name != CONSTANT_RATE and hasattr(evidence.models[name], role)
     )
     others.pop(words(evidence.best), None)
     if not others:
@@ -145,8 +184,7 @@ def _alternatives(evidence: Evidence, role: str) -> str:
 
 
 def _maintenance(evidence: Evidence) -> Iterator[Finding]:
-    kinds = {kind for model in evidence.models.values() for kind in model.pm_kinds_}
-    if not kinds:
+    if not _has_pm(evidence):
         return
     pm = evidence.best.pm
     if evidence.ageing == 0:

@@ -38,7 +38,7 @@ def _data(analysis: Analysis) -> Iterator[str]:
         detail = f" ({_labels(kinds)})" if len(kinds) > 1 else ""
         yield from _wrap(_count(sum(data.pm_counts.values()), "preventive maintenance") + detail)
     if len(data.causes) > 1:
-        yield from _wrap(f"Causes, analysed together: {_labels(data.causes)}")
+        yield from _wrap(f"Causes: {_labels(data.causes)}")
     if data.covariates:
         yield from _wrap(f"Covariates: {_labels(data.covariates)}")
     if data.unused_columns:
@@ -61,6 +61,8 @@ def _comparison(analysis: Analysis) -> Iterator[str]:
     ]
     yield from _table(["  model", "score", "vs best", "SE", "log-lik", "params", "AIC"], rows)
     yield "  score: held-out log-density per system; higher is better. * best, or not clearly worse"
+    if table.loc[~failed, "aic"].isna().any():
+        yield "  -: a model with no fixed number of parameters has no AIC"
     for reason, group in table[failed].groupby("error", sort=False):
         yield from _wrap(f"Failed ({'; '.join(group.index)}): {reason}")
 
@@ -71,7 +73,8 @@ def _best_model(analysis: Analysis) -> Iterator[str]:
         [str(name), *(_number(value, ".5g") for value in row)]
         for name, row in analysis.parameters[["estimate", "stderr", "lower", "upper"]].iterrows()
     ]
-    yield from _table(["parameter", "estimate", "SE", "lower", "upper"], rows)
+    centre = ["mean", "SD"] if analysis.interval_kind == "credible" else ["estimate", "SE"]
+    yield from _table(["parameter", *centre, "lower", "upper"], rows)
     yield f"  {LEVEL:.0%} {analysis.interval_kind} intervals, which take this model as right."
 
 

@@ -1,0 +1,105 @@
+"""Measure what does not depend on the best model: trend, and differences between systems."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reliafit._warnings import collecting
+from reliafit.data import Histories
+from reliafit.descriptive import trend_test
+from reliafit.evaluation._candidates import RARE_CAUSE
+from reliafit.exceptions import DataError
+from reliafit.report._evidence import LEVEL
+
+_MIN_TREND_FAILURES = 8
+_N_FRAIL = 5
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Two trend tests on the failures of a cause, or on all of them if ``cause`` is None.
+
+    ``statistic`` and ``pvalue`` are Lewis and Robinson's. A statistic is positive if failures are
+    speeding up, and NaN if they are too few. The p-values of causes have Holm's adjustment.
+    """
+
+    cause: str | None
+    n_failures: int
+    statistic: float
+    pvalue: float
+    laplace_statistic: float
+    laplace_pvalue: float
+
+
+@dataclass(frozen=True)
+class Heterogeneity:
+    """The variance of a gamma frailty, with its profile interval.
+
+    ``most_frail`` has ``frailty`` and ``n_failures`` by system, highest frailty first. It is empty
+    unless the interval excludes 0.
+    """
+
+    variance: float
+    lower: float
+    upper: float
+    most_frail: pd.DataFrame
+
+
+def measure_trends(histories: Histories) -> tuple[Trend, ...]:
+    """Return the overall trend, then that of each frequent cause if there are several causes."""
+    codes = histories.events.cause
+    counts = np.bincount(codes[codes >= 0], minlength=len(histories.causes))
+    causes = [
+        _trend(histories, cause, int(count))
+        for cause, count in zip(histories.causes, counts, strict=True)
+        if RARE_CAUSE <= count < counts.sum()
+    ]
+    adjusted = zip(
+        causes,
+        _holm([trend.pvalue for trend in causes]),
+        _holm([trend.laplace_pvalue for trend in causes]),
+        strict=True,
+    )
+    return (
+        _trend(histories, None, int(histories.n_failures.sum())),
+        *(replace(trend, pvalue=p, laplace_pvalue=q) for trend, p, q in adjusted),
+    )
+
+
+def measure_heterogeneity(
+    model: Any, X: pd.DataFrame | None, histories: Histories
+) -> Heterogeneity:
+    """Return what a fitted gamma frailty model says of the differences between systems."""
+    with collecting():  # a variance of 0 is an answer here, not a doubt
+        row = model.summary(LEVEL, "profile").loc["frailty_variance"]
+    features = pd.DataFrame(
+        np.asarray(model.transform(X, histories=histories)),
+        index=pd.Index(histories.ids, name="system"),
+        columns=model.get_feature_names_out(),
+    )
+    table = features[["frailty"]].assign(n_failures=histories.n_failures)
+    frail = table[(table["frailty"] > 1) & (row["lower"] > 0)].nlargest(_N_FRAIL, "frailty")
+    return Heterogeneity(float(row["estimate"]), float(row["lower"]), float(row["upper"]), frail)
+
+
+def _trend(histories: Histories, cause: str | None, n_failures: int) -> Trend:
+    def test(method: str) -> tuple[float, float]:
+        if n_failures < _MIN_TREND_FAILURES:
+            return math.nan, math.nan
+        try:
+            result = trend_test(histories, method, cause)
+        except DataError:
+            return math.nan, math.nan
+        return result.statistic, result.pvalue
+
+    return Trend(cause, n_failures, *test("lewis_robinson"), *test("laplace"))
+
+
+def _holm(pvalues: list[float]) -> list[float]:
+    values = np.array(pvalues)
+    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    values[order] = np.maximum.accumulate(values[order] * np.arange(len(order), 0, -1))
+    return list(map(float, np.minimum(values, 1.0)))
