@@ -74,6 +74,7 @@ def _analyze(options: argparse.Namespace) -> Analysis:
         source=options.log or f"example {options.example}",
         covariates=[n.strip() for names in options.covariates for n in names.split(",") if n],
         sockets=options.sockets,
+        n_resamples=options.resamples,
         n_jobs=options.jobs,
         random_state=options.seed,
     )
@@ -117,7 +118,7 @@ def _jobs(text: str) -> int:
     return int(text)
 
 
-def _seed(text: str) -> int:
+def _whole_number(text: str) -> int:
     if not text.isdecimal() or int(text) >= 2**32:
         raise argparse.ArgumentTypeError(f"give a whole number from 0 to {2**32 - 1}")
     return int(text)
@@ -161,10 +162,20 @@ def _parser() -> argparse.ArgumentParser:
         help="like components in each system, or a column of that number; adds the masked model",
     )
     command.add_argument(
+        "--resamples",
+        type=_whole_number,
+        metavar="N",
+        help="replicates for the test of fit; 0 skips it",
+    )
+    command.add_argument(
         "--jobs", type=_jobs, default=1, metavar="N", help="workers; -1 for all cores (default 1)"
     )
     command.add_argument(
-        "--seed", type=_seed, default=0, metavar="N", help="seed of folds and chains (default 0)"
+        "--seed",
+        type=_whole_number,
+        default=0,
+        metavar="N",
+        help="seed of the folds, chains and replicates (default 0)",
     )
     columns = command.add_argument_group("column names, where the log has its own")
     for role, meaning in _COLUMNS.items():

@@ -187,3 +187,13 @@ def test_a_frailty_model_that_wins_gives_the_findings_on_wear(run, tmp_path):
     assert "Best model: power law" in text
     assert "In the best model, the failure rate rises with age" in text
     assert "Systems appear to differ by more than chance explains" in text
+
+
+def test_says_when_even_the_best_model_is_rejected(run, frame, log, tmp_path):
+    assert "find nothing against" in " ".join(run(log, "--covariates", "site")[1].split())
+    two_humps = np.random.default_rng(0).choice([1.0, 9.0], (20, 8)) + frame[
+        "hours"
+    ].to_numpy().reshape(20, 8)
+    frame.assign(time=two_humps.cumsum(axis=1).ravel()).to_csv(tmp_path / "odd.csv", index=False)
+    assert "Even the best model is rejected" in run(tmp_path / "odd.csv")[1]
+    assert "Tests of its fit" not in run(log, "--resamples", "0")[1]

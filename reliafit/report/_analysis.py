@@ -10,13 +10,14 @@ from scipy import stats
 
 from reliafit.base import RecurrentEventModel
 from reliafit.data import Histories
-from reliafit.evaluation import ModelSelector
+from reliafit.evaluation import GoodnessOfFitResult, ModelSelector
 from reliafit.evaluation._candidates import GAMMA_FRAILTY, default_candidates
 from reliafit.exceptions import DataError
 from reliafit.models import VirtualAgeCoxModel
 from reliafit.report._covariates import covariate_table
 from reliafit.report._evidence import LEVEL, Evidence, Finding
 from reliafit.report._findings import findings
+from reliafit.report._fit_findings import check_fit
 from reliafit.report._fleet import Heterogeneity, Trend, measure_heterogeneity, measure_trends
 from reliafit.report._fleet_findings import heterogeneity_findings, trend_findings
 
@@ -56,6 +57,7 @@ class Analysis:
     best_name: str
     parameters: pd.DataFrame
     interval_kind: str
+    fit: GoodnessOfFitResult | None
     trends: tuple[Trend, ...]
     heterogeneity: Heterogeneity | None
     findings: tuple[Finding, ...]
@@ -68,6 +70,7 @@ def analyze(
     source: str = "",
     covariates: Sequence[str] = (),
     sockets: int | str | None = None,
+    n_resamples: int | None = None,
     n_jobs: int | None = None,
     random_state: int = 0,
 ) -> Analysis:
@@ -84,6 +87,8 @@ def analyze(
     sockets : int or str, optional
         The number of like components in a system, or the column that holds it. It adds
         `MaskedSRPWeibull` to the comparison.
+    n_resamples : int, optional
+        Replicates for the test of fit: by default 199, or 99 where fits are slow. 0 skips it.
     n_jobs, random_state
         As in `ModelSelector`. The seed is also that of the Markov chains.
 
@@ -112,7 +117,10 @@ def analyze(
         spread = None if frailty is None else measure_heterogeneity(frailty, X, histories)
         has_pm = bool((histories.events.kind >= 0).any())
         fleet = [*trend_findings(trends, has_pm), *heterogeneity_findings(spread, evidence)]
-        found = findings(evidence, _among_repair_models(evidence), X, fleet)
+        fit, verdict = check_fit(
+            evidence.best, X, histories, n_resamples, n_jobs=n_jobs, random_state=random_state
+        )
+        choice, *rest = findings(evidence, _among_repair_models(evidence), X, fleet)
     return Analysis(
         data=_summarize(histories, source, covariates, sockets),
         validation=selector.validation_,
@@ -120,9 +128,10 @@ def analyze(
         best_name=selector.best_name_,
         parameters=evidence.parameters,
         interval_kind="credible" if hasattr(evidence.best, "posterior_") else "profile likelihood",
+        fit=fit,
         trends=trends,
         heterogeneity=spread,
-        findings=found,
+        findings=(choice, *verdict, *rest),
         warnings=tuple(dict.fromkeys(str(warning.message) for warning in caught)),
     )
 

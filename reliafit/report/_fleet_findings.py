@@ -58,7 +58,7 @@ def heterogeneity_findings(spread: Heterogeneity | None, evidence: Evidence) -> 
 
 
 def _trend(trend: Trend) -> str:
-    robust = f"Lewis-Robinson {_p(trend.pvalue)}"
+    robust = f"Lewis-Robinson {p_value(trend.pvalue)}"
     if trend.pvalue < _ALPHA:
         verb = "come" if trend.pvalue < _ALPHA / 5 else "appear to come"
         return f"failures {verb} {_pace(trend.statistic)} as systems age ({robust})"
@@ -66,7 +66,7 @@ def _trend(trend: Trend) -> str:
         check = "too few repeat failures to check" if math.isnan(trend.pvalue) else robust
         return (
             f"failures may come {_pace(trend.laplace_statistic)} as systems age "
-            f"(Laplace {_p(trend.laplace_pvalue)}, but {check})"
+            f"(Laplace {p_value(trend.laplace_pvalue)}, but {check})"
         )
     if math.isnan(trend.pvalue):
         return "there are too few repeat failures to judge a trend"
@@ -87,5 +87,6 @@ def _pace(statistic: float) -> str:
     return "more often" if statistic > 0 else "less often"
 
 
-def _p(pvalue: float) -> str:
+def p_value(pvalue: float) -> str:
+    """Return a p-value in words."""
     return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"

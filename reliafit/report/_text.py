@@ -7,6 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from reliafit.report._analysis import Analysis
 from reliafit.report._evidence import LEVEL
 
+TEST_NAMES = {
+    "ks": "Kolmogorov-Smirnov",
+    "cvm": "Cramer-von Mises",
+    "ad": "Anderson-Darling",
+    "martingale": "martingale supremum",
+}
 _WIDTH = 96
 _MAX_LABELS = 12
 _HELD_OUT = {"systems": "held-out systems", "time": "later failures, predicted from earlier ones"}
@@ -19,7 +25,7 @@ def printable(text: str) -> str:
 
 def render_text(analysis: Analysis) -> str:
     """Return the report as plain text."""
-    sections = (_data, _comparison, _best_model, _findings, _warnings)
+    sections = (_data, _comparison, _best_model, _fit, _findings, _warnings)
     blocks = ("\n".join(map(printable, section(analysis))) for section in sections)
     return "\n\n".join(filter(None, blocks)) + "\n"
 
@@ -76,6 +82,17 @@ def _best_model(analysis: Analysis) -> Iterator[str]:
     centre = ["mean", "SD"] if analysis.interval_kind == "credible" else ["estimate", "SE"]
     yield from _table(["parameter", *centre, "lower", "upper"], rows)
     yield f"  {LEVEL:.0%} {analysis.interval_kind} intervals, which take this model as right."
+
+
+def _fit(analysis: Analysis) -> Iterator[str]:
+    if (fit := analysis.fit) is None:
+        return
+    yield f"Tests of its fit, on {len(fit.replicates)} simulated fleets"
+    rows = [
+        [TEST_NAMES[str(name)], *(_number(value, ".3f") for value in row)]
+        for name, row in fit.summary().iterrows()
+    ]
+    yield from _table(["test", "statistic", "p-value", "its SE"], rows)
 
 
 def _findings(analysis: Analysis) -> Iterator[str]:

@@ -1,0 +1,45 @@
+"""Tests the best model's fit, and says plainly if even that one is rejected."""
+
+from typing import Any
+
+from reliafit.evaluation import GoodnessOfFitResult, goodness_of_fit
+from reliafit.exceptions import SimulationError
+from reliafit.models import PowerLawProcess, VirtualAgeCoxModel
+from reliafit.report._evidence import LEVEL, Finding
+from reliafit.report._fleet_findings import p_value
+
+_MANY_FAILURES = 20_000
+
+
+def check_fit(
+    model: Any, X: Any, histories: Any, n_resamples: int | None, **options: Any
+) -> tuple[GoodnessOfFitResult | None, list[Finding]]:
+    """Return the tests, if they can be made, and the finding."""
+    if n_resamples == 0:
+        return None, []
+    quick = isinstance(model, VirtualAgeCoxModel | PowerLawProcess)
+    n = n_resamples or (199 if quick and histories.n_failures.sum() < _MANY_FAILURES else 99)
+    try:
+        result = goodness_of_fit(model, X, histories, n, **options)
+    except SimulationError as error:
+        return None, [Finding("Fit", f"The best model's fit could not be tested. {error}")]
+    if result.pvalue > 1.0 - LEVEL:
+        text = (
+            f"The tests of fit find nothing against the best model ({p_value(result.pvalue)}). "
+            "That does not prove it right, least of all on a small log."
+        )
+    else:
+        fault = (
+            "how the number of failures grows with age"
+            if result.pvalues.idxmin() == "martingale"
+            else "the spread of the times between failures"
+        )
+        text = (
+            f"Even the best model is rejected ({p_value(result.pvalue)}): it misses {fault}. "
+            "Treat its estimates and intervals as rough."
+        )
+    if result.n_failed > 0.05 * n:
+        text += (
+            f" {result.n_failed} of the {n} simulated fleets failed, so this test is unreliable."
+        )
+    return result, [Finding("Fit", text)]
