@@ -11,10 +11,12 @@ from reliafit._arrays import Floats, frozen, owners
 from reliafit.base._fleet import Fleet
 from reliafit.base.paths import (
     ENDLESS,
+    EXPLODED,
     FULL,
     N_COUNTERS,
     PERIODIC,
     STATUS,
+    WRITTEN,
     Output,
     PathKernel,
     Request,
@@ -25,6 +27,7 @@ from reliafit.data._labels import quote
 from reliafit.exceptions import SimulationError
 
 MAX_EVENTS = 100_000
+_MOST_WASTED = 20_000_000  # events in exploded paths, after which one run gives up
 NO_TABLE = frozen(np.empty((0, 0)))
 
 
@@ -41,11 +44,14 @@ class Design:
         The stopping rules, the PM calendar and the random streams.
     step : float or None
         The step of a time grid; 0 to let the model choose; None for exact simulation.
+    exploded : list, optional
+        If given, a path that explodes is left empty and noted here as (number, age), not raised.
     """
 
     past: Fleet
     request: Request
     step: float | None = None
+    exploded: list[tuple[int, float]] | None = None
 
     @property
     def watches_condition(self) -> bool:
@@ -55,6 +61,10 @@ class Design:
     def changed(self, **request: Any) -> Self:
         """Return the design with some fields of its request replaced."""
         return replace(self, request=self.request._replace(**request))
+
+    def until(self, end: Floats) -> Self:
+        """Return the design with other ends."""
+        return self.changed(end=frozen(end))
 
     def run(self, play: PathKernel, model: Any) -> Events:
         """Play every path with a kernel from `path_kernel`; each path is one group of events."""
@@ -71,8 +81,17 @@ class Design:
             stream=np.zeros(1, np.uint64),
             clock=np.zeros((len(request.calendar.rule), 2)),
         )
-        done = 0
+        done = wasted = 0
         while (done := play(model, request, out, done)) < n_paths:
+            if (
+                self.exploded is not None
+                and out.counters[STATUS] == EXPLODED
+                and wasted < _MOST_WASTED
+            ):
+                self.exploded.append((done, float(out.time[out.counters[WRITTEN] - 1])))
+                wasted += out.counters[WRITTEN] - out.offsets[done]
+                out.offsets[done + 1], done = out.offsets[done], done + 1
+                continue
             if out.counters[STATUS] != FULL:
                 raise self._error(done // request.n_paths, out)
             # Each path has its own stream, so the one that was cut off replays identically.

@@ -3,7 +3,7 @@
 from abc import ABCMeta, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -146,6 +146,32 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
         events = self._simulate(params, design)
         offsets = keep_rows(events.offsets[:: design.request.n_paths], events.kind == FAILURE)
         return np.diff(offsets) / design.request.n_paths
+
+    def _expected_by_cause(self, params: Params, design: Design) -> Floats:
+        """Split exact expected failures into a column for each of `causes_`."""
+        return np.zeros((len(design.past), 0))
+
+    def _with_pm_effect(self, effect: Any, kind: str | None) -> tuple[Self, bool]:
+        """Return the model under a stated effect of PM, or its own; and whether PM renews it."""
+        if isinstance(effect, str) and effect == "perfect":
+            return self, True
+        if effect is not None:
+            raise ValueError(
+                f"pm_effect is {effect!r}; {type(self).__name__} takes only 'perfect'."
+            )
+        if not self._knows_pm():
+            raise ValueError(
+                "The effect of PM is unknown, because the data held none or the model ignores it. "
+                "State it with pm_effect='perfect', which makes the system new."
+            )
+        return self, False
+
+    def _require_long_run(self, kind: str | None) -> None:
+        """Refuse, if it is known that no long-run cost rate exists under this kind of PM."""
+
+    def _final_intensity(self, params: Params, system: Fleet) -> float | None:
+        """Return the limit of one system's failure rate without PM, if it has a closed form."""
+        return None
 
     def _exposure(self, params: Params, design: Design, ages: Floats) -> Floats:
         """Integrate the intensity from the start to a row of ages each, if nothing fails."""

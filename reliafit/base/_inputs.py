@@ -1,5 +1,6 @@
 """Turns the arguments X and y into a covariate matrix and histories, or says what is wrong."""
 
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -145,6 +146,13 @@ def _table_values(table: Any) -> Floats:
             "with pandas.get_dummies, or OneHotEncoder in a Pipeline."
         )
     return values
+
+
+def one_row(X: Any) -> Any:
+    """Return a dict, a Series or a flat list of one system's covariates as a table."""
+    if isinstance(X, Mapping | pd.Series):
+        return pd.DataFrame([dict(X)])
+    return np.atleast_2d(X) if X is not None and np.ndim(X) == 1 else X
 
 
 def per_system(values: Any, n_systems: int, name: str, *, infinite: bool = False) -> Floats:

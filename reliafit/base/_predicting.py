@@ -1,7 +1,6 @@
 """The part of the contract that looks ahead: predictions and samples."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +12,18 @@ from sklearn.utils.validation import check_is_fitted
 from reliafit._arrays import Floats, frozen, keep_rows
 from reliafit._warnings import warn
 from reliafit.base._calendar import build_calendar, latest, policies_of
+from reliafit.base._covariates import observed_rows
 from reliafit.base._design import MAX_EVENTS, NO_TABLE, Design, even_exponentials, merge_events
 from reliafit.base._fitting import Fitting
 from reliafit.base._fleet import Fleet
-from reliafit.base._inputs import flat_numbers, generator, per_system, split_optional, whole_number
+from reliafit.base._inputs import (
+    flat_numbers,
+    generator,
+    one_row,
+    per_system,
+    split_optional,
+    whole_number,
+)
 from reliafit.base._starts import as_table, new_systems, with_attributes, with_future_paths
 from reliafit.base.paths import Request
 from reliafit.data import FAILURE, CovariatePaths, Histories
@@ -242,13 +249,23 @@ class Predicting(Fitting):
         rng = None if covariates is None else generator(self._fixed_seed())
         return self._fleet(*self._starting_records(X, histories, covariates, rng))
 
-    def _one_system(self, X: Any) -> Fleet:
+    def _typical_system(self, X: Any, covariates: Any) -> Fleet:
+        """Do as `_one_system`, with the training data's means for the covariates not given."""
+        if self._training is not None and self._covariates.names:
+            fleet = self._training.fleet
+            means = pd.DataFrame(
+                [observed_rows(fleet).mean(axis=0)], columns=list(fleet.all_columns)
+            )
+            if X is None and fleet.columns:
+                X = means[list(fleet.columns)]
+            if covariates is None and fleet.histories.time_covariates:
+                covariates = means[list(fleet.histories.time_covariates)].assign(time=0.0)
+        return self._one_system(X, covariates)
+
+    def _one_system(self, X: Any, covariates: Any = None) -> Fleet:
         """Return a new system with these covariates: a row, a Series or a dict."""
-        if isinstance(X, Mapping | pd.Series):
-            X = pd.DataFrame([dict(X)])
-        elif X is not None and np.ndim(X) == 1:
-            X = np.atleast_2d(X)
-        fleet = self._covariates.fleet(X, new_systems(X, None, None, generator(0)))
+        X = one_row(X)
+        fleet = self._covariates.fleet(X, new_systems(X, None, covariates, generator(0)))
         if len(fleet) != 1:
             raise ValueError(f"X has {len(fleet)} rows. Give the covariates of one system.")
         return self._centred(fleet)

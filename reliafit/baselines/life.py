@@ -58,3 +58,11 @@ def mean_and_variance(curve: Curve, risk: float) -> Floats:
             moments = (ages ** orders[:, None]) @ (0.125 * spent * np.exp(-spent))
         variance = moments[1] - moments[0] ** 2 if np.isfinite(moments[1]) else np.inf
         return np.array([moments[0], variance]) * curve.scale**orders
+
+
+def final_hazard(curve: Curve) -> float:
+    """Return the limit of the hazard at great ages."""
+    if curve.family not in (WEIBULL, LOG_LINEAR):
+        return 0.0
+    trend = curve.shape - (curve.family == WEIBULL)
+    return math.inf if trend > 0.0 else 1.0 / curve.scale if trend == 0.0 else 0.0

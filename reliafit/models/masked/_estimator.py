@@ -15,6 +15,7 @@ from reliafit.base._fleet import Ages, Fleet, Trace
 from reliafit.base._inputs import generator, one_of, whole_number
 from reliafit.baselines.catalog import Chart
 from reliafit.baselines.curves import Curve
+from reliafit.baselines.life import mean_and_variance
 from reliafit.data import Events, Histories
 from reliafit.data._labels import listing, quote
 from reliafit.exceptions import DataError
@@ -253,6 +254,13 @@ class MaskedSRP(ComponentLife):
 
     def _simulate(self, params: Params, design: Design) -> Events:
         return simulate(self._likelihood(design.past), *self._law(params, design.past), design)
+
+    def _final_intensity(self, params: Params, system: Fleet) -> float | None:
+        curve, log_risk = self._law(params, system)
+        return float(
+            self._socket_counts(system.histories)[0]
+            / mean_and_variance(curve, np.exp(log_risk[0]))[0]
+        )
 
     def _surface(self, fleet: Fleet, parameters: Sequence[Parameter], fixed: Params) -> Surface:
         likelihood = self._likelihood(fleet)

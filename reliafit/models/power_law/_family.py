@@ -17,6 +17,8 @@ from reliafit.base._checks import refuse_failure_when_new
 from reliafit.base._design import Design
 from reliafit.base._fleet import Ages, Fleet, Trace
 from reliafit.base._inputs import per_system
+from reliafit.baselines.curves import WEIBULL, Curve
+from reliafit.baselines.life import final_hazard
 from reliafit.data import Events, Histories
 from reliafit.models.power_law._causes import Failures, cause_codes, count_failures, group_causes
 from reliafit.models.power_law._kernels import Frailty, Future, Law, log_density, play_paths, trace
@@ -115,6 +117,14 @@ class PowerLawFamily(RecurrentEventModel):
 
     def _expected_failures(self, params: Params, design: Design) -> Floats:
         return self._by_cause(params, design.past, design.request.end).sum(axis=1)
+
+    def _expected_by_cause(self, params: Params, design: Design) -> Floats:
+        return self._by_cause(params, design.past, design.request.end)[:, : len(self.causes_)]
+
+    def _final_intensity(self, params: Params, system: Fleet) -> float | None:
+        law = self._law(params, system)
+        curves = (Curve(WEIBULL, *pair, 0.0) for pair in zip(law.scale, law.shape, strict=True))
+        return float(sum(map(final_hazard, curves)) * np.exp(law.log_risk[0]))
 
     def _simulate(self, params: Params, design: Design) -> Events:
         law, past = self._law(params, design.past), design.past.histories

@@ -1,8 +1,11 @@
 """The estimator for virtual age models."""
 
+import copy
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from numbers import Real
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,12 +18,13 @@ from reliafit.base._design import Design
 from reliafit.base._fleet import Ages, Fleet, Trace
 from reliafit.base._with_baseline import WithBaseline
 from reliafit.base.paths import PROBABILITY
+from reliafit.baselines.life import final_hazard, mean_and_variance
 from reliafit.data import Events, Histories
-from reliafit.data._labels import listing
+from reliafit.data._labels import label_text, listing
 from reliafit.exceptions import DataWarning
 from reliafit.inference.estimate import Estimate
 from reliafit.models.virtual_age._ages import ALL, STEADY
-from reliafit.models.virtual_age._effects import Maintenance
+from reliafit.models.virtual_age._effects import Effect, Maintenance, parse_effect
 from reliafit.models.virtual_age._fit import fit
 from reliafit.models.virtual_age._process import Process
 from reliafit.models.virtual_age._segments import records_of
@@ -167,6 +171,51 @@ class VirtualAgeCoxModel(WithBaseline):
         reliable = original is not None and getattr(original, "_one_peak", False)
         warm = original._params if reliable else None
         return fit(self._baseline, self._maintenance, fleet, parameters, fixed, warm)
+
+    def _with_pm_effect(self, effect: Any, kind: str | None) -> tuple[Self, bool]:
+        if effect is None:
+            super()._with_pm_effect(effect, kind)
+            return self, self._pm_effect(kind).renews
+        renews = isinstance(effect, str) and effect == "perfect"
+        if not renews and not (isinstance(effect, Real) and 0.0 <= float(effect) <= 1.0):
+            raise ValueError(f"pm_effect is {effect!r}; give 'perfect', or a share from 0 to 1.")
+        stated, repair = copy.copy(self), self._maintenance.effects[0]
+        pm = Effect("pm", ALL, 1.0 if renews else float(effect), renews=renews)
+        stated._maintenance, stated.pm_kinds_ = Maintenance((repair, pm), {}, 1), ()
+        return stated, renews
+
+    def _pm_effect(self, kind: str | None) -> Effect:
+        default = self.pm_kinds_[0] if len(self.pm_kinds_) == 1 else "pm"
+        name = default if kind is None else label_text(kind)
+        self._check_plan_kind(name)
+        action = self._maintenance.actions([name])[1]
+        return parse_effect("minimal", "pm") if action < 0 else self._maintenance.effects[action]
+
+    def _require_long_run(self, kind: str | None) -> None:
+        pm = self._pm_effect(kind if self.pm_kinds_ else None)
+        curve, effects = self._baseline.curve(self._params), (self._maintenance.effects[0], pm)
+        values = [[axis.at(self._params) for axis in effect.axes()] for effect in effects]
+        bounded = any(
+            rho == 1.0 or (effect.memory == ALL and rho > 0.0)
+            for effect, (rho, _) in zip(effects, values, strict=True)
+        )
+        if any(log_ratio < 0.0 for _, log_ratio in values) or (
+            not bounded and final_hazard(curve) == math.inf
+        ):
+            raise ValueError(
+                "There is no long-run cost rate: neither repairs nor PM keep the failure rate from "
+                "growing without bound. Give a horizon, such as the service life."
+            )
+
+    def _final_intensity(self, params: Params, system: Fleet) -> float | None:
+        repair, curve = self._maintenance.effects[0], self._baseline.curve(params)
+        rho, log_ratio = (axis.at(params) for axis in repair.axes())
+        risk = math.exp(system.log_risk(params)[0] + system.path_log_risk(params)[-1:].sum())
+        if log_ratio != 0.0:
+            return math.inf if log_ratio < 0.0 else 0.0
+        if rho == 1.0:
+            return float(1.0 / mean_and_variance(curve, risk)[0])
+        return risk * final_hazard(curve) if rho == 0.0 or repair.memory != ALL else None
 
     def _knows_pm(self) -> bool:
         return len(self._maintenance.effects) > 1

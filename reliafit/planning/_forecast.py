@@ -1,0 +1,276 @@
+"""How many failures are coming: by system, for the fleet, over time and by cause."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.parallel import Parallel, delayed
+
+from reliafit._arrays import Floats
+from reliafit._parameter import Params
+from reliafit._progress import progress_bar
+from reliafit._warnings import warn
+from reliafit.base import split_inputs
+from reliafit.base._design import MAX_EVENTS
+from reliafit.base._inputs import generator, per_system, whole_number
+from reliafit.base._uncertainty import plausible_params
+from reliafit.evaluation._unwrap import unwrap
+from reliafit.exceptions import FitWarning
+from reliafit.inference.intervals import normal_quantile
+from reliafit.planning._futures import Futures
+from reliafit.planning._reach import warn_if_beyond_the_data
+from reliafit.policies import Plan
+
+_N_STEPS = 20
+_PATHS_PER_DRAW = 8
+_EVEN_PATHS, _MOST_EVEN_CELLS = 4096, 2**22
+
+
+@dataclass(frozen=True, repr=False)
+class Forecast:
+    """Failures over the horizon. ``lower`` and ``upper`` bound the count that will be seen.
+
+    ``expected`` and ``p_failure`` are at the estimated parameters, as from ``predict``; the bounds
+    include their uncertainty.
+
+    Attributes
+    ----------
+    systems : DataFrame
+        ``expected``, ``lower``, ``upper`` and ``p_failure``, the chance of at least one, by system.
+    fleet : Series
+        ``expected``, ``lower`` and ``upper`` of the total.
+    curve : DataFrame
+        The same by ``time`` from now. If the systems' horizons differ, each is at the same share
+        of its own, and the times are those of the longest.
+    causes : DataFrame
+        The same by cause; empty unless the model has causes.
+    paths : DataFrame
+        Each simulated future's total as ``all``, and its count of each cause.
+    level : float
+        The probability between the bounds. Counts are whole, so it is a little more.
+    exploded : float
+        The share of futures in which some system's failures ran away. They count as infinite.
+    """
+
+    systems: pd.DataFrame
+    fleet: pd.Series
+    curve: pd.DataFrame
+    causes: pd.DataFrame
+    paths: pd.DataFrame
+    level: float
+    exploded: float
+
+    def spares(self, service_level: float = 0.95, cause: str | None = None) -> float:
+        """Return the least stock that covers the fleet's failures with this probability.
+
+        Parameters
+        ----------
+        service_level : float, default=0.95
+            The probability of not running out within the horizon, at one part a failure.
+        cause : str, optional
+            Count the failures of this cause only.
+
+        Returns
+        -------
+        float
+            A whole number, or infinity if too many futures explode.
+        """
+        if not 0.0 < service_level < 1.0:
+            raise ValueError(
+                f"service_level is {service_level!r}; give a probability such as 0.95."
+            )
+        if cause is not None and str(cause) not in self.causes.index:
+            raise ValueError(f"cause is {cause!r}; the forecast has {list(self.causes.index)}.")
+        if len(self.paths) * (1.0 - service_level) < 5:
+            warn(
+                "Too few futures lie beyond this service level to fix it. Raise n_paths.",
+                FitWarning,
+            )
+        counts = self.paths.iloc[
+            :, 0 if cause is None else 1 + list(self.causes.index).index(str(cause))
+        ]
+        return float(np.quantile(counts, service_level, method="inverted_cdf"))
+
+    def _title(self) -> str:
+        expected, lower, upper = self.fleet
+        return (
+            f"Forecast: {expected:.4g} failures expected within {self.curve.index[-1]:g} "
+            f"({self.level:.0%} interval {lower:.0f} to {upper:.0f}). The most at risk:"
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self.systems.nlargest(5, 'expected').round(3)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._title()}</p>{self.systems.nlargest(5, 'expected').round(3).to_html()}"
+
+
+class _Part(NamedTuple):
+    """Some systems' rows, their means by step and cause, and the same for each future."""
+
+    systems: Floats
+    mean_steps: Floats
+    mean_causes: Floats
+    steps: Floats
+    causes: Floats
+
+
+def _bounds(counts: Floats, level: float) -> Floats:
+    tails = [0.5 - 0.5 * level, 0.5 + 0.5 * level]
+    return np.quantile(counts, tails, axis=0, method="inverted_cdf").T
+
+
+def _closed_form(futures: Futures) -> tuple[Floats, Floats, Floats] | None:
+    """Return the means by system, by step and by cause, if the model has them exactly."""
+    model, past = futures.model, futures.past
+    design = model._design(past, futures.policies, past.histories.end + futures.horizon)
+    if not model._mean_is_exact(design):
+        return None
+    shares = np.arange(1, futures.n_steps + 1) / futures.n_steps
+    means = [
+        model._expected_failures(
+            model._params, design.until(past.histories.end + share * futures.horizon)
+        )
+        for share in shares
+    ]
+    by_cause = model._expected_by_cause(model._params, design).sum(axis=0)
+    return means[-1], np.diff(np.sum(means, axis=1), prepend=0.0), by_cause
+
+
+def _simulated_means(
+    futures: Futures, n_paths: int, seed: int, even: bool
+) -> tuple[Floats, Floats, Floats]:
+    params = [futures.model._params]
+    means = [
+        [counts.mean(axis=0) for counts in part.count(params, n_paths, seed + k * (not even), even)]
+        for k, part in enumerate(futures.parts(n_paths, n_paths))
+    ]
+    systems, steps, causes = zip(*means, strict=True)
+    return np.concatenate(systems), np.sum(steps, axis=0), np.sum(causes, axis=0)
+
+
+def _forecast_part(
+    futures: Futures, draws: list[Params], n_each: int, seed: int, level: float, small: bool
+) -> _Part:
+    model, start = futures.model, futures.past.histories.end
+    counts, means = futures.count(draws, n_each, seed), _closed_form(futures)
+    if means is None and small:
+        means = _simulated_means(futures, _EVEN_PATHS, model._fixed_seed(), True)
+    elif means is None and len(draws) > 1:
+        means = _simulated_means(futures, max(len(counts.steps) // 4, 1), seed + 2**32, False)
+    elif means is None:
+        means = counts.systems.mean(axis=0), counts.steps.mean(axis=0), counts.causes.mean(axis=0)
+    design = model._design(futures.past, futures.policies, start + futures.horizon)
+    p_failure = -np.expm1(-model._exposure(model._params, design, design.request.end[:, None]))
+    rows = np.column_stack([means[0], _bounds(counts.systems, level), p_failure])
+    return _Part(rows, means[1], means[2], counts.steps, counts.causes)
+
+
+def forecast(
+    model: Any,
+    X: Any,
+    y: Any = None,
+    horizon: ArrayLike | None = None,
+    plan: Plan = None,
+    covariates: Any = None,
+    level: float = 0.9,
+    *,
+    n_paths: int = 1024,
+    max_events: int = MAX_EVENTS,
+    n_jobs: int | None = None,
+    random_state: Any = 0,
+    progress: bool | None = None,
+) -> Forecast:
+    """Forecast failures from each system's present state.
+
+    Each simulated future has one draw of the parameters for the whole fleet, so the fleet's
+    interval does not shrink as if the systems' errors were independent.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model, or a Pipeline, search or selector around one.
+    X, y
+        The systems, as for ``fit``. Each is followed from the end of its own record.
+    horizon : float or array-like of shape (n_systems,), optional
+        How far ahead; by default as in ``predict``.
+    plan : policy or list of policies, optional
+        Future PM, from `reliafit.policies`. By default there is none.
+    covariates : DataFrame, optional
+        Future paths of time-dependent covariates. By default the last value holds.
+    level : float, default=0.9
+        The probability between the bounds.
+    n_paths : int, default=1024
+        The number of simulated futures.
+    max_events : int, default=100,000
+        A system with more events than this in one future has exploded.
+    n_jobs : int, optional
+        Threads, for large fleets. The result does not depend on them.
+    random_state : int, Generator or RandomState, default=0
+        The seed.
+    progress : bool, optional
+        Whether to show a progress bar; by default, for long runs on a terminal.
+
+    Returns
+    -------
+    Forecast
+        With ``systems``, ``fleet``, ``curve``, ``causes`` and ``spares(service_level)``.
+
+    Examples
+    --------
+    >>> from reliafit import PowerLawProcess, forecast
+    >>> from reliafit.datasets import load_valve_seats
+    >>> y = load_valve_seats()
+    >>> round(float(forecast(PowerLawProcess().fit(y), y, horizon=100).fleet["expected"]))
+    11
+    """
+    normal_quantile(level)
+    n_paths, rng = whole_number(n_paths, "n_paths", 16), generator(random_state)
+    X, histories = split_inputs(X, y)
+    model, X = unwrap(model, X)
+    past = model._present(X, histories, covariates)
+    ahead = per_system(model._horizon(horizon), len(past), "horizon")
+    warn_if_beyond_the_data(model, float((past.histories.end + ahead).max()))
+    futures = Futures(model, past, ahead, model._future_policies(plan), _N_STEPS, max_events)
+    draws = plausible_params(model, -(-n_paths // _PATHS_PER_DRAW), rng)
+    n_each = -(-n_paths // len(draws))
+    parts, small = futures.parts(n_paths, n_each), len(past) * _EVEN_PATHS <= _MOST_EVEN_CELLS
+    seeds, found = rng.integers(2**62, size=len(parts)).tolist(), []
+    with progress_bar(len(past), "Forecast", progress) as bar:
+        for part in Parallel(n_jobs, require="sharedmem", return_as="generator")(
+            delayed(_forecast_part)(part, draws, n_each, seed, level, small)
+            for part, seed in zip(parts, seeds, strict=True)
+        ):
+            found.append(part)
+            bar.update(len(part.systems))
+    rows, *sums = zip(*found, strict=True)
+    mean_steps, mean_causes, steps, causes = (np.sum(part, axis=0) for part in sums)
+    running, columns = steps.cumsum(axis=1), ["expected", "lower", "upper"]
+    times = pd.Index(np.linspace(0.0, ahead.max(), _N_STEPS + 1), name="time")
+    curve = np.vstack(
+        [np.zeros(3), np.column_stack([mean_steps.cumsum(), _bounds(running, level)])]
+    )
+    by_cause = np.column_stack([mean_causes, _bounds(causes, level)]) if model.causes_ else None
+    result = Forecast(
+        systems=pd.DataFrame(
+            np.vstack(rows), pd.Index(histories.ids, name="system"), [*columns, "p_failure"]
+        ),
+        fleet=pd.Series(curve[-1], index=columns),
+        curve=pd.DataFrame(curve, times, columns),
+        causes=pd.DataFrame(by_cause, pd.Index(model.causes_, name="cause"), columns, float),
+        paths=pd.DataFrame(
+            np.column_stack([running[:, -1], causes]), columns=["all", *model.causes_]
+        ),
+        level=level,
+        exploded=float(np.isinf(running[:, -1]).mean()),
+    )
+    if result.exploded or np.isinf(curve[-1, 0]):
+        warn(
+            f"In {result.exploded:.1%} of the futures some system's failures come ever faster, or "
+            "pass max_events. These count as infinite, so a mean or a bound may be too; use the "
+            "quantiles, a shorter horizon or another model.",
+            FitWarning,
+        )
+    return result

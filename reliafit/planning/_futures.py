@@ -1,0 +1,92 @@
+"""Counts of failures in simulated futures, in memory that does not grow with the fleet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliafit._arrays import Floats, frozen
+from reliafit._jit import kernel
+from reliafit._parameter import Params
+from reliafit.base import RecurrentEventModel
+from reliafit.base._design import even_exponentials
+from reliafit.base._fleet import Fleet
+from reliafit.data import FAILURE
+from reliafit.policies import Policy
+
+_CELLS = 2**22  # systems x paths that are counted at once
+_PATHS_AT_ONCE = 2**16
+
+
+class Counts(NamedTuple):
+    """By path: the failures of each system, and the fleet's in each step of time and by cause."""
+
+    systems: Floats
+    steps: Floats
+    causes: Floats
+
+
+@kernel
+def _tally(events: tuple[Any, ...], start: Floats, horizon: Floats, out: Counts) -> None:
+    offsets, time, kind, cause = events
+    n_paths, n_steps = out.steps.shape
+    for system in range(len(start)):
+        pace = n_steps / horizon[system] if horizon[system] > 0.0 else 0.0
+        for path in range(n_paths):
+            number, count = system * n_paths + path, 0
+            for row in range(offsets[number], offsets[number + 1]):
+                if kind[row] == FAILURE:
+                    count += 1
+                    out.steps[path, min(int((time[row] - start[system]) * pace), n_steps - 1)] += 1
+                    out.causes[path, cause[row]] += 1  # the last column takes those with none
+            out.systems[path, system] = count
+
+
+@dataclass(frozen=True)
+class Futures:
+    """The systems to follow, for how long, and under which PM."""
+
+    model: RecurrentEventModel
+    past: Fleet
+    horizon: Floats
+    policies: list[Policy]
+    n_steps: int
+    max_events: int
+
+    def parts(self, n_paths: int, n_at_once: int) -> list["Futures"]:
+        """Split the fleet, so that each part's counts and each call's events stay small."""
+        size = max(min(_CELLS // n_paths, _PATHS_AT_ONCE // n_at_once), 1)
+        cuts = [slice(first, first + size) for first in range(0, len(self.past), size)]
+        return [replace(self, past=self.past[cut], horizon=self.horizon[cut]) for cut in cuts]
+
+    def count(self, draws: Sequence[Params], n_paths: int, seed: int, even: bool = False) -> Counts:
+        """Simulate `n_paths` futures under each draw. One that explodes counts as infinite.
+
+        `even` paths are quasi-random and shared by the systems, which suits means alone.
+        """
+        model, start = self.model, self.past.histories.end
+        design = model._design(
+            self.past, self.policies, start + self.horizon, max_events=self.max_events
+        )
+        design, causes = design.changed(n_paths=n_paths), design.past.histories.causes
+        if even:
+            design = design.changed(shared=True, table=even_exponentials(n_paths, seed))
+        shapes = len(start), self.n_steps, len(causes) + 1
+        out = Counts._make(np.zeros((len(draws) * n_paths, n)) for n in shapes)
+        for i, params in enumerate(draws):
+            rows = Counts._make(part[i * n_paths : (i + 1) * n_paths] for part in out)
+            run = replace(design.changed(seed=seed + i), exploded=[])
+            events = model._simulate(params, run)
+            arrays = (
+                frozen(events.offsets, np.int64),
+                frozen(events.time),
+                *(frozen(a, np.int32) for a in events[2:4]),
+            )
+            _tally(arrays, start, frozen(self.horizon), rows)
+            for number, time in run.exploded or ():
+                system, path = divmod(number, n_paths)
+                step = int((time - start[system]) / self.horizon[system] * self.n_steps)
+                rows.systems[path, system] = rows.causes[path] = np.inf
+                rows.steps[path, min(max(step, 0), self.n_steps - 1)] = np.inf
+        return out._replace(causes=out.causes[:, [causes.index(cause) for cause in model.causes_]])

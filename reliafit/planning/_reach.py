@@ -1,0 +1,19 @@
+"""Warns of answers that lie far outside the ages at which a model was fitted."""
+
+from reliafit._warnings import warn
+from reliafit.base import RecurrentEventModel
+from reliafit.exceptions import DataWarning
+
+_FAR = 2.0  # times the oldest age in the training data
+
+
+def warn_if_beyond_the_data(model: RecurrentEventModel, age: float, what: str = "horizon") -> None:
+    """Warn if a result rests on the model's form alone."""
+    if model._training is not None and age > _FAR * (
+        oldest := model._training.fleet.histories.end.max()
+    ):
+        warn(
+            f"The {what} reaches age {age:.4g}, far beyond the data, which end at {oldest:.4g}. "
+            "The result is an extrapolation, and its interval assumes that the model still holds.",
+            DataWarning,
+        )
