@@ -1,6 +1,8 @@
 """Statistical models of repairable systems, in the style of scikit-learn."""
 
+from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
+from types import ModuleType
 
 from reliafit import datasets, effects, exceptions, policies
 from reliafit.data import Histories, read_histories
@@ -14,6 +16,8 @@ from reliafit.models import (
     PowerLawProcess,
     VirtualAgeCoxModel,
 )
+from reliafit.planning import forecast, optimize_pm
+from reliafit.report import analyze
 
 try:
     __version__ = version("reliafit")
@@ -30,13 +34,22 @@ __all__ = [
     "PLPFrailtyDPM",
     "PowerLawProcess",
     "VirtualAgeCoxModel",
+    "analyze",
     "bootstrap",
     "datasets",
     "effects",
     "exceptions",
+    "forecast",
     "goodness_of_fit",
+    "optimize_pm",
     "policies",
     "read_histories",
     "simulation_study",
     "trend_test",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "plot":  # on first use, since matplotlib is slow to import
+        return import_module("reliafit.plot")
+    raise AttributeError(f"module 'reliafit' has no attribute {name!r}")

@@ -3,17 +3,18 @@
 import argparse
 import io
 import sys
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NoReturn
 
 from reliafit import __version__, datasets
 from reliafit._jit import on_compile
+from reliafit._warnings import collecting
 from reliafit.data import Histories, read_histories
+from reliafit.data._labels import printable
 from reliafit.models import VirtualAgeCoxModel
-from reliafit.report._analysis import Analysis, analyze
-from reliafit.report._text import printable, render_text
+from reliafit.report import Analysis, analyze
 
 __all__ = ["main"]
 
@@ -48,6 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = _parser().parse_args(argv)
         with on_compile(_announce_compilation):
             analysis = _analyze(options)
+            if options.report is not None:
+                options.report.write_text(analysis.to_html(), encoding="utf-8")
+                _say(f"wrote {options.report}")
     except OSError as error:
         _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         return _BAD_INPUT
@@ -59,13 +63,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # labels may not fit the encoding
-    sys.stdout.write(render_text(analysis))
+    sys.stdout.write(analysis.to_json() if options.json else repr(analysis))
     return 0
 
 
 def _analyze(options: argparse.Namespace) -> Analysis:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    _check_report_path(options)
+    with collecting() as doubts:
         histories = _read(options)
     if options.jobs != 1:
         _compile_before_workers_do()
@@ -74,12 +78,26 @@ def _analyze(options: argparse.Namespace) -> Analysis:
         source=options.log or f"example {options.example}",
         covariates=[n.strip() for names in options.covariates for n in names.split(",") if n],
         sockets=options.sockets,
+        horizon=options.horizon,
+        failure_cost=options.failure_cost,
+        pm_cost=options.pm_cost,
+        pm_effect=options.pm_effect,
         n_resamples=options.resamples,
         n_jobs=options.jobs,
         random_state=options.seed,
     )
-    messages = dict.fromkeys([*(str(warning.message) for warning in caught), *analysis.warnings])
+    messages = dict.fromkeys([*(message for _, message in doubts), *analysis.warnings])
     return replace(analysis, warnings=tuple(messages))
+
+
+def _check_report_path(options: argparse.Namespace) -> None:
+    """Refuse before the work, and not after it."""
+    if (report := options.report) is None:
+        return
+    if report.is_dir() or not report.parent.is_dir():
+        raise ValueError(f"--report {report}: give the name of a file in a folder that exists.")
+    if report.exists() and options.log and report.samefile(options.log):
+        raise ValueError(f"--report {report} would overwrite the log. Give another name.")
 
 
 def _read(options: argparse.Namespace) -> Histories:
@@ -94,8 +112,7 @@ def _read(options: argparse.Namespace) -> Histories:
 def _compile_before_workers_do() -> None:
     # Otherwise each worker compiles the same code unannounced, instead of loading it.
     histories = datasets.load_valve_seats()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with collecting():
         VirtualAgeCoxModel().fit(histories).score(histories)
 
 
@@ -132,6 +149,13 @@ def _sockets(text: str) -> int | str:
     if not (number >= 1 and number.is_integer()):
         raise argparse.ArgumentTypeError("give a whole number from 1, or the name of a column")
     return int(number)
+
+
+def _pm_effect(text: str) -> str | float:
+    try:
+        return text if text == "perfect" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError("give 'perfect', or a share from 0 to 1") from None
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -177,6 +201,23 @@ def _parser() -> argparse.ArgumentParser:
         metavar="N",
         help="seed of the folds, chains and replicates (default 0)",
     )
+    ahead = command.add_argument_group("looking ahead")
+    ahead.add_argument("--horizon", type=float, metavar="TIME", help="how far to forecast")
+    ahead.add_argument(
+        "--failure-cost", type=float, metavar="COST", help="of a failure and its repair"
+    )
+    ahead.add_argument(
+        "--pm-cost", type=float, metavar="COST", help="of a preventive maintenance (PM)"
+    )
+    ahead.add_argument(
+        "--pm-effect",
+        type=_pm_effect,
+        metavar="EFFECT",
+        help="if the log has no PM: 'perfect', or the share of age removed",
+    )
+    output = command.add_argument_group("output")
+    output.add_argument("--report", type=Path, metavar="FILE.html", help="also write a web page")
+    output.add_argument("--json", action="store_true", help="print JSON in place of the text")
     columns = command.add_argument_group("column names, where the log has its own")
     for role, meaning in _COLUMNS.items():
         columns.add_argument(f"--{role}", metavar="COLUMN", help=meaning)

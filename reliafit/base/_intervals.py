@@ -94,18 +94,20 @@ class Intervals(Predicting):
         intervals = self.confidence_interval(level, method)
         return pd.DataFrame({"estimate": self.params_, "stderr": self.stderr_}).join(intervals)
 
-    def _profile(self, name: str) -> Any:
-        """Return the fall of the log-likelihood as a function of one held parameter."""
+    def _profile(self, *names: str) -> Any:
+        """Return the fall of the log-likelihood as a function of the values of held parameters."""
         training = self._training
         assert training is not None
-        centre = {} if name in self._level_names() else self._covariates.centre
+        centre = {} if set(names) & set(self._level_names()) else self._covariates.centre
         fleet = centred(training.fleet, centre)
 
         best = self._params if centre else self._uncentred(self._params)
 
-        def drop(value: float) -> float:
+        def drop(*values: float) -> float:
             try:
-                held = self._maximize(fleet, self._space, {**training.fixed, name: value})
+                held = self._maximize(
+                    fleet, self._space, training.fixed | dict(zip(names, values, strict=True))
+                )
                 return self._fall(fleet, best, held)
             except DataError:  # no parameters give the data a positive density
                 return math.inf

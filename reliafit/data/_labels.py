@@ -111,3 +111,8 @@ def match(ids: NDArray[Any], distinct: NDArray[Any]) -> Ints:
     if not (ids.dtype.kind == distinct.dtype.kind == "i"):
         ids, distinct = as_text(ids), as_text(distinct)
     return np.asarray(pd.Index(distinct).get_indexer(pd.Index(ids)), dtype=np.int64)
+
+
+def printable(text: str) -> str:
+    """Return ``text`` with control characters spelled out, so that nothing obeys them."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

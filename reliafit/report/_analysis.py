@@ -1,15 +1,18 @@
 """Compute everything that a report shows."""
 
-import warnings
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from reliafit._warnings import collecting
 from reliafit.base import RecurrentEventModel
-from reliafit.data import Histories
+from reliafit.base._inputs import real_number
+from reliafit.data import Histories, read_histories
 from reliafit.evaluation import GoodnessOfFitResult, ModelSelector
 from reliafit.evaluation._candidates import GAMMA_FRAILTY, default_candidates
 from reliafit.exceptions import DataError
@@ -20,6 +23,9 @@ from reliafit.report._findings import findings
 from reliafit.report._fit_findings import check_fit
 from reliafit.report._fleet import Heterogeneity, Trend, measure_heterogeneity, measure_trends
 from reliafit.report._fleet_findings import heterogeneity_findings, trend_findings
+from reliafit.report._json import render_json
+from reliafit.report._outlook import Advice, Outlook, advise, look_ahead
+from reliafit.report._text import render_text
 
 # A total held-out log-density within this of the best's is weak evidence, however consistent.
 _NEGLIGIBLE_LOG_DENSITY = 2.0
@@ -41,16 +47,41 @@ class DataSummary:
     unused_columns: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Analysis:
-    """The result of `analyze`, as plain values for any renderer.
+    """The result of `analyze`. It prints as the command's report.
 
-    ``comparison`` is ``ModelSelector.results_`` with a column ``close``, true for the candidates
-    that held-out scores cannot tell from the best. ``parameters`` has the best model's
-    ``estimate``, ``stderr`` and interval, ``lower`` and ``upper``. ``trends`` starts with that of
-    all causes together. ``heterogeneity`` is None if the gamma frailty model was not fitted.
+    Attributes
+    ----------
+    findings : tuple of (topic, text)
+        The conclusions in plain sentences.
+    data : DataSummary
+        What was read.
+    validation : {"systems", "time"}
+        What the comparison held out.
+    comparison : DataFrame
+        ``ModelSelector.results_``, with ``close`` for those not clearly worse than the best.
+    best_name : str
+        The best candidate.
+    parameters : DataFrame
+        Its ``estimate``, ``stderr``, ``lower`` and ``upper``, from intervals of `interval_kind`.
+    fit : GoodnessOfFitResult or None
+        The tests of its fit.
+    trends : tuple of Trend
+        Tests for all failures, and then for each common cause.
+    heterogeneity : Heterogeneity or None
+        The variance of a gamma frailty, and the most frail systems.
+    outlook : Outlook or None
+        The ``forecast``, with its ``model``, ``horizon`` and ``spares``.
+    advice : Advice or None
+        The PM ``optimum``, if costs were given.
+    warnings : tuple of str
+        The doubts raised on the way.
+    histories, X, models
+        The data, and the fitted candidates by name.
     """
 
+    findings: tuple[Finding, ...]
     data: DataSummary
     validation: str
     comparison: pd.DataFrame
@@ -60,52 +91,99 @@ class Analysis:
     fit: GoodnessOfFitResult | None
     trends: tuple[Trend, ...]
     heterogeneity: Heterogeneity | None
-    findings: tuple[Finding, ...]
+    outlook: Outlook | None
+    advice: Advice | None
     warnings: tuple[str, ...]
+    histories: Histories
+    X: pd.DataFrame | None
+    models: Mapping[str, Any]
+
+    def __repr__(self) -> str:
+        return render_text(self)
+
+    def to_json(self) -> str:
+        """Return the numbers and sentences as JSON.
+
+        Returns
+        -------
+        str
+            Tables are lists of rows. NaN and infinity are null.
+        """
+        return render_json(self)
+
+    def to_html(self) -> str:
+        """Return the report as one self-contained web page.
+
+        Returns
+        -------
+        str
+            The page, to be written as UTF-8.
+        """
+        from reliafit.report._html import render_html  # matplotlib is slow to import
+
+        return render_html(self)
 
 
 def analyze(
-    histories: Histories,
+    log: Histories | str | os.PathLike[str],
     *,
     source: str = "",
     covariates: Sequence[str] = (),
     sockets: int | str | None = None,
+    horizon: float | None = None,
+    failure_cost: float | None = None,
+    pm_cost: float | None = None,
+    pm_effect: str | float | None = None,
     n_resamples: int | None = None,
     n_jobs: int | None = None,
     random_state: int = 0,
 ) -> Analysis:
-    """Compare the default candidates on a failure log, and interpret the best.
+    """Do all that ``reliafit analyze`` does: compare models, test the best, and look ahead.
 
     Parameters
     ----------
-    histories : Histories
-        The log.
+    log : Histories, str or path
+        The histories, or a file that `read_histories` reads without options.
     source : str
-        What to call it in the report.
+        What to call the log in the report.
     covariates : sequence of str
         Columns of ``histories.attributes`` to use. Text is one-hot coded.
     sockets : int or str, optional
         The number of like components in a system, or the column that holds it. It adds
         `MaskedSRPWeibull` to the comparison.
+    horizon : float, optional
+        How far to forecast; by default about a quarter of the median age.
+    failure_cost, pm_cost : float, optional
+        With both, the cheapest PM interval is found.
+    pm_effect : "perfect" or float, optional
+        As in `optimize_pm`.
     n_resamples : int, optional
         Replicates for the test of fit: by default 199, or 99 where fits are slow. 0 skips it.
-    n_jobs, random_state
-        As in `ModelSelector`. The seed is also that of the Markov chains.
+    n_jobs : int, optional
+        Workers, as in joblib.
+    random_state : int, default=0
+        The seed of the folds, chains and simulations.
 
     Returns
     -------
     Analysis
         Warnings raised on the way are kept in it, and not issued.
     """
-    X = covariate_table(histories, covariates)
-    if isinstance(sockets, str) and sockets not in histories.attributes:
-        raise DataError(f"The log has no column {sockets!r} that is constant within each system.")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        n_covariates = 0 if X is None else X.shape[1]
-        candidates = default_candidates(histories, n_covariates, sockets, random_state)
-        selector = ModelSelector(candidates, n_jobs=n_jobs, random_state=random_state)
-        selector.fit(X, histories)
+    costs = _checked_costs(failure_cost, pm_cost, pm_effect)
+    if horizon is not None and real_number(horizon, "horizon") == 0:
+        raise ValueError("horizon is 0; give the time over which to forecast.")
+    options: dict[str, Any] = {"n_jobs": n_jobs, "random_state": random_state}
+    with collecting() as doubts:
+        histories = log if isinstance(log, Histories) else read_histories(log)
+        X = covariate_table(histories, covariates)
+        if isinstance(sockets, str) and sockets not in histories.attributes:
+            raise DataError(
+                f"The log has no column {sockets!r} that is constant within each system."
+            )
+        candidates = default_candidates(
+            histories, 0 if X is None else X.shape[1], sockets, random_state
+        )
+        selector = ModelSelector(candidates, **options).fit(X, histories)
         comparison, models = (
             selector.results_.assign(close=_close_to_best(selector)),
             selector.estimators_,
@@ -117,12 +195,18 @@ def analyze(
         spread = None if frailty is None else measure_heterogeneity(frailty, X, histories)
         has_pm = bool((histories.events.kind >= 0).any())
         fleet = [*trend_findings(trends, has_pm), *heterogeneity_findings(spread, evidence)]
-        fit, verdict = check_fit(
-            evidence.best, X, histories, n_resamples, n_jobs=n_jobs, random_state=random_state
-        )
+        fit, verdict = check_fit(evidence.best, X, histories, n_resamples, **options)
         choice, *rest = findings(evidence, _among_repair_models(evidence), X, fleet)
+        outlook, ahead = look_ahead(evidence, X, histories, horizon, **options)
+        advice, said = None, [choice, *verdict, *rest, ahead]
+        if costs is not None:
+            advice, sentence = advise(evidence, histories, costs, pm_effect, **options)
+            said.append(sentence)
     return Analysis(
-        data=_summarize(histories, source, covariates, sockets),
+        findings=tuple(said),
+        data=_summarize(
+            histories, source or ("" if log is histories else str(log)), covariates, sockets
+        ),
         validation=selector.validation_,
         comparison=comparison,
         best_name=selector.best_name_,
@@ -131,9 +215,25 @@ def analyze(
         fit=fit,
         trends=trends,
         heterogeneity=spread,
-        findings=(choice, *verdict, *rest),
-        warnings=tuple(dict.fromkeys(str(warning.message) for warning in caught)),
+        outlook=outlook,
+        advice=advice,
+        warnings=tuple(dict.fromkeys(message for _, message in doubts)),
+        histories=histories,
+        X=X,
+        models=models,
     )
+
+
+def _checked_costs(failure_cost: Any, pm_cost: Any, pm_effect: Any) -> tuple[float, float] | None:
+    if failure_cost is None and pm_cost is None and pm_effect is None:
+        return None
+    if failure_cost is None or pm_cost is None:
+        raise ValueError("Advice on PM needs both the failure cost and the PM cost. Give the two.")
+    if real_number(pm_cost, "pm_cost") == 0:
+        raise ValueError("pm_cost is 0, and free PM would be done without end. Give its cost.")
+    if pm_effect not in (None, "perfect") and real_number(pm_effect, "pm_effect") > 1:
+        raise ValueError(f"pm_effect is {pm_effect!r}; give 'perfect', or a share from 0 to 1.")
+    return real_number(failure_cost, "failure_cost"), float(pm_cost)
 
 
 def _parameters(model: RecurrentEventModel) -> pd.DataFrame:

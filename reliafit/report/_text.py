@@ -1,11 +1,17 @@
 """Render an analysis for a terminal."""
 
+from __future__ import annotations
+
 import math
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from reliafit.report._analysis import Analysis
+from reliafit.data._labels import printable
 from reliafit.report._evidence import LEVEL
+
+if TYPE_CHECKING:
+    from reliafit.report._analysis import Analysis, DataSummary
 
 TEST_NAMES = {
     "ks": "Kolmogorov-Smirnov",
@@ -15,53 +21,53 @@ TEST_NAMES = {
 }
 _WIDTH = 96
 _MAX_LABELS = 12
-_HELD_OUT = {"systems": "held-out systems", "time": "later failures, predicted from earlier ones"}
-
-
-def printable(text: str) -> str:
-    """Return ``text`` with control characters spelled out, so that a terminal obeys none."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+HELD_OUT = {"systems": "held-out systems", "time": "later failures, predicted from earlier ones"}
 
 
 def render_text(analysis: Analysis) -> str:
     """Return the report as plain text."""
-    sections = (_data, _comparison, _best_model, _fit, _findings, _warnings)
+    sections = (_data, _comparison, _best_model, _fit, _at_risk, _findings, _warnings)
     blocks = ("\n".join(map(printable, section(analysis))) for section in sections)
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
 def _data(analysis: Analysis) -> Iterator[str]:
-    data = analysis.data
-    yield f"Data: {data.source}" if data.source else "Data"
+    yield f"Data: {analysis.data.source}" if analysis.data.source else "Data"
+    for line in data_lines(analysis.data):
+        yield from _wrap(line)
+
+
+def data_lines(data: DataSummary) -> Iterator[str]:
+    """Say what was read."""
     counts = f"{_count(data.n_systems, 'system')}, {_count(data.n_failures, 'failure')}"
     if data.n_without_failure:
         counts += f"; {_count(data.n_without_failure, 'system')} never failed"
-    yield f"  {counts}"
+    yield counts
     ends = dict.fromkeys(f"{age:.6g}" for age in (data.shortest, data.longest))
-    yield f"  Observed until age {' to '.join(ends)}"
+    yield f"Observed until age {' to '.join(ends)}"
     if data.pm_counts:
         kinds = [f"{kind}: {count}" for kind, count in data.pm_counts.items()]
         detail = f" ({_labels(kinds)})" if len(kinds) > 1 else ""
-        yield from _wrap(_count(sum(data.pm_counts.values()), "preventive maintenance") + detail)
+        yield _count(sum(data.pm_counts.values()), "preventive maintenance") + detail
     if len(data.causes) > 1:
-        yield from _wrap(f"Causes: {_labels(data.causes)}")
+        yield f"Causes: {_labels(data.causes)}"
     if data.covariates:
-        yield from _wrap(f"Covariates: {_labels(data.covariates)}")
+        yield f"Covariates: {_labels(data.covariates)}"
     if data.unused_columns:
-        yield from _wrap(f"Columns not used: {_labels(data.unused_columns)}")
+        yield f"Columns not used: {_labels(data.unused_columns)}"
 
 
 def _comparison(analysis: Analysis) -> Iterator[str]:
-    yield f"Comparison on {_HELD_OUT[analysis.validation]}"
+    yield f"Comparison on {HELD_OUT[analysis.validation]}"
     table = analysis.comparison
     failed = table["error"].notna()
     rows = [
         [
             f"{'*' if row['close'] else ' '} {name}",
-            *(_number(row[column], ".3f") for column in ("cv_score", "cv_diff", "cv_diff_se")),
-            _number(row["log_likelihood"], ".2f"),
-            _number(row["n_params"], ".0f"),
-            _number(row["aic"], ".1f"),
+            *(number(row[column], ".3f") for column in ("cv_score", "cv_diff", "cv_diff_se")),
+            number(row["log_likelihood"], ".2f"),
+            number(row["n_params"], ".0f"),
+            number(row["aic"], ".1f"),
         ]
         for name, row in table[~failed].iterrows()
     ]
@@ -76,7 +82,7 @@ def _comparison(analysis: Analysis) -> Iterator[str]:
 def _best_model(analysis: Analysis) -> Iterator[str]:
     yield f"Best model: {analysis.best_name}"
     rows = [
-        [str(name), *(_number(value, ".5g") for value in row)]
+        [str(name), *(number(value, ".5g") for value in row)]
         for name, row in analysis.parameters[["estimate", "stderr", "lower", "upper"]].iterrows()
     ]
     centre = ["mean", "SD"] if analysis.interval_kind == "credible" else ["estimate", "SE"]
@@ -89,10 +95,22 @@ def _fit(analysis: Analysis) -> Iterator[str]:
         return
     yield f"Tests of its fit, on {len(fit.replicates)} simulated fleets"
     rows = [
-        [TEST_NAMES[str(name)], *(_number(value, ".3f") for value in row)]
+        [TEST_NAMES[str(name)], *(number(value, ".3f") for value in row)]
         for name, row in fit.summary().iterrows()
     ]
     yield from _table(["test", "statistic", "p-value", "its SE"], rows)
+
+
+def _at_risk(analysis: Analysis) -> Iterator[str]:
+    if analysis.outlook is None or analysis.data.n_systems == 1:
+        return
+    result = analysis.outlook.forecast
+    yield f"Systems most at risk within {analysis.outlook.horizon:g}"
+    rows = [
+        [str(name), *map(number, row, (".3g", ".0f", ".0f", ".0%"))]
+        for name, row in result.systems.nlargest(5, "expected").iterrows()
+    ]
+    yield from _table(["system", "expected", "lower", "upper", "any failure"], rows)
 
 
 def _findings(analysis: Analysis) -> Iterator[str]:
@@ -126,7 +144,8 @@ def _wrap(text: str) -> Iterable[str]:
     )
 
 
-def _number(value: float, style: str) -> str:
+def number(value: float, style: str) -> str:
+    """Return a number in this style; a dash for NaN."""
     if math.isnan(value):
         return "-"
     return format(value, style if abs(value) < 1e10 else ".3e")

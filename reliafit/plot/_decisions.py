@@ -1,0 +1,71 @@
+"""Plots of a forecast, and of the cost of maintenance."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from reliafit.planning import Forecast, PMOptimum
+from reliafit.plot._style import BLUE, GREY, RED, axes, band, legend, log_scale
+
+
+def forecast(result: Forecast, *, ax: Axes | None = None) -> Axes:
+    """Draw the fleet's coming failures as a fan.
+
+    Parameters
+    ----------
+    result : Forecast
+        From `reliafit.forecast`.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    curve = result.curve.replace(np.inf, np.nan)
+    ax = axes(ax, "Time from now", "Failures in the fleet from now")
+    ax.plot(curve.index, curve["expected"], color=BLUE, label="expected")
+    band(ax, curve.index, curve, f"{result.level:.0%} interval")
+    ax.set(xlim=(0, curve.index.max() or None), ylim=(0, None))
+    ax.locator_params(axis="y", integer=True)
+    legend(ax)
+    return ax
+
+
+def cost_curve(result: PMOptimum, *, ax: Axes | None = None) -> Axes:
+    """Draw the cost per unit of time against the PM interval or threshold.
+
+    Parameters
+    ----------
+    result : PMOptimum
+        From `optimize_pm`.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    curve, without = result.curve.replace(np.inf, np.nan), result.no_pm_cost_rate
+    ax = axes(ax, "PM interval or threshold", "Cost per unit of time")
+    ax.plot(curve.index, curve["cost_rate"], color=BLUE, label="with PM")
+    if (curve["upper"] > curve["lower"]).any():
+        band(ax, curve.index, curve, f"{result.level:.0%} band")
+    top = 3.0 * (
+        curve["cost_rate"].min() if math.isfinite(result.interval) else curve["cost_rate"].median()
+    )
+    if without < 2.0 * top:
+        ax.axhline(without, color=GREY, ls="--", label="without PM")
+    if math.isfinite(result.interval):
+        ax.plot(result.interval, result.cost_rate, "D", color=RED, label="cheapest")
+    log_scale(ax.xaxis)
+    if top > 0:
+        ax.set_ylim(
+            0,
+            max(
+                min(top, 1.1 * curve["upper"].max()), 1.15 * without if without < 2.0 * top else 0.0
+            ),
+        )
+    legend(ax)
+    return ax
