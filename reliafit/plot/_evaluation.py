@@ -27,7 +27,7 @@ def comparison(selector: Any, *, max_models: int = 12, ax: Axes | None = None) -
     Axes
     """
     table = getattr(selector, "results_", selector).dropna(subset="cv_score")[:max_models]
-    ax, rows = axes(ax, "Held-out score less the best's", "Model"), -np.arange(len(table))
+    ax, rows = axes(ax, "Score less the best's", "Model"), -np.arange(len(table))
     ax.axvline(0.0, color=GREY, ls=":")
     ax.errorbar(table["cv_diff"], rows, xerr=2 * table["cv_diff_se"], fmt="o", color=BLUE, ms=4)
     ax.set_yticks(rows, map(text, table.index), fontsize="small")
@@ -49,12 +49,15 @@ def residuals(result: GoodnessOfFitResult, *, ax: Axes | None = None) -> Axes:
     -------
     Axes
     """
-    table = result.envelope.sub(result.envelope.index.to_numpy(), axis=0)
+    observed = result.envelope["observed"]
+    # Past the largest residual the data say nothing, and the flat line would look like a misfit.
+    table = result.envelope.iloc[: observed.to_numpy().argmax() + 1]
+    table = table.sub(table.index.to_numpy(), axis=0)
     ax = axes(ax, "Expected share of residuals below a value", "Observed less expected share")
     ax.axhline(0.0, color=GREY, lw=0.8)
     ax.plot(table.index, table["observed"], color=RED, label="observed")
     band(ax, table.index, table, "95% band if the model is right")
-    ax.set_xlim(0, 1)
+    ax.set_xlim(left=0)
     legend(ax)
     return ax
 

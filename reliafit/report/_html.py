@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -29,7 +30,8 @@ class _Picture(NamedTuple):
 
 
 def _picture(caption: str, draw: Callable[..., Any], *args: Any, **options: Any) -> _Picture:
-    canvas, buffer = Figure(figsize=(5.0, 3.5), layout="constrained"), io.BytesIO()
+    width = 6.5 if draw is plot.comparison else 5.0  # room for the models' names
+    canvas, buffer = Figure(figsize=(width, 3.5), layout="constrained"), io.BytesIO()
     with collecting():  # the analysis has raised its doubts already
         draw(*args, **options, ax=canvas.subplots())
     canvas.savefig(buffer, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
@@ -113,6 +115,14 @@ def _pictures(analysis: "Analysis") -> dict[str, list[_Picture]]:
     return found
 
 
+def _bound(value: float) -> str:
+    return "unbounded" if math.isinf(value) else "unknown" if math.isnan(value) else figure(value)
+
+
+def _chance(value: float) -> str:
+    return "over 99%" if value > 0.99 else "under 1%" if value < 0.01 else f"{value:.0%}"
+
+
 def render_html(analysis: "Analysis") -> str:
     """Return a page that needs no script, and loads nothing."""
     environment = jinja2.Environment(
@@ -125,7 +135,7 @@ def render_html(analysis: "Analysis") -> str:
             printable(value) if type(value) is str and len(value) < 10_000 else value
         ),
     )
-    environment.filters |= {"number": number, "figure": figure}
+    environment.filters |= {"number": number, "figure": _bound, "chance": _chance}
     outlook = analysis.outlook
     return environment.get_template("page.html.jinja").render(
         a=analysis,

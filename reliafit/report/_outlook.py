@@ -1,8 +1,8 @@
 """The forecast and the advice on PM in an analysis, with their sentences."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -86,14 +86,13 @@ def _forecast_text(outlook: Outlook, evidence: Evidence, histories: Histories) -
     if (histories.events.kind >= 0).any():
         pm = ", with PM on its schedule" if outlook.pm_intervals else ", with no further PM"
     text = (
-        f"If {subject} for another {figure(outlook.horizon)}{pm}, expect about "
+        f"If {subject} for another {figure(outlook.horizon)} time units{pm}, expect about "
         f"{expected:,.{0 if expected >= 10 else 1}f} failures ({result.level:.0%} interval "
         f"{lower:,.0f} to {upper:,.0f}). A stock of {outlook.spares:,.0f} spares covers them with "
         f"{SERVICE_LEVEL:.0%} probability."
     )
-    return text + _source(
-        outlook.model, evidence, "failures run away under the models that score higher"
-    )
+    text += _source(outlook.model, evidence, "failures run away under the models that score higher")
+    return text + " The interval takes the model as right."
 
 
 def advise(
@@ -114,37 +113,57 @@ def advise(
     kind = (
         histories.pm_kinds[np.bincount(kinds[kinds >= 0]).argmax()] if pm_effect is None else None
     )
+    options |= {"kind": kind, "pm_effect": pm_effect}
+    names = [evidence.comparison.index[0], *evidence.contenders]
+    oldest = float(histories.end.max())
+    with collecting() as doubts:
+        advice = _first_advice(names, evidence, costs, oldest, options)
+    for category, message in doubts:
+        warn(message, category)
+    if advice is None:
+        text = "None of the plausible models can weigh PM; see the warnings."
+        return None, Finding("PM interval", text)
+    # A model of another family is the likeliest to disagree.
+    family = type(evidence.models[advice.model])
+    others = names[names.index(advice.model) + 1 :]
+    others.sort(key=lambda name: type(evidence.models[name]) is family)
+    with collecting():
+        second = _first_advice(others, evidence, costs, oldest, options)
+    text = _advice_text(advice, evidence, kind, pm_effect, histories)
+    return advice, Finding("PM interval", text + _second_opinion(second))
+
+
+def _first_advice(
+    names: list[str],
+    evidence: Evidence,
+    costs: tuple[float, float],
+    oldest: float,
+    options: dict[str, Any],
+) -> Advice | None:
+    """Return the advice of the first model that has any: for the long run, or else for a life."""
     reason = ""
-    for name, horizon in _attempts(evidence, float(histories.end.max())):
+    for name, horizon in product(names[:_MOST_TRIED], (None, oldest)):
         try:
             with collecting() as doubts:
-                best = optimize_pm(
-                    evidence.models[name],
-                    *costs,
-                    kind=kind,
-                    horizon=horizon,
-                    pm_effect=pm_effect,
-                    **options,
-                )
+                best = optimize_pm(evidence.models[name], *costs, horizon=horizon, **options)
         except ValueError as error:
             reason = reason or str(error)
             continue
         for category, message in doubts:
             warn(message, category)
-        advice = Advice(name, *costs, best)
-        return advice, Finding(
-            "PM interval", _advice_text(advice, evidence, kind, pm_effect, histories)
-        )
+        return Advice(name, *costs, best)
     warn(f"No PM interval could be found. {reason}", DataWarning)
-    return None, Finding(
-        "PM interval", "None of the plausible models can weigh PM; see the warnings."
-    )
+    return None
 
 
-def _attempts(evidence: Evidence, oldest: float) -> Iterator[tuple[str, float | None]]:
-    for name in [evidence.comparison.index[0], *evidence.rivals][:_MOST_TRIED]:
-        yield name, None
-        yield name, oldest
+def _second_opinion(advice: Advice | None) -> str:
+    if advice is None:
+        return ""
+    best = advice.optimum
+    verdict = "no PM" if best.plan is None else f"PM every {figure(best.interval)}"
+    if best.plan is not None and best.saving < 1:
+        verdict += f", to save {best.saving:.0%}"
+    return f' Another model that fits about as well, "{advice.model}", advises {verdict}.'
 
 
 def _advice_text(
@@ -157,7 +176,10 @@ def _advice_text(
     if best.plan is None:
         text = f"{prices}, periodic {pm} does not pay {span}."
         if best.p_pays > 0.1:
-            text += f" It would under {best.p_pays:.0%} of the plausible parameters."
+            text = (
+                f"{prices}, it is open whether periodic {pm} pays {span}: it does not at the "
+                f"best estimates, but does under {best.p_pays:.0%} of the plausible parameters."
+            )
     else:
         upper = figure(best.upper) if math.isfinite(best.upper) else "no PM at all"
         saving = (
@@ -173,5 +195,4 @@ def _advice_text(
         text += " This takes PM to " + (
             "make the system new." if effect == "perfect" else f"remove {effect:.0%} of its age."
         )
-    text += _source(advice.model, evidence, "the models that score higher cannot weigh PM")
-    return text + (" Other plausible models may advise otherwise." if evidence.rivals else "")
+    return text + _source(advice.model, evidence, "the models that score higher cannot weigh PM")
