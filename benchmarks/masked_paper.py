@@ -5,73 +5,70 @@ component's reliability at 100 ages, up to the true 99.9% quantile. Coverage is 
 intervals. A fleet with under two failures cannot be fitted, and is left out of ``fleets``.
 """
 
-import argparse
-import time
 import warnings
-from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from _measure import describe_machine, print_table
+from _measure import print_table, study_parser
 from scipy import stats
-from threadpoolctl import threadpool_limits
 
-from reliafit import Histories, MaskedSRPWeibull
+from reliafit import MaskedSRPWeibull, simulation_study
 from reliafit.datasets import make_masked
 
-TRUTH = pd.Series({"scale": 7.734, "shape": 3.924})
+TRUTH = {"scale": 7.734, "shape": 3.924}
 LIFE = stats.weibull_min(TRUTH["shape"], scale=TRUTH["scale"])
 AGES = np.linspace(0.0, LIFE.ppf(0.999), 101)[1:]
-SCENARIOS = list(product((4, 8), (4, 8, 16, 32), (10, 50, 100, 200)))
+GRID = {"end": [4, 8], "n_systems": [10, 50, 100, 200]}
 
 
-def assess(model: MaskedSRPWeibull, histories: Histories) -> dict[str, float]:
-    """Fit one fleet, and compare the result with the truth."""
-    start = time.process_time()
-    with warnings.catch_warnings(action="ignore"):
-        model.fit(histories)
-        seconds = time.process_time() - start
-        limits, curve = model.confidence_interval(), model.component_reliability(AGES)["estimate"]
-    covered = (limits["lower"] <= TRUTH) & (limits["upper"] >= TRUTH)
-    return {
-        "mae": np.abs(curve - LIFE.sf(AGES)).mean(),
-        "shape": model.params_["shape"],
-        "cover_shape": covered["shape"],
-        "cover_scale": covered["scale"],
-        "converged": model.converged_,
-        "seconds": seconds,
+def draw(rng: np.random.Generator, **design: Any) -> tuple[Any, ...]:
+    return None, make_masked(**design, random_state=rng), TRUTH
+
+
+def curve_error(model: MaskedSRPWeibull) -> dict[str, float]:
+    return {"mae": np.abs(model.component_reliability(AGES)["estimate"] - LIFE.sf(AGES)).mean()}
+
+
+def assess(model: MaskedSRPWeibull, repeats: int, jobs: int) -> pd.DataFrame:
+    """Return a row for each point of the grid. The seed gives both methods the same fleets."""
+    m = model.n_sockets
+    table = simulation_study(
+        draw,
+        model,
+        repeats,
+        grid=GRID,
+        statistic=curve_error,
+        n_jobs=jobs,
+        random_state=m,
+        n_sockets=m,
+    ).unstack()
+    columns = {
+        "mae": table["mean", "mae"],
+        "cover_shape": table["coverage", "shape"],
+        "cover_scale": table["coverage", "scale"],
+        "fleets": table["n_fitted", "shape"],
+        "unconverged": table["n_unconverged", "shape"],
     }
-
-
-def compare(histories: Histories, n_sockets: int, n_draws: int) -> dict[str, float]:
-    """Assess both methods on one fleet; ``seq_`` marks the sequential sampler."""
-    paper = MaskedSRPWeibull(n_sockets, "em", socket_sampler="sequential", n_draws=n_draws)
-    theirs = {f"seq_{name}": value for name, value in assess(paper, histories).items()}
-    return assess(MaskedSRPWeibull(n_sockets), histories) | theirs
+    return pd.DataFrame(columns)
 
 
 def main() -> None:
-    """Print the means by scenario, then pooled over the sizes of fleet."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=100, help="fleets in each scenario")
+    """Print the means by scenario; ``seq_`` marks the sequential sampler."""
+    parser = study_parser(__doc__, 100)
     parser.add_argument("--draws", type=int, default=1000, help="for the sequential sampler")
     options = parser.parse_args()
-    print(describe_machine())
-    compare(make_masked(3, 32, 8, random_state=0), 32, options.draws)  # compiles the kernels
-    rows = []
-    with threadpool_limits(limits=1):
-        for (end, m, n), repeat in product(SCENARIOS, range(options.repeats)):
-            histories = make_masked(
-                n, m, end, random_state=np.random.default_rng([end, m, n, repeat])
-            )
-            if histories.n_failures.sum() >= len(TRUTH):
-                scenario = {"end": end, "sockets": m, "systems": n}
-                rows.append(scenario | compare(histories, m, options.draws))
-    table = pd.DataFrame(rows)
-    for keys in (["end", "sockets", "systems"], ["end", "sockets"], ["end"]):
-        groups = table.groupby(keys)
-        means = groups[list(table.columns[3:])].mean()
-        print_table(means.assign(fleets=groups.size()).reset_index())
+    warnings.simplefilter("ignore")
+    tables = {}
+    for m in (4, 8, 16, 32):
+        paper = MaskedSRPWeibull(m, "em", socket_sampler="sequential", n_draws=options.draws)
+        ours, theirs = (
+            assess(model, options.repeats, options.jobs) for model in (MaskedSRPWeibull(m), paper)
+        )
+        tables[m] = ours.join(theirs.add_prefix("seq_"))
+    table = pd.concat(tables, names=["sockets"]).swaplevel(0, 1).sort_index()
+    print_table(table.reset_index())
+    print_table(table.groupby("end").mean().reset_index())
 
 
 if __name__ == "__main__":

@@ -1,20 +1,18 @@
 """Repeat table 2 of Almeida et al.: bias, root MSE and coverage of the frailty model.
 
-Run ``python benchmarks/power_law_paper.py --repeats 100``; the paper uses 50,000. The frailty
-variance is judged against the gamma law's, and as ``fleet_variance`` against that of the fleet's
-own frailties, which is what the model estimates.
+Run ``python benchmarks/power_law_paper.py``; the paper uses 50,000 repeats. The frailty variance is
+judged against the gamma law's, and as ``fleet_variance`` against that of the fleet's own frailties,
+which is what the model estimates.
 """
 
-import argparse
-import time
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from _measure import describe_machine, print_table
-from sklearn.exceptions import ConvergenceWarning
+from _measure import print_table, study_parser
 
-from reliafit import PLPFrailtyDPM
+from reliafit import PLPFrailtyDPM, simulation_study
 from reliafit.datasets import make_frailty
 
 TRUTH = {
@@ -23,51 +21,37 @@ TRUTH = {
     "shape_1": 0.75,
     "shape_2": 1.25,
 }
-COLUMNS = [*TRUTH, "frailty_variance", "fleet_variance"]
+GRID = {"variance": [0.5, 1, 5], "n_systems": [10, 50, 100]}
 
 
-def scenario(variance: float, n_systems: int, repeats: int) -> list[dict[str, object]]:
-    """Fit simulated fleets with one short chain each. Unconverged fits are counted, and kept."""
-    rng = np.random.default_rng([n_systems, int(10 * variance)])
-    names, errors, covered, unconverged = (
-        [*TRUTH, "frailty_variance", "frailty_variance"],
-        [],
-        [],
-        0,
-    )
-    for _ in range(repeats):
-        y = make_frailty(n_systems, variance, random_state=rng)
-        truth = np.array([*TRUTH.values(), variance, y.attributes["true_frailty"].var()])
-        model = PLPFrailtyDPM(500, 100, 1, thin=5, progress=False, random_state=rng).fit(y)
-        lower, upper = model.confidence_interval().loc[names].to_numpy().T
-        errors.append(model.params_[names].to_numpy() - truth)
-        covered.append((lower <= truth) & (truth <= upper))
-        unconverged += not model.converged_
-    measures = {
-        "bias": np.mean(errors, axis=0),
-        "root_mse": np.sqrt(np.mean(np.square(errors), axis=0)),
-        "coverage": np.mean(covered, axis=0),
-    }
-    design = {"variance": variance, "systems": n_systems, "unconverged": unconverged}
-    return [
-        {"measure": name, **design, **dict(zip(COLUMNS, values, strict=True))}
-        for name, values in measures.items()
-    ]
+def draw(rng: np.random.Generator, variance: float, n_systems: int) -> tuple[Any, ...]:
+    y = make_frailty(n_systems, variance, random_state=rng)
+    own = y.attributes["true_frailty"].var()
+    return None, y, TRUTH | {"frailty_variance": variance, "fleet_variance": own}
+
+
+def fleet_variance(model: PLPFrailtyDPM) -> pd.DataFrame:
+    return model.summary().loc[["frailty_variance"]].set_axis(["fleet_variance"])
 
 
 def main() -> None:
-    """Print a table for each measure."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=100, help="fleets in each scenario")
-    repeats = parser.parse_args().repeats
-    if repeats < 1:
-        parser.error("--repeats must be at least 1")
-    print(describe_machine())
-    warnings.simplefilter("ignore", ConvergenceWarning)
-    rows = [row for v in (0.5, 1, 5) for m in (10, 50, 100) for row in scenario(v, m, repeats)]
-    for _, table in pd.DataFrame(rows).groupby("measure", sort=False):
-        print_table(table)
-    print(f"{repeats} repeats in {time.process_time():.0f} CPU seconds")
+    """Print a table for each measure. Each fit is one short chain."""
+    options = study_parser(__doc__, 100).parse_args()
+    warnings.simplefilter("ignore")
+    model = PLPFrailtyDPM(500, 100, 1, thin=5, progress=False)
+    table = simulation_study(
+        draw,
+        model,
+        options.repeats,
+        grid=GRID,
+        statistic=fleet_variance,
+        n_jobs=options.jobs,
+        random_state=0,
+    )
+    table["root_mse"] = np.sqrt(table["mse"])
+    for measure in ("bias", "root_mse", "coverage", "n_failed", "n_unconverged"):
+        print(measure)
+        print_table(table[measure].unstack().reset_index())
 
 
 if __name__ == "__main__":

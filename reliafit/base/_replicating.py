@@ -1,7 +1,7 @@
 """Data sets like the observed one, and the model refitted to them: the core of every bootstrap."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -89,6 +89,17 @@ class Replicator:
         return twin._fit_fleet(fleet)
 
 
+def named_values(result: Any, taken: Container[Any]) -> dict[Any, float]:
+    """Return what a user's statistic gave, under names that are not yet taken."""
+    if isinstance(result, dict | pd.Series):
+        values = {name: float(value) for name, value in result.items()}
+    elif np.ndim(result) == 0:
+        values = {"statistic": float(result)}
+    else:
+        values = {f"statistic_{i}": float(value) for i, value in enumerate(np.ravel(result))}
+    return {f"statistic_{name}" if name in taken else name: v for name, v in values.items()}
+
+
 @dataclass(frozen=True)
 class _Estimates:
     replicator: Replicator
@@ -99,14 +110,7 @@ class _Estimates:
         values = dict(zip(model._params, model.params_.tolist(), strict=True))
         if self.function is None:
             return values
-        result = self.function(model)
-        if isinstance(result, dict | pd.Series):
-            extra = {name: float(value) for name, value in result.items()}
-        elif np.ndim(result) == 0:
-            extra = {"statistic": float(result)}
-        else:
-            extra = {f"statistic_{i}": float(value) for i, value in enumerate(np.ravel(result))}
-        return values | {f"statistic_{k}" if k in values else k: v for k, v in extra.items()}
+        return values | named_values(self.function(model), values)
 
     def __call__(self, number: int, rng: np.random.Generator) -> tuple[dict[Any, float], bool]:
         model = self.replicator.refit(self.replicator.draw(rng))

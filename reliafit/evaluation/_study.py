@@ -1,49 +1,78 @@
 """Simulation studies: how well an estimator recovers a known truth."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
 
+from reliafit._arrays import Floats
 from reliafit.base import RecurrentEventModel
 from reliafit.base._inputs import generator, whole_number
+from reliafit.base._replicating import named_values
 from reliafit.data._labels import listing
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.inference.intervals import normal_quantile
 from reliafit.inference.replicates import run_replicates
 
+_COLUMNS = ["estimate", "lower", "upper"]
 
-class _Cell(NamedTuple):
-    """One point of the grid."""
 
-    truth: RecurrentEventModel
-    sample_args: dict[str, Any]
+class _Fit(NamedTuple):
+    """A row for each of `names`: the truth, the estimate, and the limits of its interval."""
+
+    names: list[Any]
+    table: Floats
+    converged: bool
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    """Draws (X, y, true values) from a model. `outer` is the model with its preprocessing."""
+
+    model: RecurrentEventModel
+    outer: Any
+    true: dict[Any, float]
+
+    def __call__(self, rng: np.random.Generator, X: Any = None, **arguments: Any) -> Any:
+        if callable(X):
+            X = X(arguments["n_systems"], rng)
+        y = self.model.sample(unwrap(self.outer, X)[1], **arguments, random_state=rng)
+        return X.set_axis(y.ids) if isinstance(X, pd.DataFrame) else X, y, self.true
 
 
 @dataclass(frozen=True)
 class _Study:
-    cells: list[_Cell]
-    truth: Any
+    cells: list[tuple[Callable[..., Any], dict[str, Any]]]
     estimator: Any
+    statistic: Callable[[Any], Any] | None
     level: float
     method: str | None
 
-    def __call__(self, number: int, rng: np.random.Generator) -> tuple[list[str], Any, bool]:
-        truth, arguments = self.cells[number % len(self.cells)]
-        X = arguments.get("X")
-        if callable(X):
-            X = X(arguments["n_systems"], rng)
-        y = truth.sample(**{**arguments, "X": unwrap(self.truth, X)[1]}, random_state=rng)
-        if isinstance(X, pd.DataFrame):
-            X = X.set_axis(y.ids)
+    def __call__(self, number: int, rng: np.random.Generator) -> _Fit:
+        draw, arguments = self.cells[number % len(self.cells)]
+        X, y, true = draw(rng, **arguments)
         model = unwrap(clone(self.estimator).fit(*((y,) if X is None else (X, y))))[0]
         limits = model.confidence_interval(self.level, self.method, random_state=rng).to_numpy()
-        table = np.column_stack([model.params_.to_numpy(), limits])
-        return list(model.params_.index), table, model.converged_
+        rows = dict(zip(model.params_.index, np.column_stack([model.params_, limits]), strict=True))
+        rows |= _statistic_rows(self.statistic, model)
+        table = np.array([[true.get(name, np.nan), *row] for name, row in rows.items()])
+        return _Fit(list(rows), table, model.converged_)
+
+
+def _statistic_rows(statistic: Callable[[Any], Any] | None, model: Any) -> dict[Any, Any]:
+    if statistic is None:
+        return {}
+    result = statistic(model)
+    table = result if isinstance(result, pd.DataFrame) else None
+    values = named_values(result if table is None else table["estimate"], model.params_)
+    limits = np.full((len(values), 2), np.nan) if table is None else table[_COLUMNS[1:]].to_numpy()
+    return dict(zip(values, np.column_stack([[*values.values()], limits]), strict=True))
 
 
 def simulation_study(
@@ -52,6 +81,7 @@ def simulation_study(
     n_repeats: int = 200,
     *,
     grid: Mapping[str, Sequence[Any]] | None = None,
+    statistic: Callable[[Any], Any] | None = None,
     level: float = 0.95,
     interval: str | None = None,
     n_jobs: int | None = None,
@@ -63,8 +93,10 @@ def simulation_study(
 
     Parameters
     ----------
-    truth : estimator
-        A fitted model, usually from ``from_params``.
+    truth : estimator or callable
+        A fitted model, usually from ``from_params``. For any other design, a function of a
+        generator, `sample_args` and the names in `grid`, which returns ``(X, y, true)``: the data,
+        and the true values by name.
     estimator : estimator, optional
         What to fit: a model, or a Pipeline or search around one. By default, the truth's like.
     n_repeats : int, default=200
@@ -72,6 +104,9 @@ def simulation_study(
     grid : dict, optional
         Lists of values, for parameters of the truth or arguments of ``sample`` such as
         ``n_systems``. Every combination is studied.
+    statistic : callable, optional
+        A function of a fitted model, as in `bootstrap`, whose values get rows too. If it returns
+        a table of ``estimate``, ``lower`` and ``upper``, their coverage is measured.
     level : float, default=0.95
         The level of the intervals whose coverage is measured.
     interval : str, optional
@@ -98,50 +133,58 @@ def simulation_study(
     >>> simulation_study(truth, n_repeats=5, grid={"n_systems": [5, 20]}, end=30).shape
     (4, 14)
     """
-    n_repeats, model, grid = (
-        whole_number(n_repeats, "n_repeats", 2),
-        unwrap(truth)[0],
-        dict(grid or {}),
-    )
+    n_repeats, grid = whole_number(n_repeats, "n_repeats", 2), dict(grid or {})
     normal_quantile(level)
-    allowed = set(inspect.signature(model.sample).parameters) - {"random_state"}
-    unknown = [name for name in grid if name not in allowed and name not in model.params_]
-    if unknown := unknown + [name for name in sample_args if name not in allowed]:
-        raise ValueError(
-            f"{listing(unknown)} is neither an argument of sample nor, in grid, one of the "
-            f"truth's parameters {listing(model.params_.index)}."
-        )
-    if callable(sample_args.get("X")) and "n_systems" not in {**sample_args, **grid}:
-        raise ValueError("X is a function, so give n_systems too.")
     if not all(len(values) for values in grid.values()):
         raise ValueError("grid has an empty list. Give at least one value for each name.")
-    places = list(np.ndindex(*map(len, grid.values())))
-    points = [
-        {name: grid[name][i] for name, i in zip(grid, place, strict=True)} for place in places
-    ]
-    cells = [_cell(model, point, sample_args) for point in points]
-    task = _Study(cells, truth, _seeded(truth if estimator is None else estimator), level, interval)
+    points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    if hasattr(truth, "fit"):
+        _check_names(unwrap(truth)[0], grid, sample_args)
+        cells = [_cell(truth, sample_args | point, statistic) for point in points]
+    elif callable(truth) and estimator is not None:
+        cells = [(truth, sample_args | point) for point in points]
+    else:
+        raise TypeError("truth must be a fitted model, or a function together with an estimator.")
+    estimator = _seeded(truth if estimator is None else estimator)
+    task = _Study(cells, estimator, statistic, level, interval)
     found = run_replicates(
         task, len(cells) * n_repeats, generator(random_state), n_jobs, progress, "Study"
     )
 
-    fits: list[list[Any]] = [[] for _ in cells]
+    fits: list[list[_Fit]] = [[] for _ in cells]
     for number, fit in found.results.items():
         fits[number % len(cells)].append(fit)
-    tables = [
-        _errors(cell.truth.params_, own, n_repeats) for cell, own in zip(cells, fits, strict=True)
-    ]
+    everywhere = next(iter(found.results.values())).names
+    tables = [_errors(own, everywhere, n_repeats) for own in fits]
     if not grid:
         return tables[0]
     keys = [tuple(v if np.isscalar(v) else str(v) for v in point.values()) for point in points]
     return pd.concat(tables, keys=keys, names=[*grid, "parameter"])
 
 
-def _cell(model: RecurrentEventModel, point: dict[str, Any], sample_args: dict[str, Any]) -> _Cell:
+def _check_names(model: RecurrentEventModel, grid: dict[str, Any], given: dict[str, Any]) -> None:
+    check_is_fitted(model)
+    allowed = set(inspect.signature(model.sample).parameters) - {"random_state"}
+    unknown = [name for name in grid if name not in allowed and name not in model.params_]
+    if unknown := unknown + [name for name in given if name not in allowed]:
+        raise ValueError(
+            f"{listing(unknown)} is neither an argument of sample nor, in grid, one of the "
+            f"truth's parameters {listing(model.params_.index)}."
+        )
+    if callable(given.get("X")) and "n_systems" not in {**given, **grid}:
+        raise ValueError("X is a function, so give n_systems too.")
+
+
+def _cell(
+    truth: Any, point: dict[str, Any], statistic: Callable[[Any], Any] | None
+) -> tuple[Callable[..., Any], dict[str, Any]]:
+    model = unwrap(truth)[0]
     params = {name: value for name, value in point.items() if name in model.params_}
     if params:
         model = type(model).from_params({**model.params_, **params}, **model.get_params())
-    return _Cell(model, sample_args | {k: v for k, v in point.items() if k not in params})
+    derived = {name: row[0] for name, row in _statistic_rows(statistic, model).items()}
+    sampler = _Sampler(model, truth, {**model.params_, **derived})
+    return sampler, {name: value for name, value in point.items() if name not in params}
 
 
 def _seeded(estimator: Any) -> Any:
@@ -151,26 +194,25 @@ def _seeded(estimator: Any) -> Any:
     return clone(estimator).set_params(**seeds)
 
 
-def _errors(true: pd.Series, fits: list[Any], n_repeats: int) -> pd.DataFrame:
-    names = list(dict.fromkeys(name for own, _, _ in fits for name in own)) or list(true.index)
-    values = np.full((3, len(fits), len(names)), np.nan)
-    for i, (own, table, _) in enumerate(fits):
-        values[:, i, [names.index(name) for name in own]] = table.T
-    estimate, lower, upper = (pd.DataFrame(part, columns=names) for part in values)
-    true = true.reindex(names)
+def _errors(fits: list[_Fit], default_names: list[Any], n_repeats: int) -> pd.DataFrame:
+    names = list(dict.fromkeys(name for fit in fits for name in fit.names)) or default_names
+    values = np.full((4, len(fits), len(names)), np.nan)
+    for i, fit in enumerate(fits):
+        values[:, i, [names.index(name) for name in fit.names]] = fit.table.T
+    true, estimate, lower, upper = (pd.DataFrame(part, columns=names) for part in values)
     error = estimate - true
-    covered = ((lower <= true) & (upper >= true)).astype(float).where(error.notna())
-    columns = {"true": true, "mean": estimate.mean()}
+    covered = ((lower <= true) & (upper >= true)).astype(float)
+    columns = {"true": true.mean().where(true.nunique() > 1, true.max()), "mean": estimate.mean()}
     with np.errstate(all="ignore"):  # an estimate that ran away gives an infinite error
         terms = {
             "bias": error,
             "mse": error**2,
             "nmse": (error / true.where(true != 0)) ** 2,
-            "coverage": covered,
+            "coverage": covered.where(error.notna() & lower.notna()),
         }
         for name, term in terms.items():
             columns |= {name: term.mean(), f"{name}_se": term.sem()}
         columns |= {"width": (upper - lower).median(), "n_fitted": estimate.count()}
-    unconverged = sum(not converged for _, _, converged in fits)
+    unconverged = sum(not fit.converged for fit in fits)
     table = pd.DataFrame(columns).assign(n_failed=n_repeats - len(fits), n_unconverged=unconverged)
     return table.rename_axis("parameter")
