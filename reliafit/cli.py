@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from reliafit import __version__, datasets
+from reliafit._atomic import replacing
 from reliafit._jit import on_compile
+from reliafit._reading_flags import add_reading_flags, flag, reading_options, with_flags
 from reliafit._warnings import collecting
 from reliafit.data import Histories, read_histories
 from reliafit.data._labels import printable
@@ -19,15 +21,6 @@ from reliafit.report import Analysis, analyze
 __all__ = ["main"]
 
 _EXAMPLES = {"valve_seats": datasets.load_valve_seats, "cgd": datasets.load_cgd}
-_COLUMNS = {
-    "system": "the system's id",
-    "time": "the system's age at the event",
-    "event": "failure, pm, end or entry",
-    "cause": "the failure mode",
-    "kind": "the type of preventive maintenance",
-    "cost": "the event's cost",
-    "count": "the number of tied failures",
-}
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 
@@ -50,13 +43,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         with on_compile(_announce_compilation):
             analysis = _analyze(options)
             if options.report is not None:
-                options.report.write_text(analysis.to_html(), encoding="utf-8")
+                with replacing(options.report) as file:
+                    file.write(analysis.to_html().encode())
                 _say(f"wrote {options.report}")
     except OSError as error:
         _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         return _BAD_INPUT
     except ValueError as error:
-        _say(f"error: {error}")
+        _say(f"error: {with_flags(str(error))}")
         return _BAD_INPUT
     except KeyboardInterrupt:
         _say("interrupted")
@@ -86,7 +80,7 @@ def _analyze(options: argparse.Namespace) -> Analysis:
         n_jobs=options.jobs,
         random_state=options.seed,
     )
-    messages = dict.fromkeys([*(message for _, message in doubts), *analysis.warnings])
+    messages = dict.fromkeys([*(with_flags(message) for _, message in doubts), *analysis.warnings])
     return replace(analysis, warnings=tuple(messages))
 
 
@@ -96,16 +90,17 @@ def _check_report_path(options: argparse.Namespace) -> None:
         return
     if report.is_dir() or not report.parent.is_dir():
         raise ValueError(f"--report {report}: give the name of a file in a folder that exists.")
-    if report.exists() and options.log and report.samefile(options.log):
+    inputs = filter(None, (options.log, options.systems, options.sensors))
+    if report.exists() and any(map(report.samefile, inputs)):
         raise ValueError(f"--report {report} would overwrite the log. Give another name.")
 
 
 def _read(options: argparse.Namespace) -> Histories:
-    columns = {role: name for role in _COLUMNS if (name := getattr(options, role)) is not None}
+    given = reading_options(options)
     if options.example is None:
-        return read_histories(options.log, **columns)
-    if columns:
-        raise ValueError(f"--{next(iter(columns))} names a column of a LOG, not of an example.")
+        return read_histories(options.log, **given)
+    if given:
+        raise ValueError(f"{flag(next(iter(given)))} says how to read a LOG, not an example.")
     return _EXAMPLES[options.example]()
 
 
@@ -151,6 +146,13 @@ def _sockets(text: str) -> int | str:
     return int(number)
 
 
+def _horizon(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _pm_effect(text: str) -> str | float:
     try:
         return text if text == "perfect" else float(text)
@@ -169,7 +171,9 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,  # a new option must not break a script that abbreviates an old one
     )
     source = command.add_mutually_exclusive_group(required=True)
-    source.add_argument("log", nargs="?", metavar="LOG", help="a CSV file with a row per event")
+    source.add_argument(
+        "log", nargs="?", metavar="LOG", help="a CSV, Excel or Parquet file with a row per event"
+    )
     source.add_argument("--example", choices=_EXAMPLES, help="use a bundled data set instead")
     command.add_argument(
         "--covariates",
@@ -202,7 +206,9 @@ def _parser() -> argparse.ArgumentParser:
         help="seed of the folds, chains and replicates (default 0)",
     )
     ahead = command.add_argument_group("looking ahead")
-    ahead.add_argument("--horizon", type=float, metavar="TIME", help="how far to forecast")
+    ahead.add_argument(
+        "--horizon", type=_horizon, metavar="TIME", help="how far to forecast, or to which date"
+    )
     ahead.add_argument(
         "--failure-cost", type=float, metavar="COST", help="of a failure and its repair"
     )
@@ -218,7 +224,5 @@ def _parser() -> argparse.ArgumentParser:
     output = command.add_argument_group("output")
     output.add_argument("--report", type=Path, metavar="FILE.html", help="also write a web page")
     output.add_argument("--json", action="store_true", help="print JSON in place of the text")
-    columns = command.add_argument_group("column names, where the log has its own")
-    for role, meaning in _COLUMNS.items():
-        columns.add_argument(f"--{role}", metavar="COLUMN", help=meaning)
+    add_reading_flags(command)
     return parser

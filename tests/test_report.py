@@ -69,6 +69,14 @@ def test_advice_needs_the_effect_of_pm_if_the_log_has_none():
     assert stated.advice.optimum.lower < 5.0 < stated.advice.optimum.upper
 
 
+def test_advice_passes_over_a_model_whose_failures_run_away(reference_data):
+    log = reference_data / "real" / "offroad_engines.csv"
+    found = rf.analyze(log, failure_cost=10, pm_cost=3, n_resamples=0)
+    assert "imperfect" in found.best_name != found.advice.model
+    assert found.advice.optimum.curve["cost_rate"].max() < float("inf")
+    assert "let failures run away" in dict(found.findings)["PM interval"]
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

@@ -2,12 +2,13 @@
 
 from reliafit.data._coerce import as_histories, is_histories
 from reliafit.data._histories import Histories
-from reliafit.data._layout import FAILURE, CovariatePaths, Events
+from reliafit.data._layout import FAILURE, Calendar, CovariatePaths, Events
 from reliafit.data._reader import read_histories
 from reliafit.data._record import SystemRecord
 
 __all__ = [
     "FAILURE",
+    "Calendar",
     "CovariatePaths",
     "Events",
     "Histories",

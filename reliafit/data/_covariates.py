@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliafit._arrays import Flags, Floats, keep_rows, owners, take_groups
+from reliafit.data._dates import day_first, holds_dates, instants
 from reliafit.data._labels import listing, match, quote
 from reliafit.data._layout import (
+    Calendar,
     CovariatePaths,
     group_offsets,
     repeats_previous,
@@ -57,23 +59,30 @@ def parse_paths(
     time: Hashable,
     columns: Sequence[Hashable] | None,
     fill: Fill,
+    calendar: Calendar | None,
+    dayfirst: bool | None,
 ) -> CovariatePaths:
     """Return a path for each of `ids` that starts no later than its entry."""
-    system_column = table.claim("system", system)
-    time_column = table.claim("time", time, required=True)
-    if system_column is None and system is not None:
-        table.check_absent("system", "one path is shared by all systems")
+    found = table.claim_all({"system": system, "time": time}, required="time")
+    system_column, time_column = found["system"], found["time"]
     table.identify(system_column)
     names = table.unclaimed if columns is None else claim_covariates(table, columns, "columns")
     if not names:
         table.refuse("The table has no covariate. Add a column beside the system and the time.")
-    paths = table_paths(table, table.ages(time_column), names)
-
     source = np.zeros(len(ids), np.int64) if system_column is None else match(ids, table.ids)
+    dated = holds_dates(table.frame[time_column])
+    times = (
+        _microseconds(table, time_column, calendar, dayfirst) if dated else table.ages(time_column)
+    )
+    paths = table_paths(table, times, names)
+
     # An absent system takes an empty group, added after the others.
     source[source < 0] = len(table.ids)
     offsets = np.append(paths.offsets, paths.offsets[-1])
-    paths = _fill_start(select_paths(paths, *take_groups(offsets, source)), ids, entry, fill)
+    paths = select_paths(paths, *take_groups(offsets, source))
+    if dated and calendar is not None:
+        paths = _by_age(paths, calendar)
+    paths = _fill_start(paths, ids, entry, fill)
     unused = np.setdiff1d(np.arange(len(table.ids)), source)
     if system_column is not None and len(unused):
         warn(
@@ -81,6 +90,29 @@ def parse_paths(
             f"{listing(table.ids[unused])}. Check the ids, or remove these rows."
         )
     return paths
+
+
+def _microseconds(
+    table: Table, column: Hashable, calendar: Calendar | None, dayfirst: bool | None
+) -> Floats:
+    """Return a column of dates as microseconds since 1970, which floats hold exactly."""
+    if calendar is None:
+        table.refuse(
+            f"Column {quote(column)} holds dates, but the log has none to count ages from. Give "
+            "the readings by age, or read the log from dates too."
+        )
+    dates = instants(table, column, day_first([(table, column)], dayfirst))
+    table.reject(np.isnat(dates), f"{quote(column)} is missing. Fill it in or remove the row.")
+    return dates.astype(np.int64).astype(float)
+
+
+def _by_age(paths: CovariatePaths, calendar: Calendar) -> CovariatePaths:
+    """Count from each in-service date. Of the readings before it, the last holds at age 0."""
+    system = owners(paths.offsets)
+    dates = paths.time.astype(np.int64).astype("datetime64[us]")
+    ages = np.maximum((dates - calendar.in_service[system]) / calendar.step, 0.0)
+    keep = ~np.roll(repeats_previous(system, ages), -1)
+    return select_paths(paths._replace(time=ages), keep_rows(paths.offsets, keep), keep)
 
 
 def _fill_values(fill: Any, names: tuple[str, ...]) -> Floats:
@@ -111,7 +143,7 @@ def _fill_start(
         raise DataError(
             f"The covariates of system {quote(ids[i])} start at {start[i]:.15g}, after its "
             f"observation does at {entry[i]:.15g} ({late.sum()} of {len(ids)} systems start late). "
-            "Pass fill='first' to with_covariates to extend the first value back, or "
+            "Pass fill='first' to extend the first value back, or "
             "fill=<number> to assume that value."
         )
     at = first[late]

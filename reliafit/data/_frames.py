@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from reliafit._arrays import owners
+from reliafit.data._files import open_table
 from reliafit.data._labels import listing, match
 from reliafit.data._layout import FAILURE, stopped_by_failure
 from reliafit.data._long import STOP_COLUMN
+from reliafit.data._roles import suits
 from reliafit.data._table import Table, as_pandas, warn
 from reliafit.data._words import END, ENTRY, EVENT_NAMES, FAIL, PM
 
@@ -67,23 +70,49 @@ def paths_frame(h: Histories) -> pd.DataFrame:
     return pd.concat([keys, values], axis=1)
 
 
-def align_table(data: Any, ids: NDArray[Any], on: Hashable) -> pd.DataFrame:
-    """Return the row of a per-system table for each id."""
-    frame = as_pandas(data)
-    if on is None or (on == frame.index.name and on not in frame.columns):
-        on = object()
-        frame = frame.copy()
-        frame[on] = frame.index
-    table = Table(frame)
-    table.identify(table.claim("on", on, required=True))
+def open_systems(data: Any, on: Hashable, **options: Any) -> Table:
+    """Return a table with a row per system, from a file or a frame."""
+    if not isinstance(data, str | os.PathLike):
+        data = as_pandas(data)
+        if on is None or (on == data.index.name and on not in data.columns):
+            on = object()
+            data = data.copy()
+            data[on] = data.index
+    table = open_table(data, {"system": on}, **options)
+    if not (on == "system" and table.candidates("system", on)):
+        table.identify(table.claim("on", on, required=True))
+    elif len(found := table.candidates("system", on)) > 1:
+        table.refuse(f"{listing(found)} could each hold the ids. Choose with on=.")
+    else:
+        table.identify(table.claim("system", on))
     table.reject(
         pd.Index(table.system).duplicated(), "the system already has a row. Keep one per system."
     )
+    return table
+
+
+def aligned(table: Table, ids: NDArray[Any], *, warn_of_others: bool = False) -> pd.DataFrame:
+    """Return the row of a per-system table for each id."""
     found = match(ids, table.ids)
     if np.any(found < 0):
         table.refuse(
             f"The table has no row for system {listing(ids[found < 0])}; its ids are "
             f"{listing(table.ids)}. Add the rows, or correct the ids: they are matched by text."
         )
-    rows = np.argsort(table.system)[found]
-    return frame.iloc[rows][table.unclaimed].set_axis(id_index(ids))
+    if warn_of_others and len(others := np.delete(table.ids, found)):
+        warn(
+            f"{table.prefix}System {listing(others)} has no row in the log, and was left out. If "
+            "it ran without failing, give it an end row: without it the fleet looks worse."
+        )
+    columns = {column: table.extra(column).reset_index(drop=True) for column in table.unclaimed}
+    frame = pd.DataFrame(columns, index=pd.RangeIndex(len(table.frame)))
+    return frame.iloc[np.argsort(table.system)[found]].set_axis(id_index(ids))
+
+
+def csv_frame(h: Histories) -> pd.DataFrame:
+    """Return the long format, with an empty column for each role that an attribute could take."""
+    frame = long_frame(h)
+    for role in ("cause", "kind", "cost"):
+        if role not in frame and any(suits(column, role) for column in h.attributes):
+            frame[role] = np.nan
+    return frame

@@ -1,5 +1,6 @@
 """The event histories of a fleet of repairable systems."""
 
+import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, Self, overload
 
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from reliafit._arrays import keep_rows, owners
 from reliafit.data._covariates import Fill, merge_paths, parse_paths, truncate_paths
-from reliafit.data._frames import align_table, long_frame, paths_frame
+from reliafit.data._files import open_table, write_csv
+from reliafit.data._frames import aligned, csv_frame, long_frame, open_systems, paths_frame
 from reliafit.data._intervals import parse_intervals
 from reliafit.data._layout import select_events
 from reliafit.data._lists import parse_lists, per_system
@@ -48,6 +50,10 @@ class Histories(HistoryStore):
         One row per system, taken by position.
     ignored_columns : sequence of str
         Columns of the source table that were not kept because they vary within a system.
+    calendar : Calendar, optional
+        The in-service dates and the unit of the ages, if the log had dates.
+    reading : sequence of str
+        How each source table was read.
 
     Attributes
     ----------
@@ -74,10 +80,15 @@ class Histories(HistoryStore):
         count: Hashable = "count",
         event_map: Mapping[Any, str] | None = None,
         max_count: int = MAX_COUNT,
+        gaps: bool | None = None,
+        in_service: Any = "in_service",
+        unit: str | None = None,
+        dayfirst: bool | None = None,
     ) -> Self:
         """Build histories from a table with a row per event, in any order.
 
-        Every column but `time` may be absent under its default name; None leaves it unused.
+        A column is found by its default name, or else by a usual synonym. Every column but
+        `time` may be absent, and None leaves it unused.
 
         Parameters
         ----------
@@ -86,7 +97,7 @@ class Histories(HistoryStore):
         system : str or None
             Column of system ids. Without one, there is one system.
         time : str
-            Column of cumulative ages.
+            Column of cumulative ages, gaps or dates.
         event : str or None
             Column of ``failure``, ``pm``, ``end`` and ``entry``, or of 1 (failure) and 0 (end),
             the reverse under a name such as ``censored``. Without one, all rows are failures.
@@ -96,6 +107,16 @@ class Histories(HistoryStore):
             Meaning of other event words, such as ``{"overhaul": "pm"}``.
         max_count : int, default 10,000,000
             Most failures that `count` may add beyond one per row, over the whole table.
+        gaps : bool, optional
+            Whether `time` holds the times between a system's rows, in their order. By default
+            it does if it is named so, as ``TBF`` is.
+        in_service : str or date, optional
+            For dates: the column with each system's date of age 0, or one date for all. Rows
+            with the event ``in service`` serve too.
+        unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
+            The unit of ages made from dates; days by default.
+        dayfirst : bool, optional
+            Whether 01/02/2024 is in February. It is needed where the dates do not show it.
 
         Returns
         -------
@@ -109,8 +130,10 @@ class Histories(HistoryStore):
         """
         keys = {"system": system, "time": time, "event": event}
         details = {"cause": cause, "kind": kind, "cost": cost, "count": count}
-        table = Table(df)
-        return cls(**parse_long(table, event_map=event_map, max_count=max_count, **keys, **details))
+        options: dict[str, Any] = {"event_map": event_map, "max_count": max_count, "gaps": gaps}
+        options |= {"in_service": in_service, "unit": unit, "dayfirst": dayfirst}
+        options |= keys | details
+        return cls(**parse_long(Table(df), **options))
 
     @classmethod
     def from_times(cls, times: Any, end: ArrayLike | None = None) -> Self:
@@ -195,50 +218,68 @@ class Histories(HistoryStore):
         time: Hashable = "time",
         columns: Sequence[Hashable] | None = None,
         fill: Fill = None,
+        dayfirst: bool | None = None,
+        **options: Any,
     ) -> Self:
         """Add stepwise time-dependent covariates, replacing any of the same name.
 
         Parameters
         ----------
-        df : pandas or polars DataFrame
+        df : DataFrame or path
             A row per reading. The value recorded at t holds on (t, next record]. Rows after a
             system's end are its future path.
         system : str or None
             Column of ids, matched by their text. Without one, all systems share the path.
         time : str
-            Column of ages.
+            Column of ages, or of dates if the log had dates.
         columns : sequence of str, optional
             The covariates; by default, all other columns.
         fill : "first", float or dict, optional
             For a series that starts after its system's entry: extend the first reading back, or
             assume this value (by column, for a dict). By default such a series is an error.
+        dayfirst : bool, optional
+            As in `from_frame`.
+        **options
+            For a file, as in `read_histories`: ``encoding``, ``sep``, ``decimal`` and so on.
 
         Returns
         -------
         Histories
             A copy that carries the covariates.
         """
+        table = open_table(df, {"system": system, "time": time}, all_numeric=True, **options)
         paths = parse_paths(
-            Table(df), self.ids, self.entry, system=system, time=time, columns=columns, fill=fill
+            table,
+            self.ids,
+            self.entry,
+            system=system,
+            time=time,
+            columns=columns,
+            fill=fill,
+            calendar=self.calendar,
+            dayfirst=dayfirst,
         )
-        return self.replace(paths=merge_paths(self.paths, paths))
+        reading = (*self.reading, *table.reading())
+        return self.replace(paths=merge_paths(self.paths, paths), reading=reading)
 
-    def align(self, table: Any, on: Hashable = "system") -> pd.DataFrame:
+    def align(self, table: Any, on: Hashable = "system", **options: Any) -> pd.DataFrame:
         """Put a per-system table in the order of these histories.
 
         Parameters
         ----------
-        table : pandas or polars DataFrame
+        table : DataFrame or path
             One row for each system. It may hold other systems too.
         on : str or None
             Column or index that holds the ids, matched by their text; None for the index.
+        **options
+            For a file, as in `read_histories`: ``encoding``, ``sep``, ``decimal`` and so on.
 
         Returns
         -------
         DataFrame
             The other columns, indexed by `ids`.
         """
-        return align_table(table, self.ids, on)
+        return aligned(open_systems(table, on, **options), self.ids)
 
     def truncate(self, time: ArrayLike) -> Self:
         """Return what was known at an age, events at exactly that age included.
@@ -278,6 +319,29 @@ class Histories(HistoryStore):
             ``failure_stopped`` is added when the rows alone would imply another stopping rule.
         """
         return long_frame(self)
+
+    def to_csv(
+        self, path: str | os.PathLike[str], *, sensors: str | os.PathLike[str] | None = None
+    ) -> None:
+        """Write the long format, from which `read_histories` gives equal histories.
+
+        A label that a spreadsheet would run as a formula gets an apostrophe, which reading
+        removes. Times are written as ages, even if they were read as dates.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file for the log.
+        sensors : str or path-like, optional
+            The file for the time-dependent covariates. It is needed if there are any.
+        """
+        if self.time_covariates and sensors is None:
+            raise ValueError(
+                "The time-dependent covariates need a file too. Name it with sensors=."
+            )
+        write_csv(csv_frame(self), path)
+        if self.time_covariates and sensors is not None:
+            write_csv(paths_frame(self), sensors)
 
     def covariates_frame(self) -> pd.DataFrame:
         """Return the time-dependent covariates in the form that `with_covariates` takes.

@@ -1,6 +1,6 @@
 """Labels (ids, causes, PM kinds): their text, their natural order and their codes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any
 
@@ -92,18 +92,21 @@ def _as_integers(labels: NDArray[Any]) -> NDArray[Any] | None:
     return numbers.astype(np.int64) if whole.all() else None
 
 
-def encode(column: pd.Series, *, keep_integers: bool = False) -> tuple[Ints, NDArray[Any]]:
+def encode(
+    column: pd.Series, *, keep_integers: bool = False, clean: Callable[[str], str] | None = None
+) -> tuple[Ints, NDArray[Any]]:
     """Return each row's code (-1 if missing or blank) and the labels in natural order."""
     codes, distinct = pd.factorize(column)
     raw = np.asarray(distinct)
     labels = _as_integers(raw) if keep_integers else None
+    merged = np.arange(len(raw))
     if labels is None:
         text = as_text(raw)
+        text = text if clean is None else np.fromiter(map(clean, text), object, len(text))
         text[text == ""] = None
         merged, labels = pd.factorize(text)
-        codes = np.append(merged, -1)[codes]
     order = natural_order(labels)
-    return np.append(np.argsort(order), -1)[codes], labels[order]
+    return np.append(np.argsort(order), -1)[np.append(merged, -1)][codes], labels[order]
 
 
 def match(ids: NDArray[Any], distinct: NDArray[Any]) -> Ints:

@@ -9,6 +9,15 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from reliafit._arrays import Codes, Flags, Floats, Ints
 
 FAILURE = -1
+DAYS_PER_UNIT = {
+    "seconds": 1 / 86_400,
+    "minutes": 1 / 1440,
+    "hours": 1 / 24,
+    "days": 1.0,
+    "weeks": 7.0,
+    "months": 365.25 / 12,
+    "years": 365.25,
+}
 
 
 class Events(NamedTuple):
@@ -56,6 +65,36 @@ class CovariatePaths(NamedTuple):
     time: Floats
     values: Floats
     names: tuple[str, ...]
+
+
+class Calendar(NamedTuple):
+    """What ties ages to dates.
+
+    Attributes
+    ----------
+    in_service : ndarray of datetime64, shape (n_systems,)
+        The date of each system's age 0.
+    unit : str
+        The unit of the ages, such as ``"days"``.
+    """
+
+    in_service: NDArray[np.datetime64]
+    unit: str
+
+    @property
+    def step(self) -> np.timedelta64:
+        """The length of the unit."""
+        return np.timedelta64(round(DAYS_PER_UNIT[self.unit] * 86_400), "s")
+
+    def dates(self, ages: ArrayLike) -> NDArray[np.datetime64]:
+        """Return the dates, to the second, at which the systems reach these ages."""
+        seconds = np.asarray(ages, dtype=float) * (self.step / np.timedelta64(1, "s"))
+        return self.in_service + seconds.round().astype("timedelta64[s]")
+
+    def ages(self, date: Any) -> Floats:
+        """Return the systems' ages at a date, written as 2024-01-31."""
+        instant = pd.Timestamp(pd.to_datetime(date, format="ISO8601", utc=True)).tz_localize(None)
+        return (instant.to_datetime64() - self.in_service) / self.step
 
 
 class Attributes(NamedTuple):
@@ -136,7 +175,8 @@ def stopped_by_failure(events: Events, end: Floats, has_end_row: Flags | bool = 
     last = events.offsets[1:][stopped] - 1
     stopped[stopped] = (events.kind[last] == FAILURE) & (events.time[last] == end[stopped])
     if stopped.any():
-        ages = np.sort(end)
-        shared = ages.searchsorted(end, "right") - ages.searchsorted(end, "left") > 1
+        ages, own = np.sort(end), end[stopped]
+        shared = np.zeros(len(end), bool)
+        shared[stopped] = ages.searchsorted(own, "right") - ages.searchsorted(own, "left") > 1
         stopped &= ~(shared & has_end_row)
     return stopped

@@ -1,6 +1,5 @@
 """Checks a table with a row per event, and turns it into the arguments of `Histories`."""
 
-import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from reliafit._arrays import Flags, Floats, Ints
+from reliafit.data._ages import read_ages
 from reliafit.data._labels import encode, listing, quote
 from reliafit.data._layout import FAILURE, Events, group_offsets, stopped_by_failure, time_order
-from reliafit.data._table import Table, plain_name, warn
+from reliafit.data._roles import plain_name
+from reliafit.data._table import Table, warn
 from reliafit.data._words import END, ENTRY, FAIL, PM, read_events
 
 MAX_COUNT = 10_000_000
 STOP_COLUMN = "failure_stopped"
 
-_ROLES = ("system", "time", "event", "cause", "kind", "cost", "count")
-_GAP_NAME = re.compile(r"gaps?(times?)?|tbf.*|.*between.*|interarrival.*")
+COLUMNS = ("system", "time", "event", "cause", "kind", "cost", "count")
 _UNKNOWN_CAUSES = ("*", "?")
 _INVERTED = (
     " If the 0/1 flags are inverted, swap them with event_map, as in {0: 'failure', 1: 'end'}."
@@ -45,49 +45,55 @@ def parse_long(
     *,
     event_map: Mapping[Any, str] | None = None,
     max_count: int = MAX_COUNT,
+    gaps: bool | None = None,
+    in_service: Any = "in_service",
+    unit: str | None = None,
+    dayfirst: bool | None = None,
+    systems: Table | None = None,
     **columns: Hashable,
 ) -> dict[str, Any]:
     """Return the constructor arguments for a long table; a role's column defaults to its name."""
-    if unknown := sorted(columns.keys() - _ROLES):
-        raise TypeError(f"Unknown option {listing(unknown)}. The columns are {listing(_ROLES)}.")
-    names: dict[str, Hashable] = {role: columns.get(role, role) for role in _ROLES}
-    system, time, event = names.pop("system"), names.pop("time"), names.pop("event")
-    time_column = table.claim("time", time, required=True)
-    if _GAP_NAME.fullmatch(plain_name(time_column)):
-        table.refuse(
-            f"Column {quote(time_column)} is named like gaps between failures, but times must be "
-            "cumulative ages. Use Histories.from_gaps, or rename the column if it holds ages."
-        )
-    system_column, event_column = table.claim("system", system), table.claim("event", event)
-    details = claim_details(table, **names)
+    if unknown := sorted(columns.keys() - COLUMNS):
+        raise TypeError(f"Unknown option {listing(unknown)}. The columns are {listing(COLUMNS)}.")
+    names: dict[str, Hashable] = {role: columns.get(role, role) for role in COLUMNS}
+    found = table.claim_all(names, required="time")
+    details = Details(*(found[role] for role in ("cause", "kind", "cost", "count")))
     stop_column = table.claim(STOP_COLUMN, STOP_COLUMN)
-    assumed = {}
-    if system_column is None and system is not None:
-        assumed["system"] = "all rows belong to one system"
-    if event_column is None and event is not None:
-        assumed["event"] = "every row is a failure"
-    for role, meaning in assumed.items():
-        table.check_absent(role, meaning)
+    absent = {"system": "all rows belong to one system", "event": "every row is a failure"}
+    assumed = {r: text for r, text in absent.items() if found[r] is None and names[r] is not None}
+    table.notes += assumed.values()
 
-    table.identify(system_column)
-    ages = table.ages(time_column)
-    types, flags = read_events(table, event_column, event_map)
+    table.identify(found["system"])
+    types, flags = read_events(table, found["event"], event_map)
+    dates = {"in_service": in_service, "dayfirst": dayfirst, "systems": systems}
+    ages, calendar = read_ages(
+        table, found["time"], types, named=names["time"] != "time", gaps=gaps, unit=unit, **dates
+    )
     entry, end, has_end_row = _windows(table, ages, types, flags)
     parts = assemble(table, ages, types, details, max_count)
     stopped = stopped_by_failure(parts["events"], end, has_end_row)
     if stop_column is not None:
         stopped[table.system[table.numbers(stop_column) == 0]] = False
 
-    _warn_of_dates(table, time_column, ages)
-    if not has_end_row.any():
-        _warn_of_gaps(table, ages, types)
+    _warn_of_row_numbers(table, found["system"], names["system"], has_end_row)
     for role, meaning in assumed.items() if parts["ignored_columns"] else ():
         warn(
             f"{table.prefix}There is no column {role!r}, so {meaning}. If one of "
             f"{listing(parts['ignored_columns'])} is that column, name it with {role}=; otherwise "
             f"pass {role}=None."
         )
-    return parts | {"entry": entry, "end": end, "failure_stopped": stopped}
+    windows = {"entry": entry, "end": end, "failure_stopped": stopped}
+    return parts | windows | {"calendar": calendar, "reading": table.reading()}
+
+
+def _warn_of_row_numbers(table: Table, column: Hashable, name: Hashable, ended: Flags) -> None:
+    guessed = name == "system" and plain_name(column) == "id"
+    if guessed and len(table.ids) == len(table.frame) > 1 and not ended.any():
+        warn(
+            f"{table.prefix}Column {quote(column)} was taken for the system, but differs in every "
+            "row. If it only numbers the rows, name the right column with system=, or pass "
+            "system=None for one system."
+        )
 
 
 def _latest(table: Table, ages: Floats, chosen: Flags) -> Floats:
@@ -137,39 +143,14 @@ def _windows(table: Table, ages: Floats, types: Ints, flags: bool) -> tuple[Floa
     return entry, end, has_end_row
 
 
-def _warn_of_dates(table: Table, column: Hashable, ages: Floats) -> None:
-    """Warn when every time is a whole number that spells a date as yyyymmdd."""
-    if ages.min() < 1950_01_01 or ages.max() > 2099_12_31:
-        return
-    month, day = np.divmod(ages % 10_000, 100)
-    if np.isin(month, range(1, 13)).all() and np.isin(day, range(1, 32)).all():
-        warn(
-            f"{table.place(0)}: column {quote(column)} looks like dates written as yyyymmdd, but "
-            "was read as ages. If it holds dates, convert them to the time since each system was "
-            "put into service."
-        )
-
-
-def _warn_of_gaps(table: Table, ages: Floats, types: Ints) -> None:
-    """Warn when rows are grouped by system, and yet their times go both up and down."""
-    within = np.diff(table.system) == 0
-    if np.count_nonzero(~within) + 1 != len(table.ids):
-        return
-    steps = np.where(within & (types[1:] == types[:-1]), np.diff(ages), 0.0)
-    if (steps > 0).any() and (steps < 0).any():
-        warn(
-            f"{table.place(int((steps < 0).argmax()) + 1)}: times go up and down and there are no "
-            "end rows, so these look like gaps between failures. They were read as cumulative "
-            "ages. If they are gaps, use Histories.from_gaps; if they are ages, sort the rows."
-        )
-
-
 def _copies(table: Table, column: Hashable, types: Ints, max_count: int) -> Ints:
     """Return the number of events that each row stands for."""
     copies = ((types == FAIL) | (types == PM)).astype(np.int64)
     if column is None:
         return copies
     counts, failure, name = table.numbers(column), types == FAIL, quote(column)
+    if np.isnan(counts).all():
+        return copies
     table.reject(
         failure & ~((counts >= 0) & (counts == np.floor(counts))),
         f"{name} must be a whole number of failures, 0 or more. Correct it, or pass count=None.",
@@ -197,7 +178,7 @@ def _codes(
     if column is None:
         found, labels = np.full(np.count_nonzero(chosen), -1), np.empty(0, object)
     else:
-        found, labels = encode(table.frame[column][chosen])
+        found, labels = table.labels(table.frame[column][chosen])
     defaulted = np.zeros(len(chosen), bool)
     blank = np.append(np.isin(labels, blanks), True)
     defaulted[chosen] = blank[found]
@@ -210,6 +191,8 @@ def _codes(
 
 
 def _causes(table: Table, column: Hashable, failure: Flags) -> tuple[Ints, tuple[str, ...]]:
+    if column is None:
+        return np.full(len(failure), -1), ()
     codes, causes, missing = _codes(table, column, failure, "unknown", _UNKNOWN_CAUSES)
     if np.array_equal(missing, failure):
         return np.full(len(failure), -1), ()
@@ -222,9 +205,11 @@ def _causes(table: Table, column: Hashable, failure: Flags) -> tuple[Ints, tuple
     return codes, causes
 
 
-def _costs(table: Table, column: Hashable, copies: Ints) -> Floats:
+def _costs(table: Table, column: Hashable, copies: Ints) -> Floats | None:
     """Return each row's cost, shared equally among the events that it stands for."""
     cost, name = table.numbers(column), quote(column)
+    if np.isnan(cost).all():
+        return None
     table.reject(np.isinf(cost), f"{name} is infinite. Correct it or leave it blank.")
     lost = (copies == 0) & (np.abs(cost) > 0)
     if lost.any():

@@ -1,69 +1,55 @@
-"""Reads a failure log from a file: file to text cells, cells to types, table to `Histories`."""
+"""Reads a failure log, and the tables that go with it, from files."""
 
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from reliafit.data._csv import read_cells
+from reliafit.data._covariates import Fill
+from reliafit.data._files import FILE_OPTIONS, open_table
+from reliafit.data._frames import aligned, open_systems
 from reliafit.data._histories import Histories
-from reliafit.data._labels import as_text
-from reliafit.data._long import parse_long
-from reliafit.data._table import Table
-
-_MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null")
-_ZERO_PADDED = r"0\d"
-
-
-def _typed(cells: pd.Series) -> pd.Series:
-    """Return an attribute as numbers if it holds nothing else, and as trimmed text otherwise."""
-    codes, distinct = pd.factorize(cells)
-    text = pd.Series(np.append(as_text(np.asarray(distinct)), np.array([""], object)), dtype=object)
-    known = text.mask(text.isin(_MISSING))
-    numeric = pd.to_numeric(known, errors="coerce").notna()
-    # Codes such as 007 are labels.
-    if not numeric.equals(known.notna()) or text.str.match(_ZERO_PADDED).any():
-        return pd.Series(text.mask(text == "").to_numpy()[codes])
-    try:
-        return pd.Series(known.to_numpy()[codes].astype(np.int64))
-    except (ValueError, OverflowError):
-        return pd.Series(known.to_numpy()[codes].astype(float))
-
-
-class _TextTable(Table):
-    """A table of text, whose extra columns get their types once the roles are known."""
-
-    def split_extras(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
-        for column in self.unclaimed:
-            self.frame[column] = _typed(self.frame[column])
-        return super().split_extras()
-
-    def cells(self, column: Hashable) -> pd.Series:
-        cells = self.frame[column]
-        try:
-            return cells.astype(float)
-        except ValueError:
-            return cells.mask(cells.isin(_MISSING))
+from reliafit.data._labels import listing
+from reliafit.data._long import COLUMNS, parse_long
 
 
 def read_histories(
-    path: str | os.PathLike[str], *, encoding: str | None = None, **options: Any
+    path: str | os.PathLike[str],
+    *,
+    systems: Any = None,
+    sensors: Any = None,
+    fill: Fill = None,
+    system_options: Mapping[str, Any] | None = None,
+    sensor_options: Mapping[str, Any] | None = None,
+    **options: Any,
 ) -> Histories:
-    """Read a failure log from a comma-separated file with a row per event.
+    """Read a failure log with a row per event from CSV, TSV, Excel, OpenDocument or Parquet.
 
-    Ids, causes and PM kinds are read as text, so ``007`` and ``7`` stay distinct. Attributes
-    that hold only numbers are read as numbers.
+    The format, the header and the meaning of the columns are found from the content, and
+    ``h.reading`` says what was found. What could be read in two ways is an error that names the
+    option which settles it. Ids, causes and PM kinds are text, so ``007`` and ``7`` stay distinct.
 
     Parameters
     ----------
     path : str or path-like
-        A local file whose first line names the columns.
-    encoding : str, optional
-        By default UTF-8, or what a byte-order mark declares.
+        A local file.
+    systems : path or DataFrame, optional
+        A row per system. Its columns become `attributes`, and it may hold the in-service dates.
+    sensors : path or DataFrame, optional
+        Time-dependent covariates, as in `Histories.with_covariates`.
+    fill : "first", float or dict, optional
+        As in `Histories.with_covariates`.
+    system_options, sensor_options : dict, optional
+        Options for these two tables, as in `Histories.align` and `Histories.with_covariates`.
     **options
-        Column names, `event_map` and `max_count`, as in `Histories.from_frame`.
+        Those of `Histories.from_frame`, and these for the file:
+
+        - ``encoding``, ``sep``, ``decimal``: such as ``"cp1251"``, ``";"`` and ``","``.
+        - ``header_row``: the line that names the columns, counted from 1.
+        - ``sheet``: the name of a workbook's sheet.
+        - ``max_rows`` (50,000,000), ``max_bytes`` (4 GiB), ``max_unpacked`` (1 GiB): limits on
+          the file's rows, its size, and a workbook's unpacked size.
 
     Returns
     -------
@@ -76,4 +62,22 @@ def read_histories(
         If the file cannot be read or a row is invalid. The message names the file, and the
         line and system where they are known.
     """
-    return Histories(**parse_long(_TextTable(*read_cells(path, encoding)), **options))
+    file_options = {name: options.pop(name) for name in FILE_OPTIONS if name in options}
+    columns: dict[str, Hashable] = {role: options.get(role, role) for role in COLUMNS}
+    table = open_table(os.fspath(path), columns, **file_options)
+    units = None
+    if systems is not None:
+        units = open_systems(systems, **{"on": "system", **(system_options or {})})
+    histories = Histories(**parse_long(table, systems=units, **options))
+    if units is not None:
+        own, added = histories.attributes, aligned(units, histories.ids, warn_of_others=True)
+        if shared := [column for column in added if column in own]:
+            units.refuse(f"The log has the columns {listing(shared)} too. Keep each in one table.")
+        histories = histories.replace(
+            attributes=pd.concat([own, added], axis=1).reset_index(drop=True),
+            reading=(*histories.reading, *units.reading()),
+        )
+    if sensors is not None:
+        settings = {"fill": fill, "dayfirst": options.get("dayfirst"), **(sensor_options or {})}
+        histories = histories.with_covariates(sensors, **settings)
+    return histories

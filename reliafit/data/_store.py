@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from reliafit._arrays import Flags, Floats, Ints, frozen, take_groups
 from reliafit.data._frames import id_index
-from reliafit.data._labels import listing
+from reliafit.data._labels import as_text, listing
 from reliafit.data._layout import (
     FAILURE,
     Attributes,
+    Calendar,
     CovariatePaths,
     Events,
     own_events,
@@ -47,6 +48,8 @@ class HistoryStore:
     causes: tuple[str, ...]
     pm_kinds: tuple[str, ...]
     ignored_columns: tuple[str, ...]
+    calendar: Calendar | None
+    reading: tuple[str, ...]
     _attributes: Attributes | None
 
     def __init__(
@@ -62,6 +65,8 @@ class HistoryStore:
         paths: CovariatePaths | None = None,
         attributes: pd.DataFrame | Attributes | None = None,
         ignored_columns: Sequence[str] = (),
+        calendar: Calendar | None = None,
+        reading: Sequence[str] = (),
     ) -> None:
         events = own_events(events)
         n = len(events.offsets) - 1
@@ -83,6 +88,8 @@ class HistoryStore:
             causes=tuple(causes),
             pm_kinds=tuple(pm_kinds),
             ignored_columns=tuple(ignored_columns),
+            calendar=calendar,
+            reading=tuple(reading),
             _attributes=attributes,
         )
 
@@ -123,7 +130,7 @@ class HistoryStore:
         return type(self)(self.events if events is None else events, **self._keywords() | changes)
 
     def _keywords(self) -> dict[str, Any]:
-        names = (*_PER_SYSTEM, *_LABELS, "paths", "ignored_columns")
+        names = (*_PER_SYSTEM, *_LABELS, "paths", "ignored_columns", "calendar", "reading")
         return {name: getattr(self, name) for name in names} | {"attributes": self._attributes}
 
     def _take(self, systems: Ints) -> Self:
@@ -131,6 +138,8 @@ class HistoryStore:
         changes["paths"] = None
         if self.paths.names:
             changes["paths"] = select_paths(self.paths, *take_groups(self.paths.offsets, systems))
+        if self.calendar is not None:
+            changes["calendar"] = Calendar(self.calendar.in_service[systems], self.calendar.unit)
         if self._attributes is not None:
             changes["attributes"] = self._attributes._replace(rows=self._attributes.rows[systems])
         events = select_events(self.events, *take_groups(self.events.offsets, systems))
@@ -143,7 +152,12 @@ class HistoryStore:
         if not isinstance(other, HistoryStore):
             return NotImplemented
         mine, theirs = (
-            [*h.events, *h.paths, *(getattr(h, name) for name in _PER_SYSTEM + _LABELS)]
+            [
+                as_text(h.ids),
+                *h.events,
+                *h.paths,
+                *(getattr(h, n) for n in _PER_SYSTEM[1:] + _LABELS),
+            ]
             for h in (self, other)
         )
         if not all(map(_same, mine, theirs)):

@@ -1,7 +1,7 @@
 """A user's table: finds its columns, converts them, and says where a bad cell is."""
 
-import re
 from collections.abc import Callable, Hashable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -11,19 +11,8 @@ from numpy.typing import NDArray
 from reliafit import _warnings
 from reliafit._arrays import Flags, Floats, Ints
 from reliafit.data._labels import encode, listing, quote
+from reliafit.data._roles import candidates
 from reliafit.exceptions import DataError, DataWarning
-
-# Treating such a column as an attribute would merge systems, or turn ends into failures.
-_LOOKALIKES = {
-    "system": re.compile(
-        r"(sys|system|unit|asset|machine|equipment|engine|vehicle|device|item|serial|subject"
-        r"|patient)?(id|no|nr|number|name)?"
-    ),
-    "event": re.compile(
-        r"(event|status|state|censor|censored|censoring|cens|failure|failed|action|delta)"
-        r"s?(type|code|flag)?|type"
-    ),
-}
 
 
 class Origin(NamedTuple):
@@ -31,11 +20,7 @@ class Origin(NamedTuple):
 
     name: str
     line_of: Callable[[int], int]
-
-
-def plain_name(name: Hashable) -> str:
-    """Return a column name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", str(name).casefold())
+    noun: str = "line"
 
 
 def warn(message: str) -> None:
@@ -75,6 +60,8 @@ class Table:
         self.unclaimed: list[Hashable] = list(self.frame.columns)
         self.system: Ints = np.zeros(len(self.frame), np.int64)
         self.ids: NDArray[Any] = np.zeros(1, np.int64)
+        self.notes: list[str] = []
+        self._roles: list[str] = []
         self._has_ids = False
         if not self.frame.columns.is_unique:
             repeated = self.frame.columns[self.frame.columns.duplicated()]
@@ -89,7 +76,7 @@ class Table:
     def place(self, row: int) -> str:
         """Describe a row by its file and line, or its index label, and by its system."""
         if self.origin:
-            where = f"{self.origin.name}, line {self.origin.line_of(row)}"
+            where = f"{self.origin.name}, {self.origin.noun} {self.origin.line_of(row)}"
         else:
             where = f"Row {quote(self.frame.index[row])}"
         return f"{where}, system {quote(self.ids[self.system[row]])}" if self._has_ids else where
@@ -102,17 +89,20 @@ class Table:
             others = f" ({count} rows are affected.)" if count > 1 else ""
             raise DataError(f"{self.place(row)}: {message}{others}")
 
+    def candidates(self, role: str, name: Hashable) -> list[Hashable]:
+        """Return the unclaimed columns that could play a role."""
+        return [] if name is None else candidates(self.unclaimed, name, role)
+
     def claim(self, role: str, name: Hashable, *, required: bool = False) -> Hashable:
         """Return the column for a role. Only a role's default name, or None, may be absent."""
         if name is None and not required:
             return None
-        found = [name] if name in self.unclaimed else []
-        wanted = str(name).strip().casefold()
-        found = found or [c for c in self.unclaimed if str(c).strip().casefold() == wanted]
+        found = self.candidates(role, name)
         if len(found) > 1:
             self.refuse(f"{listing(found)} could each be the {role} column. Choose with {role}=.")
         if found:
             self.unclaimed.remove(found[0])
+            self._roles.append(f"{role} = {quote(found[0])}")
             return found[0]
         if required or name != role:
             self.refuse(
@@ -121,35 +111,39 @@ class Table:
             )
         return None
 
-    def check_absent(self, role: str, meaning: str) -> None:
-        """Refuse to do without a role's column when another column looks like it."""
-        for column in self.unclaimed:
-            name = plain_name(column)
-            if name and _LOOKALIKES[role].fullmatch(name):
-                self.refuse(
-                    f"There is no column {role!r}, but {quote(column)} looks like one. Rename it "
-                    f"or pass {role}={quote(column)}; or pass {role}=None if {meaning}."
-                )
+    def claim_all(self, names: Mapping[str, Hashable], required: str) -> dict[str, Hashable]:
+        """Claim a column for each role, those that the user named before any is guessed."""
+        order = sorted(names, key=lambda role: names[role] == role)
+        return {role: self.claim(role, names[role], required=role == required) for role in order}
+
+    def reading(self) -> tuple[str, ...]:
+        """Say how the table was read."""
+        source = Path(self.origin.name).name if self.origin else "table"
+        return (f"{source}: {'; '.join([*self.notes, ', '.join(self._roles)])}",)
+
+    def labels(self, cells: pd.Series, *, keep_integers: bool = False) -> tuple[Ints, NDArray[Any]]:
+        """Return the codes and the labels for cells that hold ids, causes or kinds."""
+        return encode(cells, keep_integers=keep_integers)
+
+    def extra(self, column: Hashable) -> pd.Series:
+        """Return a column that has no role."""
+        return self.frame[column]
 
     def identify(self, column: Hashable) -> None:
         """Assign rows to systems. Without a column they all belong to system 0."""
         if column is None:
             return
-        system, ids = encode(self.frame[column], keep_integers=True)
+        system, ids = self.labels(self.frame[column], keep_integers=True)
         self.reject(system < 0, f"the system id in column {quote(column)} is missing. Fill it in.")
         self.system, self.ids, self._has_ids = system, ids, True
 
-    def cells(self, column: Hashable) -> pd.Series:
-        """Return a column that should hold numbers."""
-        return self.frame[column]
-
     def numbers(self, column: Hashable) -> Floats:
         """Return a column as floats, with NaN where it is missing."""
-        cells = self.cells(column)
+        cells = self.frame[column]
         if cells.dtype.kind in "mMc":
             self.refuse(
                 f"Column {quote(column)} holds {cells.dtype} values, not plain numbers. Convert "
-                "dates and durations to ages, as in (date - in_service) / pd.Timedelta(days=1)."
+                "it to numbers, as in (date - in_service) / pd.Timedelta(days=1)."
             )
         if cells.dtype.kind in "biuf":
             return cells.to_numpy(dtype=float, na_value=np.nan) + 0.0
@@ -189,7 +183,7 @@ class Table:
         """Return the unclaimed columns that are constant per system, and the others' names."""
         constant, varying = {}, []
         for column in self.unclaimed:
-            cells = self.frame[column]
+            cells = self.extra(column)
             try:
                 codes = pd.factorize(cells)[0]
             except TypeError:

@@ -1,25 +1,29 @@
 """What the cells of an event column mean."""
 
 from collections.abc import Hashable, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from reliafit._arrays import Ints
 from reliafit.data._labels import encode, label_text, listing, quote
-from reliafit.data._table import Table, plain_name
+from reliafit.data._roles import plain_name
+from reliafit.data._table import Table
 
 # In the order that they take at one instant.
-ENTRY, FAIL, PM, END = range(4)
-EVENT_NAMES = ("entry", "failure", "pm", "end")
+ENTRY, FAIL, PM, END, IN_SERVICE = range(5)
+EVENT_NAMES = ("entry", "failure", "pm", "end", "in_service")
 
-_WORDS = {
-    "entry": ENTRY,
-    **dict.fromkeys(("failure", "failed", "fail", "f", "repair", "cm"), FAIL),
-    **dict.fromkeys(("pm", "preventive"), PM),
-    **dict.fromkeys(("end", "censored", "suspended", "s"), END),
+_SPELLINGS = {
+    ENTRY: "entry",
+    FAIL: "failure failed fail f repair repaired cm corrective correctivemaintenance breakdown",
+    PM: "pm preventive preventative preventivemaintenance preventativemaintenance",
+    END: "end censored censor censoring rightcensored suspended suspension s endofobservation",
+    IN_SERVICE: "inservice installed install installation commissioned commissioning start",
 }
-_TRUE, _FALSE = ("1", "1.0", "true"), ("0", "0.0", "false")
+_WORDS = {word: meaning for meaning, words in _SPELLINGS.items() for word in words.split()}
+_TRUE, _FALSE = ("1", "1.0", "1,0", "true", "yes", "y"), ("0", "0.0", "0,0", "false", "no", "n")
 
 
 def _vocabulary(column: Hashable, event_map: Mapping[Any, str] | None) -> dict[str, int]:
@@ -49,7 +53,7 @@ def read_events(
     )
     words = _vocabulary(column, event_map)
     folded = [label.casefold() for label in labels]
-    meanings = np.array([words.get(word, -1) for word in folded])
+    meanings = np.array([words.get(word, _WORDS.get(plain_name(word), -1)) for word in folded])
     types = meanings[codes]
     table.reject(
         types < 0,
@@ -59,4 +63,10 @@ def read_events(
             f"meanings are {listing(EVENT_NAMES)}."
         ),
     )
+    said = (
+        f"{quote(word)} is {EVENT_NAMES[m]}"
+        for word, m in zip(labels, meanings, strict=True)
+        if word.casefold() != EVENT_NAMES[m]
+    )
+    table.notes += filter(None, [", ".join(islice(said, 12))])
     return types, set(folded) <= {*_TRUE, *_FALSE}

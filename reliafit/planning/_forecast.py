@@ -1,5 +1,6 @@
 """How many failures are coming: by system, for the fleet, over time and by cause."""
 
+import datetime as dt
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from reliafit.base._uncertainty import plausible_params
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import FitWarning
 from reliafit.inference.intervals import normal_quantile
+from reliafit.planning._calendar import dated_curve, forecast_dates, time_until
 from reliafit.planning._futures import Futures
 from reliafit.planning._reach import warn_if_beyond_the_data
 from reliafit.policies import Plan
@@ -52,6 +54,9 @@ class Forecast:
         The probability between the bounds. Counts are whole, so it is a little more.
     exploded : float
         The share of futures in which some system's failures ran away. They count as infinite.
+    dates : DataFrame or None
+        If the log had dates, each system's ``start`` and ``end``. Where all systems share them,
+        `curve` has a column ``date`` too.
     """
 
     systems: pd.DataFrame
@@ -61,6 +66,7 @@ class Forecast:
     paths: pd.DataFrame
     level: float
     exploded: float
+    dates: pd.DataFrame | None = None
 
     def spares(self, service_level: float = 0.95, cause: str | None = None) -> float:
         """Return the least stock that covers the fleet's failures with this probability.
@@ -172,7 +178,7 @@ def forecast(
     model: Any,
     X: Any,
     y: Any = None,
-    horizon: ArrayLike | None = None,
+    horizon: ArrayLike | dt.date | None = None,
     plan: Plan = None,
     covariates: Any = None,
     level: float = 0.9,
@@ -194,8 +200,9 @@ def forecast(
         A fitted model, or a Pipeline, search or selector around one.
     X, y
         The systems, as for ``fit``. Each is followed from the end of its own record.
-    horizon : float or array-like of shape (n_systems,), optional
-        How far ahead; by default as in ``predict``.
+    horizon : float, array-like of shape (n_systems,) or date, optional
+        How far ahead; by default as in ``predict``. If the log had dates, it may be the date to
+        which to forecast, such as ``"2025-12-31"``.
     plan : policy or list of policies, optional
         Future PM, from `reliafit.policies`. By default there is none.
     covariates : DataFrame, optional
@@ -231,7 +238,7 @@ def forecast(
     X, histories = split_inputs(X, y)
     model, X = unwrap(model, X)
     past = model._present(X, histories, covariates)
-    ahead = per_system(model._horizon(horizon), len(past), "horizon")
+    ahead = per_system(model._horizon(time_until(horizon, histories)), len(past), "horizon")
     warn_if_beyond_the_data(model, float((past.histories.end + ahead).max()))
     futures = Futures(model, past, ahead, model._future_policies(plan), _N_STEPS, max_events)
     draws = plausible_params(model, -(-n_paths // _PATHS_PER_DRAW), rng)
@@ -253,18 +260,20 @@ def forecast(
         [np.zeros(3), np.column_stack([mean_steps.cumsum(), _bounds(running, level)])]
     )
     by_cause = np.column_stack([mean_causes, _bounds(causes, level)]) if model.causes_ else None
+    dates = forecast_dates(histories, ahead)
     result = Forecast(
         systems=pd.DataFrame(
             np.vstack(rows), pd.Index(histories.ids, name="system"), [*columns, "p_failure"]
         ),
         fleet=pd.Series(curve[-1], index=columns),
-        curve=pd.DataFrame(curve, times, columns),
+        curve=dated_curve(pd.DataFrame(curve, times, columns), dates),
         causes=pd.DataFrame(by_cause, pd.Index(model.causes_, name="cause"), columns, float),
         paths=pd.DataFrame(
             np.column_stack([running[:, -1], causes]), columns=["all", *model.causes_]
         ),
         level=level,
         exploded=float(np.isinf(running[:, -1]).mean()),
+        dates=dates,
     )
     if result.exploded or np.isinf(curve[-1, 0]):
         warn(

@@ -194,6 +194,14 @@ def optimize_pm(
     if given is None and rates.argmin() == 0 and math.isfinite(best):
         warn("The cost still falls at the shortest interval tried. Check the costs.", FitWarning)
 
+    if horizon is not None and np.isinf([*rates, without]).any():
+        warn(
+            "Under some of the plans, or without PM, a system's failures can run away before the "
+            "horizon. Those cost rates count as infinite; a shorter horizon or another model may "
+            "say more.",
+            FitWarning,
+        )
+
     draws = plausible_params(model, whole_number(n_draws, "n_draws"), rng) if n_draws else []
     curves = _plausible_curves(costs, draws, thresholds, rates, without, n_jobs, progress)
     optima = np.array(

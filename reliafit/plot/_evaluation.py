@@ -27,10 +27,10 @@ def comparison(selector: Any, *, max_models: int = 12, ax: Axes | None = None) -
     Axes
     """
     table = getattr(selector, "results_", selector).dropna(subset="cv_score")[:max_models]
-    ax, rows = axes(ax, "Score less the best's", "Model"), -np.arange(len(table))
+    ax, rows = axes(ax, "Held-out score less the best's", "Model"), -np.arange(len(table))
     ax.axvline(0.0, color=GREY, ls=":")
     ax.errorbar(table["cv_diff"], rows, xerr=2 * table["cv_diff_se"], fmt="o", color=BLUE, ms=4)
-    ax.set_yticks(rows, map(text, table.index), fontsize="small")
+    ax.set_yticks(rows, map(text, table.index))
     ax.locator_params(axis="x", nbins=4)
     return ax
 

@@ -1,5 +1,6 @@
 """Compute everything that a report shows."""
 
+import numbers
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,10 +18,11 @@ from reliafit.evaluation import GoodnessOfFitResult, ModelSelector
 from reliafit.evaluation._candidates import GAMMA_FRAILTY, default_candidates
 from reliafit.exceptions import DataError
 from reliafit.models import VirtualAgeCoxModel
+from reliafit.planning._calendar import time_until
 from reliafit.report._covariates import covariate_table
 from reliafit.report._evidence import LEVEL, Evidence, Finding
 from reliafit.report._findings import findings
-from reliafit.report._fit_findings import check_fit
+from reliafit.report._fit_findings import check_fit, rejects
 from reliafit.report._fleet import Heterogeneity, Trend, measure_heterogeneity, measure_trends
 from reliafit.report._fleet_findings import heterogeneity_findings, trend_findings
 from reliafit.report._json import render_json
@@ -45,6 +47,8 @@ class DataSummary:
     pm_counts: dict[str, int]
     covariates: tuple[str, ...]
     unused_columns: tuple[str, ...]
+    reading: tuple[str, ...]
+    time_unit: str | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -130,7 +134,7 @@ def analyze(
     source: str = "",
     covariates: Sequence[str] = (),
     sockets: int | str | None = None,
-    horizon: float | None = None,
+    horizon: Any = None,
     failure_cost: float | None = None,
     pm_cost: float | None = None,
     pm_effect: str | float | None = None,
@@ -151,8 +155,8 @@ def analyze(
     sockets : int or str, optional
         The number of like components in a system, or the column that holds it. It adds
         `MaskedSRPWeibull` to the comparison.
-    horizon : float, optional
-        How far to forecast; by default about a quarter of the median age.
+    horizon : float or date, optional
+        How far to forecast, as in `forecast`; by default about a quarter of the median age.
     failure_cost, pm_cost : float, optional
         With both, the cheapest PM interval is found.
     pm_effect : "perfect" or float, optional
@@ -170,11 +174,12 @@ def analyze(
         Warnings raised on the way are kept in it, and not issued.
     """
     costs = _checked_costs(failure_cost, pm_cost, pm_effect)
-    if horizon is not None and real_number(horizon, "horizon") == 0:
+    if isinstance(horizon, numbers.Real) and real_number(horizon, "horizon") == 0:
         raise ValueError("horizon is 0; give the time over which to forecast.")
     options: dict[str, Any] = {"n_jobs": n_jobs, "random_state": random_state}
     with collecting() as doubts:
         histories = log if isinstance(log, Histories) else read_histories(log)
+        time_until(horizon, histories)  # refuse a bad date before the work
         X = covariate_table(histories, covariates)
         if isinstance(sockets, str) and sockets not in histories.attributes:
             raise DataError(
@@ -197,7 +202,7 @@ def analyze(
         fleet = [*trend_findings(trends, has_pm), *heterogeneity_findings(spread, evidence)]
         fit, verdict = check_fit(evidence.best, X, histories, n_resamples, **options)
         choice, *rest = findings(evidence, _among_repair_models(evidence), X, fleet)
-        outlook, ahead = look_ahead(evidence, X, histories, horizon, **options)
+        outlook, ahead = look_ahead(evidence, X, histories, horizon, rejects(fit), **options)
         advice, said = None, [choice, *verdict, *rest, ahead]
         if costs is not None:
             advice, sentence = advise(evidence, histories, costs, pm_effect, **options)
@@ -281,4 +286,6 @@ def _summarize(
         },
         covariates=(*dict.fromkeys(covariates), *map(str, histories.time_covariates)),
         unused_columns=tuple(str(name) for name in columns if name not in (*covariates, sockets)),
+        reading=histories.reading,
+        time_unit=histories.calendar and histories.calendar.unit,
     )

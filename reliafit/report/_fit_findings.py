@@ -11,6 +11,11 @@ from reliafit.report._fleet_findings import p_value
 _MANY_FAILURES = 20_000
 
 
+def rejects(result: GoodnessOfFitResult | None) -> bool:
+    """Tell whether a test was made, and speaks against the model."""
+    return result is not None and result.pvalue <= 1.0 - LEVEL
+
+
 def check_fit(
     model: Any, X: Any, histories: Any, n_resamples: int | None, **options: Any
 ) -> tuple[GoodnessOfFitResult | None, list[Finding]]:
@@ -23,7 +28,7 @@ def check_fit(
         result = goodness_of_fit(model, X, histories, n, **options)
     except SimulationError as error:
         return None, [Finding("Fit", f"The best model's fit could not be tested. {error}")]
-    if result.pvalue > 1.0 - LEVEL:
+    if not rejects(result):
         text = (
             f"The tests of fit find nothing against the best model ({p_value(result.pvalue)}). "
             "That does not prove it right, least of all on a small log."

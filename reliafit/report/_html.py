@@ -30,7 +30,7 @@ class _Picture(NamedTuple):
 
 
 def _picture(caption: str, draw: Callable[..., Any], *args: Any, **options: Any) -> _Picture:
-    width = 6.5 if draw is plot.comparison else 5.0  # room for the models' names
+    width = 6.0 if draw is plot.comparison else 5.0  # room for the models' names
     canvas, buffer = Figure(figsize=(width, 3.5), layout="constrained"), io.BytesIO()
     with collecting():  # the analysis has raised its doubts already
         draw(*args, **options, ax=canvas.subplots())
@@ -140,7 +140,7 @@ def render_html(analysis: "Analysis") -> str:
     return environment.get_template("page.html.jinja").render(
         a=analysis,
         title=Path(analysis.data.source).name or "A failure log",
-        time_unit="the unit of the log",
+        time_unit=analysis.data.time_unit or "the unit of the log",
         findings=sorted(analysis.findings, key=lambda finding: finding.topic not in _DECISIONS),
         said={finding.topic: finding.text for finding in analysis.findings},
         data_lines=list(data_lines(analysis.data)),

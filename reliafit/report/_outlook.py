@@ -10,12 +10,15 @@ import numpy as np
 from reliafit._warnings import collecting, warn
 from reliafit.base._replicating import periodic_plan
 from reliafit.data import Histories
+from reliafit.evaluation._candidates import CONSTANT_RATE
 from reliafit.exceptions import DataWarning
 from reliafit.planning import Forecast, PMOptimum, forecast, optimize_pm
 from reliafit.report._evidence import Evidence, Finding, figure
 
 SERVICE_LEVEL = 0.95
 _MOST_TRIED = 6
+_TRUSTED = " The interval takes the model as right."
+_REJECTED = " Even the best model fails its test of fit, so the real uncertainty is greater."
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ def _source(name: str, evidence: Evidence, reason: str) -> str:
 
 
 def look_ahead(
-    evidence: Evidence, X: Any, histories: Histories, horizon: float | None, **options: Any
+    evidence: Evidence, X: Any, histories: Histories, horizon: Any, rejected: bool, **options: Any
 ) -> tuple[Outlook | None, Finding]:
     """Forecast by the best candidate whose futures do not explode."""
     if horizon is None:
@@ -68,14 +71,27 @@ def look_ahead(
             for category, message in doubts:
                 warn(message, category)
             intervals = {str(policy.kind): policy.interval for policy in schedule}
-            outlook = Outlook(name, horizon, intervals, result, result.spares(SERVICE_LEVEL))
-            return outlook, Finding("Forecast", _forecast_text(outlook, evidence, histories))
+            outlook = Outlook(
+                name, float(result.curve.index[-1]), intervals, result, result.spares(SERVICE_LEVEL)
+            )
+            text = _forecast_text(outlook, evidence, histories)
+            return outlook, Finding("Forecast", text + (_REJECTED if rejected else _TRUSTED))
     text = "There is none: under the best models, failures run away. Try a shorter horizon."
     return None, Finding("Forecast", text)
 
 
 def _cap(histories: Histories) -> int:
     return 5000 + 100 * int(histories.n_failures.max())
+
+
+def _span(outlook: Outlook, histories: Histories) -> str:
+    dates, calendar = outlook.forecast.dates, histories.calendar
+    if dates is None or calendar is None:
+        return f"for another {figure(outlook.horizon)} time units"
+    first, last = (f"{date:%Y-%m-%d}" for date in (dates["end"].min(), dates["end"].max()))
+    if first == last:
+        return f"until {last}"
+    return f"for another {figure(outlook.horizon)} {calendar.unit} (until {first} to {last})"
 
 
 def _forecast_text(outlook: Outlook, evidence: Evidence, histories: Histories) -> str:
@@ -86,13 +102,13 @@ def _forecast_text(outlook: Outlook, evidence: Evidence, histories: Histories) -
     if (histories.events.kind >= 0).any():
         pm = ", with PM on its schedule" if outlook.pm_intervals else ", with no further PM"
     text = (
-        f"If {subject} for another {figure(outlook.horizon)} time units{pm}, expect about "
+        f"If {subject} {_span(outlook, histories)}{pm}, expect about "
         f"{expected:,.{0 if expected >= 10 else 1}f} failures ({result.level:.0%} interval "
         f"{lower:,.0f} to {upper:,.0f}). A stock of {outlook.spares:,.0f} spares covers them with "
         f"{SERVICE_LEVEL:.0%} probability."
     )
-    text += _source(outlook.model, evidence, "failures run away under the models that score higher")
-    return text + " The interval takes the model as right."
+    reason = "failures run away under the models that score higher"
+    return text + _source(outlook.model, evidence, reason)
 
 
 def advise(
@@ -149,6 +165,9 @@ def _first_advice(
         except ValueError as error:
             reason = reason or str(error)
             continue
+        if horizon is not None and np.isinf([*best.curve["cost_rate"], best.no_pm_cost_rate]).any():
+            reason = reason or "Failures run away within a system's life."
+            continue
         for category, message in doubts:
             warn(message, category)
         return Advice(name, *costs, best)
@@ -195,4 +214,8 @@ def _advice_text(
         text += " This takes PM to " + (
             "make the system new." if effect == "perfect" else f"remove {effect:.0%} of its age."
         )
-    return text + _source(advice.model, evidence, "the models that score higher cannot weigh PM")
+    if best.plan is not None and CONSTANT_RATE in evidence.contenders:
+        text += " Treat it as tentative: a constant failure rate, under which PM cannot pay, "
+        text += "predicts about as well."
+    reason = "the models that score higher cannot weigh PM, or let failures run away"
+    return text + _source(advice.model, evidence, reason)

@@ -44,7 +44,7 @@ def data_lines(data: DataSummary) -> Iterator[str]:
         counts += f"; {_count(data.n_without_failure, 'system')} never failed"
     yield counts
     ends = dict.fromkeys(f"{age:.6g}" for age in (data.shortest, data.longest))
-    yield f"Observed until age {' to '.join(ends)}"
+    yield f"Observed until age {' to '.join(ends)} {data.time_unit or ''}".rstrip()
     if data.pm_counts:
         kinds = [f"{kind}: {count}" for kind, count in data.pm_counts.items()]
         detail = f" ({_labels(kinds)})" if len(kinds) > 1 else ""
@@ -55,6 +55,7 @@ def data_lines(data: DataSummary) -> Iterator[str]:
         yield f"Covariates: {_labels(data.covariates)}"
     if data.unused_columns:
         yield f"Columns not used: {_labels(data.unused_columns)}"
+    yield from (f"Read {line}" for line in data.reading)
 
 
 def _comparison(analysis: Analysis) -> Iterator[str]:

@@ -122,13 +122,11 @@ def test_bad_rows_are_named(rows, message):
     ("columns", "options", "message"),
     [
         ({"time": []}, {}, "no rows"),
-        ({"age": [1]}, {}, "no column 'time'"),
+        ({"when": [1]}, {}, "no column 'time'"),
         ({"time": [1]}, {"cause": "mode"}, "no column 'mode'"),
-        ({"time": [1], "Unit ID": [1]}, {}, "system='Unit ID'"),
-        ({"time": [1], "Status": [0]}, {}, "event='Status'"),
+        ({"time": [1], "Unit ID": [1], "Asset": [1]}, {}, "Choose with system="),
         ({"Time": [1], "TIME": [2]}, {}, "could each be"),
-        ({"TBF": [1]}, {"time": "TBF"}, "from_gaps"),
-        ({"time": pd.to_datetime(["2024-01-01"])}, {}, "dates and durations to ages"),
+        ({"time": pd.to_datetime(["2024-01-01"])}, {}, "no in-service date"),
         ({"time": [1, 2], "system": ["a", " "]}, {}, "Row 1: the system id"),
         ({"time": [1], "count": [1.5]}, {}, "whole number"),
         ({"time": [1], "count": [1e300]}, {}, "max_count"),
@@ -182,7 +180,7 @@ def test_missing_causes_become_unknown():
     [
         ({"time": [5, 2, 7]}, "look like gaps"),
         ({"time": [20240105, 20240301]}, "looks like dates"),
-        ({"time": [1, 2], "pump": ["a", "b"]}, "one of 'pump'"),
+        ({"time": [1, 2], "crane": ["a", "b"]}, "one of 'crane'"),
         ({"time": [1], "event": ["end"], "cost": [5]}, "'cost' is ignored"),
     ],
 )

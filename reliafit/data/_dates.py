@@ -1,0 +1,206 @@
+"""Turns dates into ages, by each system's in-service date."""
+
+import datetime as dt
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from reliafit._arrays import Flags, Floats
+from reliafit.data._labels import as_text, listing, match, quote
+from reliafit.data._layout import DAYS_PER_UNIT, Calendar
+from reliafit.data._numbers import MISSING
+from reliafit.data._table import Table
+
+Instants = NDArray[np.datetime64]
+
+_CLOCK = r"((?:[T ,]+\d\d?:\d\d.*)?)"
+_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_CLOCK}")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)()")
+_YEAR_LAST = re.compile(rf"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}|\d\d){_CLOCK}")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
+_SPELLED = re.compile(
+    rf"(?:[a-z]+day, )?(?:{_DAY}[- /]{_MONTH}|{_MONTH} {_DAY}),?[- /](?:\d{{4}}|\d\d){_CLOCK}", re.I
+)
+_FORMS = (_YEAR_FIRST, _YEAR_LAST, _SPELLED)
+_LAST_SHORT_YEAR = 68  # as in POSIX: 68 is 2068, and 69 is 1969
+
+
+def holds_dates(cells: pd.Series) -> bool:
+    """Whether a column's first cells are dates."""
+    if cells.dtype.kind != "O":
+        return cells.dtype.kind == "M"
+    return any(
+        isinstance(cell, dt.date) or _is_written_date(str(cell).strip()) for cell in cells[:100]
+    )
+
+
+def _is_written_date(text: str) -> bool:
+    return any(form.fullmatch(text) for form in _FORMS)
+
+
+def _distinct(cells: pd.Series) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
+    codes, distinct = pd.factorize(cells)
+    return codes, as_text(np.asarray(distinct, dtype=object))
+
+
+def day_first(columns: list[tuple[Table, Hashable]], stated: bool | None) -> bool:
+    """Return whether the day comes before the month, as the columns together show."""
+    if stated is not None:
+        return stated
+    shown: dict[bool | None, str] = {}
+    for table, column in columns:
+        if table.frame[column].dtype.kind == "O":
+            for text in _distinct(table.frame[column])[1]:
+                if (parts := _YEAR_LAST.fullmatch(text)) and int(parts[1]) != int(parts[2]):
+                    first, second = int(parts[1]) > 12, int(parts[2]) > 12
+                    shown.setdefault(None if first == second else first, text)
+                    if len(parts[3]) == 2 and "-" in text[:3]:
+                        _refuse_order(table, column, f"the year of {quote(text)} may come first")
+    table, column = columns[0]
+    if True in shown and False in shown:
+        table.refuse(
+            f"The dates {listing([shown[True], shown[False]])} put day and month in different "
+            "orders. Write them all as 2024-01-31."
+        )
+    if list(shown) == [None]:
+        _refuse_order(table, column, f"day and month cannot be told apart in {quote(shown[None])}")
+    if shown:
+        table.notes.append(f"the {'day' if True in shown else 'month'} comes first in dates")
+    return True in shown
+
+
+def _refuse_order(table: Table, column: Hashable, problem: str) -> None:
+    table.refuse(
+        f"In column {quote(column)}, {problem}. Pass dayfirst=True for day, month, year, or "
+        "dayfirst=False for month, day, year."
+    )
+
+
+def _standard(text: str, dayfirst: bool) -> str | None:
+    """Return a date in a form that can be read in one way only, or None if it is not one."""
+    if parts := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
+        year, month, day, clock = parts.groups()
+    elif parts := _YEAR_LAST.fullmatch(text):
+        month, day, year, clock = parts.groups()
+        month, day = (day, month) if dayfirst else (month, day)
+        if len(year) == 2:
+            year = ("20" if int(year) <= _LAST_SHORT_YEAR else "19") + year
+    else:
+        return text if _SPELLED.fullmatch(text) else None
+    return (
+        f"{year}-{month:0>2}-{day:0>2} {clock.lstrip('T ,')}".strip() if int(month) < 13 else None
+    )
+
+
+def _to_utc(values: Any, **options: Any) -> Instants:
+    parsed = pd.DatetimeIndex(pd.to_datetime(values, utc=True, errors="coerce", **options))
+    return parsed.tz_localize(None).to_numpy().astype("datetime64[us]")
+
+
+def instants(table: Table, column: Hashable, dayfirst: bool) -> Instants:
+    """Return a column of dates, with NaT where it is missing. Time zones are brought to UTC."""
+    cells = table.frame[column]
+    if cells.dtype.kind == "M":
+        return _to_utc(cells)
+    codes, texts = _distinct(cells)
+    standard = np.array([_standard(text, dayfirst) for text in texts], dtype=object)
+    dates = _to_utc(standard, format="ISO8601")
+    if (other := np.isnat(dates)).any():
+        dates[other] = _to_utc(standard[other], format="mixed")
+    bad = np.append(np.isnat(dates) & ~np.isin(texts, MISSING), False)
+    table.reject(
+        bad[codes],
+        lambda row: (
+            f"{quote(texts[codes[row]])} in column {quote(column)} is not a date"
+            f"{', with the day first' * dayfirst}. Write it as 2024-01-31, or 2024-01-31 08:30."
+        ),
+    )
+    return np.append(dates, np.datetime64("NaT", "us"))[codes]
+
+
+def per_system(table: Table, dates: Instants, known: Instants | None = None) -> Instants:
+    """Return each system's one in-service date among the rows that have one; NaT if none do."""
+    starts = np.full(len(table.ids), np.datetime64("NaT", "us"))
+    given = ~np.isnat(dates)
+    starts[table.system[given]] = dates[given]
+    if known is not None:
+        starts = np.where(np.isnat(known), starts, known)
+    table.reject(
+        given & (dates != starts[table.system]),
+        lambda row: (
+            f"there are two in-service dates, {_shown(dates[row])} and "
+            f"{_shown(starts[table.system[row]])}. Keep one per system."
+        ),
+    )
+    return starts
+
+
+def _shown(date: np.datetime64) -> str:
+    return str(np.datetime_as_string(date, unit="auto"))
+
+
+def ages_from(table: Table, column: Hashable, dates: Instants, calendar: Calendar) -> Floats:
+    """Return the time from each row's system's in-service date to the row's date."""
+    table.reject(np.isnat(dates), f"{quote(column)} is missing. Fill it in or remove the row.")
+    return (dates - calendar.in_service[table.system]) / calendar.step
+
+
+def check_unit(unit: str) -> str:
+    """Return the plural name of a unit of time."""
+    name = str(unit).casefold().removesuffix("s") + "s"
+    name = {"hs": "hours", "ds": "days"}.get(name, name)
+    if name not in DAYS_PER_UNIT:
+        raise ValueError(f"unit is {unit!r}; give one of {listing(DAYS_PER_UNIT)}.")
+    return name
+
+
+def read_dates(
+    table: Table,
+    column: Hashable,
+    service_rows: Flags,
+    *,
+    in_service: Any,
+    dayfirst: bool | None,
+    unit: str,
+    systems: Table | None,
+) -> tuple[Floats, Calendar]:
+    """Return the ages for a column of dates, and the calendar that they count by."""
+    one_date = isinstance(in_service, dt.date | np.datetime64) or (
+        _is_written_date(str(in_service)) and in_service not in table.unclaimed
+    )
+    if one_date:
+        table.frame = table.frame.assign(**{str(in_service): in_service})
+        table.unclaimed.append(in_service := str(in_service))
+    holders = [table] if systems is None else [table, systems]
+    source = next((t for t in holders if t.candidates("in_service", in_service)), table)
+    start_column = source.claim("in_service", in_service)
+    columns = [(table, column)] + [(source, start_column)] * (start_column is not None)
+    dayfirst = day_first(columns, dayfirst)
+
+    dates, starts = instants(table, column, dayfirst), None
+    if start_column is not None:
+        starts = per_system(source, instants(source, start_column, dayfirst))
+        starts = np.append(starts, np.datetime64("NaT", "us"))[match(table.ids, source.ids)]
+    starts = per_system(table, np.where(service_rows, dates, np.datetime64("NaT", "us")), starts)
+    table.reject(
+        np.isnat(starts)[table.system],
+        f"column {quote(column)} holds dates, but the system has no in-service date to count its "
+        "age from. Give a column or one date for all with in_service=, or add a row with the "
+        "event 'in service'.",
+    )
+    calendar = Calendar(starts, check_unit(unit))
+    ages = ages_from(table, column, dates, calendar)
+    table.reject(
+        ages < 0,
+        lambda row: (
+            f"{_shown(dates[row])} is before the in-service date, "
+            f"{_shown(starts[table.system[row]])}. Correct one of the two."
+        ),
+    )
+    table.notes.append(f"dates became ages in {calendar.unit} since each system entered service")
+    return ages, calendar

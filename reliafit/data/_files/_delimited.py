@@ -1,0 +1,173 @@
+"""Splits delimited text into cells."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Collection, Hashable, Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reliafit.data._files._header import (
+    SEARCHED,
+    Row,
+    filled,
+    find_header,
+    header_score,
+    note_titles,
+    tidy,
+)
+from reliafit.data._labels import quote
+from reliafit.data._numbers import evident_mark
+from reliafit.data._table import Origin
+from reliafit.exceptions import DataError
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
+_DECLARED = re.compile(rb'"?sep=(.)"?[^\n\w]*\n', re.IGNORECASE)
+_SAMPLED = 200
+# Before 3.1, pandas' default parser of floats can be off in the last digit.
+_EXACT: dict[str, Any] = (
+    {"float_precision": "round_trip"}
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    else {}
+)
+
+Kinds = Callable[[list[Hashable]], tuple[Collection[Hashable], Collection[Hashable]]]
+
+
+def _records(name: str, data: bytes, sep: str) -> Iterator[Row]:
+    """Yield each record with its first line. This is slow, and serves the header and errors."""
+    lines = (line.decode() for line in io.BytesIO(data))
+    reader, line = csv.reader(lines, delimiter=sep, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(f"{name}, line {line}: {error}. Check for an unclosed quote.") from error
+
+
+def _separator(name: str, data: bytes, named: Collection[str], line: int | None) -> str:
+    scores = {}
+    for sep in _SEPARATORS:
+        try:
+            rows = list(islice(_records(name, data, sep), max(SEARCHED, line or 0)))
+        except DataError:
+            continue
+        if (header := find_header(rows, named, line)) is not None:
+            cells = rows[header][1]
+            # With a single column, the rows tell: its commas are then decimal marks.
+            fitting = sum(len(row) == len(cells) for _, row in rows[header:])
+            scores[sep] = header_score(cells, named), fitting
+    return max(scores, key=scores.__getitem__, default=",")
+
+
+def _malformed(name: str, records: Iterator[Row], header: Row, sep: str) -> DataError:
+    """Return the error for a file whose rows do not fit its header."""
+    header_line, names = header
+    line = header_line
+    for line, cells in records:
+        if line > header_line and len(cells) > len(names):
+            return DataError(
+                f"{name}, line {line}: there are {len(cells)} cells, but the header on line "
+                f"{header_line}, {quote(sep.join(names))}, has {len(names)}. Quote the cells "
+                f"that hold {sep!r}, or set sep= and header_row=."
+            )
+    return DataError(f"{name}, line {line}: a quote is never closed. Close it or remove it.")
+
+
+def _types(header: list[str], sample: list[Row], kinds: Kinds, mark: str | None) -> tuple[Any, str]:
+    """Return the types to read the columns as, where the first rows leave no doubt."""
+    names: list[Hashable] = [cell.strip() for cell in header]
+    numeric, words = kinds(names)
+    columns = {
+        i: np.array([cells[i] for _, cells in sample if len(cells) > i], dtype=object)
+        for i, name in enumerate(names)
+        if name in numeric
+    }
+    shown = {i: evident_mark(cells) for i, cells in columns.items()}
+    whole = [i for i, cells in columns.items() if len(cells) and all(map(str.isdecimal, cells))]
+    sure = mark or next(filter(None, shown.values()), None)
+    floats = [i for i in columns if sure and (shown[i] == sure or i in whole)]
+    types = {i: "category" for i, name in enumerate(names) if name in words}
+    return types | dict.fromkeys(floats, "float64"), sure or "."
+
+
+def read_delimited(
+    name: str,
+    data: bytes,
+    *,
+    sep: str | None,
+    decimal: str | None,
+    header_row: int | None,
+    named: Collection[str],
+    kinds: Kinds,
+) -> tuple[pd.DataFrame, Origin, list[str], str, str | None]:
+    """Return the cells, their origin, notes, the separator, and any decimal mark seen."""
+    if declared := _DECLARED.match(data):
+        sep, data = sep or declared[1].decode(errors="replace"), data[declared.end() - 1 :]
+    sep = {"tab": "\t", r"\t": "\t"}.get(sep or "", sep) or _separator(
+        name, data, named, header_row
+    )
+    if len(sep) != 1 or not sep.isascii() or sep in '"\n':
+        raise ValueError(f"sep is {sep!r}; give one character, such as ';', or 'tab'.")
+    rows = list(islice(_records(name, data, sep), max(SEARCHED, header_row or 0) + _SAMPLED))
+    at = find_header(rows[:-_SAMPLED] if len(rows) > 299 else rows, named, header_row)
+    if at is None:
+        where = "The file" if header_row is None else f"Line {header_row}"
+        raise DataError(f"{name}: {where} is empty. A log needs a header and a row per event.")
+    header, sample = list(rows[at][1]), rows[at + 1 :]
+    if any(filled(cells[len(header) :]) for _, cells in sample):
+        raise _malformed(
+            name, (row for row in sample if filled(row[1][len(header) :])), rows[at], sep
+        )
+    width = max(len(cells) for _, cells in rows[at:])
+    types, mark = _types(header, sample, kinds, decimal)
+    body = io.BytesIO(data)
+    start = sum(map(len, islice(body, sample[0][0] - 1))) if sample else len(data)
+    try:
+        frame = _parse(body, start, width, types, sep, mark)
+    except pd.errors.ParserError as error:
+        raise _malformed(name, _records(name, data, sep), rows[at], sep) from error
+    if frame.iloc[:, len(header) :].notna().any(axis=None):
+        raise _malformed(name, _records(name, data, sep), rows[at], sep)
+    frame, kept = tidy(frame, header)
+
+    def line_of(row: int) -> int:
+        if b'"' not in data:
+            return sample[0][0] + int(kept[row])
+        return next(islice(_records(name, data, sep), at + 1 + int(kept[row]), None))[0]
+
+    notes = [f"separated by {_SEPARATORS.get(sep, repr(sep))}"] * (len(header) > 1)
+    notes += note_titles(name, rows, at, header_row is not None)
+    return frame, Origin(name, line_of), notes, sep, mark if "float64" in types.values() else None
+
+
+def _parse(
+    body: io.BytesIO, start: int, width: int, types: dict[int, str], sep: str, mark: str
+) -> pd.DataFrame:
+    def read(chosen: dict[int, str]) -> pd.DataFrame:
+        body.seek(start)
+        return pd.read_csv(
+            body,
+            sep=sep,
+            decimal=mark if mark != sep else ".",
+            names=range(width),
+            header=None,
+            dtype={i: chosen.get(i, "object") for i in range(width)},
+            keep_default_na=False,
+            na_values=[""],
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,  # in chunks, a row that is too long can pass unseen
+            **_EXACT,
+        )
+
+    try:
+        return read(types if mark != sep else {})
+    except pd.errors.EmptyDataError:
+        return pd.DataFrame(columns=range(width))
+    except ValueError:
+        return read({})  # some cell is not a plain number: as text, it can be explained

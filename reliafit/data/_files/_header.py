@@ -1,0 +1,76 @@
+"""Finds the row that names the columns, and cuts the table below it."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reliafit._arrays import Ints
+from reliafit.data._labels import as_text, label_text, listing
+from reliafit.data._numbers import parse_numbers
+from reliafit.data._roles import ROLES, suits
+from reliafit.data._table import warn
+
+SEARCHED = 100  # rows in which the header is looked for
+
+Row = tuple[int, Sequence[Any]]  # a line's number, and its cells
+
+
+def filled(cells: Sequence[Any]) -> list[str]:
+    """Return the text of the cells that are not blank."""
+    return [text for cell in cells if (text := label_text(cell))]
+
+
+def _n_numbers(texts: list[str]) -> int:
+    return int(np.isfinite(parse_numbers(np.array(texts, dtype=object), ".")[0]).sum())
+
+
+def header_score(cells: Sequence[Any], named: Collection[str]) -> tuple[int, bool, int]:
+    """Return how much a row looks like the header, given the columns that the user named."""
+    texts = filled(cells)
+    known = sum(any(suits(text, role) for text in texts) for role in ROLES)
+    known += 2 * sum(text.casefold() in named for text in texts)
+    return known, bool(texts) and not _n_numbers(texts), len(texts)
+
+
+def find_header(rows: list[Row], named: Collection[str], line: int | None) -> int | None:
+    """Return the position of the header among a file's first rows; None if they are blank."""
+    usable = [i for i, row in enumerate(rows) if filled(row[1]) and line in (None, row[0])]
+    return max(usable, key=lambda i: header_score(rows[i][1], named), default=None)
+
+
+def note_titles(name: str, rows: list[Row], header: int, stated: bool) -> list[str]:
+    """Say which rows above the header are left out, and warn of those that look like data."""
+    titles = [(line, filled(cells)) for line, cells in rows[:header] if filled(cells)]
+    width = len(filled(rows[header][1]))
+    doubtful = [line for line, texts in titles if len(texts) >= width and _n_numbers(texts)]
+    if doubtful and not stated:
+        warn(
+            f"{name}: line {listing(doubtful)} looks like data, but is above the header on line "
+            f"{rows[header][0]} and was left out. Move it, or set header_row=."
+        )
+    return [f"the header is on line {rows[header][0]}, below a title"] if titles else []
+
+
+def tidy(frame: pd.DataFrame, header: Sequence[Any]) -> tuple[pd.DataFrame, Ints]:
+    """Name the columns and drop blank rows and columns. Also return the rows that were kept."""
+    names = [label_text(cell) for cell in header] + [""] * (frame.shape[1] - len(header))
+    columns = [i for i, name in enumerate(names) if name or _has_content(frame[i]).any()]
+    rows = np.arange(len(frame))
+    blank = rows
+    # Cheapest first: a column of floats settles nearly every row.
+    for i in sorted(columns, key=lambda i: frame[i].dtype.kind != "f"):
+        blank = blank[~_has_content(frame[i] if blank is rows else frame[i].iloc[blank])]
+    frame = frame[columns].set_axis([names[i] or f"column {i + 1}" for i in columns], axis=1)
+    if len(blank):
+        rows = np.delete(rows, blank)
+        frame = frame.iloc[rows].reset_index(drop=True)
+    return frame, rows
+
+
+def _has_content(cells: pd.Series) -> np.ndarray:
+    if cells.dtype.kind == "f":
+        return cells.notna().to_numpy()
+    codes, distinct = pd.factorize(cells)
+    return np.append(as_text(np.asarray(distinct, dtype=object)) != "", False)[codes]

@@ -1,0 +1,92 @@
+"""Reads numbers that are written with a local decimal mark and thousands separators."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from reliafit._arrays import Floats
+
+MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None")
+_OTHER = {".": ",", ",": "."}
+_SPACES = " '\u00a0\u202f\u2009\u2019"
+_CURRENCY = "$\u20ac\u00a3\u00a5"
+
+
+def _pattern(mark: str) -> re.Pattern[str]:
+    point, group = re.escape(mark), f"[{_OTHER[mark]}{_SPACES}]"
+    grouped = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    digits = rf"(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+"
+    return re.compile(rf"[-+]?(?:(?:{digits})(?:e[-+]?\d+)?|inf|infinity)", re.I | re.A)
+
+
+_WRITTEN = {mark: _pattern(mark) for mark in _OTHER}
+_TO_PLAIN = {
+    mark: str.maketrans({mark: "."} | dict.fromkeys(other + _SPACES))
+    for mark, other in _OTHER.items()
+}
+
+
+def _bare(cell: str) -> str:
+    return cell.strip().strip(_CURRENCY).strip().replace("\u2212", "-")
+
+
+def _texts(cells: NDArray[Any]) -> list[str]:
+    return [_bare(cell) for cell in cells if isinstance(cell, str)]
+
+
+def evident_mark(cells: NDArray[Any]) -> str | None:
+    """Return the decimal mark that the first telling cell shows, if there is one."""
+    for text in _texts(cells):
+        fitting = [mark for mark, pattern in _WRITTEN.items() if pattern.fullmatch(text)]
+        if len(fitting) == 1:
+            return fitting[0]
+    return None
+
+
+def ambiguous(cells: NDArray[Any]) -> list[str]:
+    """Return the cells, such as 1,234, whose value depends on the decimal mark."""
+    return [
+        text
+        for text in _texts(cells)
+        if ("." in text or "," in text) and all(p.fullmatch(text) for p in _WRITTEN.values())
+    ]
+
+
+def mark_by_padding(cells: NDArray[Any]) -> str | None:
+    """Return the mark that 850 beside 1,200 implies: decimals are padded in all cells or none."""
+    marked = ambiguous(cells)
+    separators = {text[-4] for text in marked}
+    whole = [text for text in _texts(cells) if text.isdecimal() and text != "0"]
+    padded = any(text.endswith("0") for text in marked)
+    if padded and whole and max(map(len, whole)) <= 3 and len(separators) == 1:
+        return _OTHER.get(separators.pop())
+    return None
+
+
+def parse_numbers(cells: NDArray[Any], mark: str) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return the cells' values, NaN where missing, and which of them are not numbers."""
+    values, bad = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    written, to_plain = _WRITTEN[mark].fullmatch, _TO_PLAIN[mark]
+    for i, cell in enumerate(cells):
+        if isinstance(cell, str):
+            if written(cell) or written(cell := _bare(cell)):
+                values[i] = float(cell.translate(to_plain))
+            else:
+                bad[i] = cell not in MISSING
+        elif not pd.isna(cell):
+            try:
+                values[i] = float(cell)
+            except (TypeError, ValueError):
+                bad[i] = True
+    return values, bad
+
+
+def all_numbers(cells: NDArray[Any]) -> bool:
+    """Whether the cells are numbers or missing, all with one decimal mark."""
+    return any(
+        not parse_numbers(cells[:20], mark)[1].any() and not parse_numbers(cells, mark)[1].any()
+        for mark in _OTHER
+    )
