@@ -15,6 +15,7 @@ from reliafit.models import (
     PLPFrailtyDPM,
     PowerLawProcess,
     VirtualAgeCoxModel,
+    load_model,
 )
 from reliafit.planning import forecast, optimize_pm
 from reliafit.report import analyze
@@ -41,6 +42,7 @@ __all__ = [
     "exceptions",
     "forecast",
     "goodness_of_fit",
+    "load_model",
     "optimize_pm",
     "policies",
     "read_histories",

@@ -59,8 +59,7 @@ class Fitting(Results):
             )
         self._check_fleet(fleet)
 
-        rows = observed_rows(fleet) if columns else fleet.X
-        self._space = self._parameters(fleet.typical_age()) + _coefficients(columns, rows)
+        rows = self._set_space_for(fleet)
         fixed = _checked(getattr(self, "fixed", None) or {}, self._space, "fixed")
         given = [column for column in columns if f"coef_{column}" in fixed]
         redundant = coef_names(tuple(redundant_columns(rows, columns, skip=given)))
@@ -116,7 +115,7 @@ class Fitting(Results):
         columns = tuple(name[5:] for name in params if str(name).startswith("coef_"))
         timed = model._timed_covariates()
         wanted = tuple(dict.fromkeys(columns + (timed or ())))
-        model._space = model._parameters(1.0) + _coefficients(wanted, np.zeros((1, len(wanted))))
+        model._set_space(1.0, wanted, np.zeros((1, len(wanted))))
         values = _checked(params, model._space, "params")
         if missing := [each.name for each in model._space if each.name not in values]:
             raise ValueError(f"params lacks {listing(missing)}. Give a value for each.")
@@ -125,6 +124,15 @@ class Fitting(Results):
         ordered = {each.name: values[each.name] for each in model._space}
         model._publish(Estimate(ordered, np.zeros((len(values),) * 2), math.nan, n_iter=0))
         return model
+
+    def _set_space(self, unit: float, columns: tuple[str, ...], rows: Floats) -> None:
+        self._space = self._parameters(unit) + _coefficients(columns, rows)
+
+    def _set_space_for(self, fleet: Fleet) -> Floats:
+        """List the parameters for training data, and return its rows of covariates."""
+        rows = observed_rows(fleet) if fleet.all_columns else fleet.X
+        self._set_space(fleet.typical_age(), fleet.all_columns, rows)
+        return rows
 
     def _forget(self) -> None:
         """Drop an earlier fit, so that a failed one does not leave half of each."""

@@ -4,9 +4,10 @@ from typing import Any, ClassVar
 
 from reliafit.base._intervals import Intervals
 from reliafit.base._observing import Observing
+from reliafit.base._saving import Saving
 
 
-class RecurrentEventModel(Observing, Intervals):
+class RecurrentEventModel(Observing, Intervals, Saving):
     """A model of the failures of repairable systems, as a scikit-learn estimator.
 
     One sample is one system. ``y`` holds the `Histories`, and ``X`` static covariates, which

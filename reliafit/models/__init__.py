@@ -1,5 +1,6 @@
 """The model families."""
 
+from reliafit.models._loading import load_model
 from reliafit.models.improvement import ImprovementFactorRegressor
 from reliafit.models.masked import MaskedSRP, MaskedSRPWeibull
 from reliafit.models.power_law import PLPFrailtyDPM, PowerLawProcess
@@ -12,4 +13,5 @@ __all__ = [
     "PLPFrailtyDPM",
     "PowerLawProcess",
     "VirtualAgeCoxModel",
+    "load_model",
 ]

@@ -1,0 +1,58 @@
+"""Reads saved models."""
+
+import os
+
+from reliafit.base import RecurrentEventModel
+from reliafit.base._archive import MALFORMED, MAX_BYTES, damaged, read_archive
+from reliafit.exceptions import DataError
+from reliafit.models.improvement import ImprovementFactorRegressor
+from reliafit.models.masked import MaskedSRP, MaskedSRPWeibull
+from reliafit.models.power_law import PLPFrailtyDPM, PowerLawProcess
+from reliafit.models.virtual_age import VirtualAgeCoxModel
+
+_MODELS = (
+    ImprovementFactorRegressor,
+    MaskedSRP,
+    MaskedSRPWeibull,
+    PLPFrailtyDPM,
+    PowerLawProcess,
+    VirtualAgeCoxModel,
+)
+
+
+def load_model(
+    path: str | os.PathLike[str],
+    *,
+    model_class: type[RecurrentEventModel] | None = None,
+    max_bytes: int = MAX_BYTES,
+) -> RecurrentEventModel:
+    """Read a model that ``save`` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    model_class : type, optional
+        The class, if the model is one of your own: a file never causes an import.
+    max_bytes : int, default=2**32
+        The most that the file may unpack to.
+
+    Returns
+    -------
+    model
+        It gives the same scores, predictions and seeded samples as the one that was saved.
+
+    Raises
+    ------
+    DataError
+        If the file is damaged, of another kind, or from a newer release.
+    """
+    contents = read_archive(path, max_bytes)
+    known = {cls.__name__: cls for cls in (_MODELS if model_class is None else [model_class])}
+    name = str(contents.get("class"))
+    if name not in known:
+        raise DataError(f"{path} holds a model of class {name!r}. Pass that class as model_class=.")
+    try:
+        return known[name]._restored(contents)
+    except MALFORMED as error:
+        raise damaged(path, error) from None
