@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from manual import examples
 
 import reliafit
 from reliafit import Histories
@@ -23,6 +24,15 @@ ESTIMATORS = [
     for _, member in inspect.getmembers(reliafit, inspect.isclass)
     if issubclass(member, RecurrentEventModel) and member is not RecurrentEventModel
 ]
+
+
+def _model_from_the_manual():
+    exec(examples("docs/own-model.md")[0], globals())
+    return globals()["DamageModel"]
+
+
+DamageModel = _model_from_the_manual()
+WITH_OWN_MODEL = [*ESTIMATORS, DamageModel]
 
 
 def quick_settings(cls):
@@ -88,6 +98,9 @@ class NumericTarget:
     def score_samples(self, X, y=None):
         y = np.zeros(_n_rows(X)) if y is None else y
         return super().score_samples(X, _histories_from_numbers(y))
+
+    def predict(self, X):
+        return super().predict(X, n_paths=32)
 
     def transform(self, X):
         return super().transform(X, histories=_histories_from_numbers(np.zeros(_n_rows(X))))

@@ -5,7 +5,14 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from contract_support import ESTIMATORS, build, fleet, quick_settings, with_numeric_target
+from contract_support import (
+    ESTIMATORS,
+    WITH_OWN_MODEL,
+    build,
+    fleet,
+    quick_settings,
+    with_numeric_target,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn import config_context
@@ -31,7 +38,7 @@ FEATURES = ["n_failures", "expected_failures", "martingale_residual", "intensity
 X, Y = fleet()
 
 
-@pytest.fixture(scope="module", params=ESTIMATORS, ids=lambda cls: cls.__name__)
+@pytest.fixture(scope="module", params=WITH_OWN_MODEL, ids=lambda cls: cls.__name__)
 def cls(request):
     return request.param
 

@@ -1,6 +1,9 @@
 """The estimator contract, written once for all models."""
 
+from reliafit._parameter import Parameter
 from reliafit.base._inputs import split_inputs
+from reliafit.base._intensity_model import IntensityModel
 from reliafit.base._model import RecurrentEventModel
+from reliafit.base._past import Past
 
-__all__ = ["RecurrentEventModel", "split_inputs"]
+__all__ = ["IntensityModel", "Parameter", "Past", "RecurrentEventModel", "split_inputs"]

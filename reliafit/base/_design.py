@@ -93,7 +93,7 @@ class Design:
                 out.offsets[done + 1], done = out.offsets[done], done + 1
                 continue
             if out.counters[STATUS] != FULL:
-                raise self._error(done // request.n_paths, out)
+                raise self.error(done // request.n_paths, out.counters[STATUS] == ENDLESS)
             # Each path has its own stream, so the one that was cut off replays identically.
             room = int(room * min(max(1.2 * n_paths / (done + 1), 1.5), 8.0))
             grown = {name: _grown(getattr(out, name), room) for name in ("time", "kind", "cause")}
@@ -118,9 +118,10 @@ class Design:
             )
         return past.replace(merged, end=end, failure_stopped=failure_stopped, causes=causes)
 
-    def _error(self, system: int, out: Output) -> SimulationError:
+    def error(self, system: int, endless: bool) -> SimulationError:
+        """Return the error for a path that never ends, or else explodes."""
         name = quote(self.past.histories.ids[system])
-        if out.counters[STATUS] == ENDLESS:
+        if endless:
             return SimulationError(
                 f"System {name} never reaches its number of failures: under these parameters a "
                 "system may stop failing for good. Give end= as well."

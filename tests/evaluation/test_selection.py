@@ -1,5 +1,4 @@
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from reliafit import Histories, ModelSelector, VirtualAgeCoxModel
+from reliafit._warnings import warn
 from reliafit.evaluation._candidates import default_candidates
 from reliafit.evaluation._folds import make_folds
 from reliafit.evaluation._unwrap import unwrap
@@ -31,7 +31,7 @@ PAIR = {"constant": CONSTANT, "renewal": RENEWAL}
 
 class Doubtful(VirtualAgeCoxModel):
     def fit(self, X, y=None):
-        warnings.warn(f"doubt about {self.repair}", FitWarning, stacklevel=2)
+        warn(f"doubt about {self.repair}", FitWarning)
         return super().fit(X, y)
 
 
