@@ -74,7 +74,11 @@ def parse_paths(
     times = (
         _microseconds(table, time_column, calendar, dayfirst) if dated else table.ages(time_column)
     )
-    paths = table_paths(table, times, names)
+    try:
+        paths = table_paths(table, times, names)
+    except DataError as error:
+        hint = " To use only some columns, list them in columns=." * (len(names) > 1)
+        raise DataError(f"{error}{hint}") from None
 
     # An absent system takes an empty group, added after the others.
     source[source < 0] = len(table.ids)

@@ -1,5 +1,6 @@
 """Labels (ids, causes, PM kinds): their text, their natural order and their codes."""
 
+import unicodedata
 from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any
@@ -107,6 +108,17 @@ def encode(
         merged, labels = pd.factorize(text)
     order = natural_order(labels)
     return np.append(np.argsort(order), -1)[np.append(merged, -1)][codes], labels[order]
+
+
+def lookalikes(labels: NDArray[Any]) -> list[str]:
+    """Return the labels that differ from another only in case, spacing or encoding of letters."""
+    if labels.dtype != object:
+        return []
+    folded = " ".join(unicodedata.normalize("NFKC", "\0".join(labels)).casefold().split())
+    keys = folded.split("\0")
+    if len(keys) != len(labels) or len(set(keys)) == len(keys):
+        return []
+    return list(labels[pd.Index(keys).duplicated(keep=False)])
 
 
 def match(ids: NDArray[Any], distinct: NDArray[Any]) -> Ints:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from reliafit import _warnings
 from reliafit._arrays import Flags, Floats, Ints
-from reliafit.data._labels import encode, listing, quote
+from reliafit.data._labels import encode, listing, lookalikes, quote
 from reliafit.data._roles import candidates
 from reliafit.exceptions import DataError, DataWarning
 
@@ -123,6 +123,15 @@ class Table:
 
     def labels(self, cells: pd.Series, *, keep_integers: bool = False) -> tuple[Ints, NDArray[Any]]:
         """Return the codes and the labels for cells that hold ids, causes or kinds."""
+        codes, labels = self._encode(cells, keep_integers)
+        if alike := lookalikes(labels):
+            warn(
+                f"{self.prefix}In column {quote(cells.name)}, {listing(alike)} differ only in "
+                "case, spacing or the encoding of a letter, and were kept apart. Make them agree."
+            )
+        return codes, labels
+
+    def _encode(self, cells: pd.Series, keep_integers: bool) -> tuple[Ints, NDArray[Any]]:
         return encode(cells, keep_integers=keep_integers)
 
     def extra(self, column: Hashable) -> pd.Series:

@@ -74,6 +74,7 @@ def test_nullable_and_categorical_columns_give_the_same(log):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*differ only in case")
 def test_natural_order_matches_a_plain_sort():
     def key(label):
         return re.sub(r"[0-9]+", lambda number: number[0].zfill(20), label), label

@@ -8,7 +8,7 @@ import pytest
 
 from reliafit.data import Histories, read_histories
 from reliafit.datasets import load_cgd, load_valve_seats
-from reliafit.exceptions import DataError
+from reliafit.exceptions import DataError, DataWarning
 
 HEADER = "system,time,event\n"
 LOG = "system,time,event,load\nä,1.5,failure,2\nä,4,end,2\nb,3,end,5\n"
@@ -28,6 +28,12 @@ def test_labels_stay_text(read):
     h = read("system,time,cause\n7,1,1.10\n007,2,1.1\nNA,3,NA\n")
     assert h.ids.tolist() == ["007", "7", "NA"]
     assert h.causes == ("1.1", "1.10", "NA")
+
+
+@pytest.mark.parametrize("twin", ["pümp a", "Pümp\u00a0A", "Pümp  A", "Pu\u0308mp A"])
+def test_labels_that_look_alike_warn(read, twin):
+    with pytest.warns(DataWarning, match="'system', .*kept apart"):
+        assert len(read(f"system,time\nPümp A,1\n{twin},2\n")) == 2
 
 
 def test_attributes_get_their_types(read):
@@ -76,7 +82,10 @@ def test_the_same_log_saved_differently(read, content):
 
 def test_code_pages(read):
     russian = LOG.replace("ä", "Двигатель пятый")
-    assert read(russian.encode("cp1251")) == read(russian)
+    with pytest.warns(DataWarning, match="taken for cp1251.*encoding="):
+        assert read(russian.encode("cp1251")) == read(russian)
+    with pytest.raises(DataError, match="line 5: the text is not valid utf-8"):
+        read(russian.encode() + b"\xe4,1,end,2\n")
     czech = LOG.replace("ä", "č")
     assert read(czech.encode("cp1250"), encoding="cp1250") == read(czech)
 

@@ -28,7 +28,7 @@ class FileTable(Table):
         super().__init__(frame.rename(columns=lambda name: unguarded(str(name))), origin)
         self._sep, self._mark, self._stated = sep, mark, stated
 
-    def labels(self, cells: pd.Series, *, keep_integers: bool = False) -> tuple[Ints, NDArray[Any]]:
+    def _encode(self, cells: pd.Series, keep_integers: bool) -> tuple[Ints, NDArray[Any]]:
         return encode(cells, clean=unguarded)
 
     def numbers(self, column: Hashable) -> Floats:

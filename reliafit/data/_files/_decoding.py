@@ -5,6 +5,8 @@ import re
 
 import charset_normalizer
 
+from reliafit.data._labels import quote
+from reliafit.data._table import warn
 from reliafit.exceptions import DataError
 
 _MARKS = {
@@ -20,8 +22,8 @@ _SAMPLE = 2**16
 _DOUBT = 0.1  # charset-normalizer's measure of garbling, from 0 to 1
 
 
-def _guess(data: bytes) -> str:
-    if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
+def _guess(name: str, data: bytes) -> str:
+    if marked := next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None):
         return marked
     even, odd = data[:_SAMPLE:2].count(0), data[1:_SAMPLE:2].count(0)
     if max(even, odd) > len(data[:_SAMPLE]) / 8:
@@ -29,18 +31,25 @@ def _guess(data: bytes) -> str:
     try:
         data.decode()
     except UnicodeDecodeError as error:
-        return _code_page(data[max(error.start - 100, 0) :][:_SAMPLE])
+        letters = re.sub(r"[\x00-\x7f]+", "", data.decode(errors="replace"))
+        if letters.count("\ufffd") > len(letters) / 4:  # otherwise it is UTF-8 with a stray byte
+            return _code_page(name, data[max(error.start - 100, 0) :][:_SAMPLE])
     return "utf-8"
 
 
-def _code_page(sample: bytes) -> str:
+def _code_page(name: str, sample: bytes) -> str:
     words = b" ".join(dict.fromkeys(re.findall(rb"[^\x00-\x3f]*[\x80-\xff][^\x00-\x3f]*", sample)))
     # Letters in a script other than Latin come in runs; accents come singly.
     if not re.search(rb"[\x80-\xff]{3}", words):
         return "cp1250" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", words) else "cp1252"
     found = charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES)
     best = found.best()
-    return "cp1252" if best is None or best.chaos > _DOUBT else best.encoding
+    encoding = "cp1252" if best is None or best.chaos > _DOUBT else best.encoding
+    warn(
+        f"{name}: The text is not UTF-8, and was taken for {encoding}, which gives "
+        f"{quote(words.decode(encoding, 'replace'))}. If that is wrong, set encoding=."
+    )
+    return encoding
 
 
 def as_utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, str]:
@@ -48,7 +57,7 @@ def as_utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, str]:
     if encoding is None and data.isascii() and b"\0" not in data:
         encoding = "utf-8"
     else:
-        encoding = encoding or _guess(data)
+        encoding = encoding or _guess(name, data)
         if b"\0" in data and not re.search("16|32", encoding):
             raise DataError(f"{name}: {_NOT_TEXT}")
         try:

@@ -32,6 +32,8 @@ from reliafit.models.masked._surface import Surface
 
 _MOST_STATES = 2**23
 
+_MOST_SOCKETS = 10**15
+
 
 class MaskedSRP(ComponentLife):
     """The life of a component, when the log does not say which of several was replaced.
@@ -172,7 +174,10 @@ class MaskedSRP(ComponentLife):
     def _check_settings(self) -> None:
         super()._check_settings()
         if not isinstance(self.n_sockets, str):
-            whole_number(self.n_sockets, "n_sockets")
+            if whole_number(self.n_sockets, "n_sockets") > _MOST_SOCKETS:
+                raise ValueError(
+                    "n_sockets is over 1e15. So many act as a PowerLawProcess: use it."
+                )
         one_of(self.method, "method", ("ml", "em", "bayes"))
         one_of(self.socket_sampler, "socket_sampler", ("conditional", "sequential"))
         if self.socket_sampler == "sequential" and self.method != "em":
