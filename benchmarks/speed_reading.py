@@ -1,7 +1,6 @@
 """Time `read_histories` beside `pandas.read_csv`, on a million rows and on ten million.
 
-Run ``python benchmarks/reading_speed.py``. Memory is the rise of the peak of a new process. The
-exit status is 1 if a target is missed.
+Memory is the rise of the peak of a new process.
 """
 
 import sys
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _measure import describe_machine, in_new_process, median_seconds, peak_mb, print_table
+from _measure import in_new_process, median_seconds, peak_mb, print_table
 
 from reliafit import read_histories
 
@@ -46,7 +45,6 @@ def measure(path: Path, repeats: int) -> dict[str, float]:
 
 def main() -> int:
     """Print the table and return the exit status."""
-    print(describe_machine("pandas"))
     rows = {}
     with tempfile.TemporaryDirectory() as folder:
         for n_rows, repeats in (10**6, 9), (10**7, 3):

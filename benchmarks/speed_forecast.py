@@ -1,12 +1,9 @@
-"""Time a forecast of 10,000 systems on 1,000 paths beside the simulator, and take its memory.
-
-Run ``python benchmarks/forecast_speed.py``. The exit status is 1 if a target is missed.
-"""
+"""Time a forecast of 10,000 systems on 1,000 paths beside the simulator, and take its memory."""
 
 import sys
 
 import pandas as pd
-from _measure import describe_machine, median_seconds, peak_mb, print_table
+from _measure import median_seconds, peak_mb, print_table
 
 from reliafit import VirtualAgeCoxModel, forecast
 from reliafit.datasets import make_virtual_age
@@ -16,7 +13,6 @@ N_SYSTEMS, N_PATHS, HORIZON = 10_000, 1000, 10.0
 
 def main() -> int:
     """Print the table and return the exit status."""
-    print(describe_machine())
     y = make_virtual_age(N_SYSTEMS, 20, covariate=None, rho=0.5, random_state=0)
     model = VirtualAgeCoxModel().fit(y)
     forecast(model, y[:10], horizon=HORIZON)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from _measure import describe_machine, print_table
+from _measure import median_seconds, print_table
 from scipy import optimize, special
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
@@ -59,23 +59,11 @@ def plain_fit(y: Histories) -> tuple[np.ndarray, np.ndarray]:
     return params, slopes * np.sqrt(np.linalg.inv(hessian).diagonal())
 
 
-def cpu_seconds(call: Callable[[], object], repeats: int) -> float:
-    """Return the median CPU time of a call."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        call()
-        seconds.append(time.process_time() - start)
-    return statistics.median(seconds)
-
-
 def beside_plain(seed: int) -> dict[str, float]:
     """Time both fits on a fleet of 100 machines, and compare their results."""
     y = make_improvement_factor(100, INTERVAL, random_state=seed)
-    ours = cpu_seconds(lambda: ImprovementFactorRegressor().fit(y), 3)
-    start = time.process_time()
-    params, errors = plain_fit(y)
-    plain = time.process_time() - start
+    ours = median_seconds(lambda: ImprovementFactorRegressor().fit(y), 3)[0]
+    plain, (params, errors) = median_seconds(lambda: plain_fit(y), 1)
     model = ImprovementFactorRegressor().fit(y)
     return {
         "reliafit_s": ours,
@@ -93,21 +81,21 @@ def by_length(n_pms: int) -> dict[str, float]:
         {"scale": 1.2, "shape": 2.2, **laws}, after_failure="minimal"
     )
     y = model.sample(n_systems=20, end=0.4 * n_pms + 0.2, plan=Periodic(0.4), random_state=0)
-    seconds = cpu_seconds(partial(model.score, y), 3)
+    seconds = median_seconds(partial(model.score, y), 3)[0]
     return {"maintenances": n_pms, "seconds": seconds, "us_each": 1e6 * seconds / (20 * n_pms)}
 
 
 def main() -> int:
     """Print the timings; return 1 if a target is missed."""
     warnings.simplefilter("ignore")
-    print(describe_machine("scipy"), end="\n\n")
     ImprovementFactorRegressor().fit(make_improvement_factor(random_state=99))
     fits = pd.DataFrame([beside_plain(seed) for seed in range(7)])
     print_table(fits.agg(["min", "median", "max"]).reset_index(names="over 7 fleets"))
     lengths = pd.DataFrame([by_length(n) for n in (25, 50, 100, 200)])
     print_table(lengths)
     linear = lengths["us_each"].iloc[-1] < 1.5 * lengths["us_each"].iloc[0]
-    return int(fits["speed_up"].median() < TARGET or not linear)
+    agree = fits["gap_in_stderr"].max() < 0.5
+    return int(fits["speed_up"].median() < TARGET or not linear or not agree)
 
 
 if __name__ == "__main__":

@@ -1,19 +1,12 @@
-"""Time masked Weibull fits, and measure their memory and their growth with the fleet.
-
-Run ``python benchmarks/masked_speed.py``. The exit status is 1 if a target is missed. The cylinder
-data is read from the folder named by ``RELIAFIT_REFERENCE_DATA``, and skipped without it.
-"""
+"""Time masked Weibull fits, and measure their memory and their growth with the fleet."""
 
 import math
-import os
-import resource
 import sys
-from pathlib import Path
 
 import pandas as pd
-from _measure import describe_machine, median_seconds, print_table
+from _measure import median_seconds, peak_mb, print_table, reference_file
 
-from reliafit import Histories, MaskedSRPWeibull
+from reliafit import Histories, MaskedSRPWeibull, read_histories
 from reliafit.datasets import make_masked
 
 # Systems, sockets, mean end of observation, and the seconds allowed.
@@ -42,23 +35,18 @@ def time_fit(name: str, histories: Histories, n_sockets: int, target: float) -> 
 
 def main() -> int:
     """Print the tables and return the exit status."""
-    print(describe_machine())
     rows = [
         time_fit(f"end {end}", make_masked(n, m, end, random_state=0), m, target)
         for n, m, end, target in DESIGNS
     ]
-    if folder := os.environ.get("RELIAFIT_REFERENCE_DATA"):
-        frame = pd.read_csv(Path(folder) / "real" / "cylinder_occasions.csv")
-        rows.append(time_fit("cylinders", Histories.from_frame(frame), 16, 0.05))
-    else:
-        print("Cylinders skipped: RELIAFIT_REFERENCE_DATA is not set.")
+    rows.append(
+        time_fit("cylinders", read_histories(reference_file("cylinder_occasions")), 16, 0.05)
+    )
     speed = pd.DataFrame(rows)
     print_table(speed)
     growth = speed["seconds"][1] / speed["seconds"][0]
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
-    print_table(pd.DataFrame([{"time_for_4x_systems": growth, "peak_mb": peak_mb}]))
-    return int(not (speed["met"].all() and growth < GROWTH_LIMIT and peak_mb < MEMORY_LIMIT_MB))
+    print_table(pd.DataFrame([{"time_for_4x_systems": growth, "peak_mb": peak_mb()}]))
+    return int(not (speed["met"].all() and growth < GROWTH_LIMIT and peak_mb() < MEMORY_LIMIT_MB))
 
 
 if __name__ == "__main__":
