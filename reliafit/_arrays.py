@@ -37,4 +37,4 @@ def take_groups(offsets: Ints, groups: Ints) -> tuple[Ints, Ints]:
 
 def keep_rows(offsets: Ints, keep: Flags) -> Ints:
     """Return the offsets that remain when only the flagged rows are kept."""
-    return frozen(offsets_from_counts(keep)[offsets], np.int64)
+    return frozen(keep.nonzero()[0].searchsorted(offsets), np.int64)

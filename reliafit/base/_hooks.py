@@ -110,8 +110,9 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
     def _learn_structure(self, histories: Histories) -> None:
         """Decide from the training data which parameters there are."""
         self.causes_ = ()
-        present = np.bincount(histories.events.kind + 1, minlength=len(histories.pm_kinds) + 1)
-        self.pm_kinds_ = tuple(k for k, n in zip(histories.pm_kinds, present[1:], strict=True) if n)
+        kind = histories.events.kind
+        present = np.bincount(kind[kind != FAILURE], minlength=len(histories.pm_kinds))
+        self.pm_kinds_ = tuple(k for k, n in zip(histories.pm_kinds, present, strict=True) if n)
 
     def _assume_structure(self, names: Sequence[str]) -> None:
         """Decide the same from the names given to `from_params`."""

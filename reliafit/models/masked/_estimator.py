@@ -31,7 +31,6 @@ from reliafit.models.masked._sockets import sockets_of
 from reliafit.models.masked._surface import Surface
 
 _MOST_STATES = 2**23
-
 _MOST_SOCKETS = 10**15
 
 
@@ -173,11 +172,9 @@ class MaskedSRP(ComponentLife):
 
     def _check_settings(self) -> None:
         super()._check_settings()
-        if not isinstance(self.n_sockets, str):
-            if whole_number(self.n_sockets, "n_sockets") > _MOST_SOCKETS:
-                raise ValueError(
-                    "n_sockets is over 1e15. So many act as a PowerLawProcess: use it."
-                )
+        named = isinstance(self.n_sockets, str)
+        if not named and whole_number(self.n_sockets, "n_sockets") > _MOST_SOCKETS:
+            raise ValueError("n_sockets is over 1e15. So many act as a PowerLawProcess: use it.")
         one_of(self.method, "method", ("ml", "em", "bayes"))
         one_of(self.socket_sampler, "socket_sampler", ("conditional", "sequential"))
         if self.socket_sampler == "sequential" and self.method != "em":
@@ -216,7 +213,9 @@ class MaskedSRP(ComponentLife):
         counts = pd.to_numeric(attributes[self.n_sockets], errors="coerce").to_numpy(
             float, na_value=np.nan
         )
-        if (bad := ~((counts >= 1) & (counts < 2**53) & (counts == np.floor(counts)))).any():
+        if (
+            bad := ~((counts >= 1) & (counts <= _MOST_SOCKETS) & (counts == np.floor(counts)))
+        ).any():
             raise DataError(
                 f"{self.n_sockets!r} is not a whole number from 1 for system "
                 f"{listing(histories.ids[bad])}. Give the number of its components."

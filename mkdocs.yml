@@ -1,0 +1,52 @@
+site_name: reliafit
+site_dir: build/manual
+strict: true
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - Start:
+      - index.md
+      - tutorial.md
+      - which-model.md
+      - command-line.md
+  - Data:
+      - data.md
+      - files.md
+  - Models:
+      - estimators.md
+      - virtual-age.md
+      - power-law.md
+      - masked.md
+      - improvement.md
+      - own-model.md
+      - conventions.md
+      - saving.md
+  - Tools:
+      - descriptive.md
+      - scikit-learn.md
+      - selection.md
+      - goodness-of-fit.md
+      - forecasts.md
+      - cluster.md
+  - Reference:
+      - validation.md
+      - performance.md
+      - api.md
+      - contributing.md
