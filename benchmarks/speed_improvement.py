@@ -1,10 +1,7 @@
 """Speed of an improvement factor fit, beside plain numpy and scipy, and by length of record."""
 
-import statistics
 import sys
-import time
 import warnings
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np

@@ -8,7 +8,9 @@ import sys
 import pytest
 from manual import ROOT, examples
 
-PAGES = [str(path.relative_to(ROOT)) for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]]
+PAGES = [
+    str(path.relative_to(ROOT)) for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+]
 
 
 @pytest.mark.slow
