@@ -4,6 +4,7 @@ Run ``python benchmarks/improvement_paper.py``. One seed gives every method the 
 """
 
 import warnings
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -57,7 +58,7 @@ def pooled(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 def large_fleets(repeats: int, jobs: int) -> pd.DataFrame:
     """Compare the standard errors with the spread over fleets of 4,000 machines."""
     table = simulation_study(
-        draw,
+        partial(draw, interval=0.4),
         ImprovementFactorRegressor(),
         repeats,
         statistic=lambda model: model.stderr_,
@@ -65,7 +66,6 @@ def large_fleets(repeats: int, jobs: int) -> pd.DataFrame:
         n_jobs=jobs,
         random_state=0,
         n_systems=4000,
-        interval=0.4,
     )
     stderr = table["mean"].filter(like="statistic_").rename(lambda name: name[len("statistic_") :])
     table = table.assign(spread=table["bias_se"] * repeats**0.5, mean_stderr=stderr)

@@ -8,7 +8,7 @@ from _measure import median_seconds, peak_mb, print_table
 from reliafit import VirtualAgeCoxModel, forecast
 from reliafit.datasets import make_virtual_age
 
-N_SYSTEMS, N_PATHS, HORIZON = 10_000, 1000, 10.0
+N_SYSTEMS, N_PATHS, HORIZON = 10_000, 1000, 13.5
 
 
 def main() -> int:

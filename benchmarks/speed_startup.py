@@ -20,6 +20,7 @@ ANALYSIS = ["-m", "reliafit", "analyze", "--example", "valve_seats"]
 
 def seconds(arguments: list[str], cache: str) -> float:
     start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
     return time.perf_counter() - start
 

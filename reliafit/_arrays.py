@@ -14,8 +14,15 @@ Flags = NDArray[np.bool_]
 def frozen(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Return a read-only, C-contiguous view, so that each kernel compiles one signature."""
     view = np.ascontiguousarray(values, dtype=dtype).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
+
+
+def aligned(size: int) -> Floats:
+    """Return an empty array that starts on a cache line, so that no vector straddles two."""
+    room = np.empty(size + 7)
+    skip = -room.__array_interface__["data"][0] % 64 // 8
+    return room[skip : skip + size]
 
 
 def offsets_from_counts(counts: ArrayLike) -> Ints:
@@ -23,9 +30,14 @@ def offsets_from_counts(counts: ArrayLike) -> Ints:
     return frozen(np.concatenate(([0], np.cumsum(counts))), np.int64)
 
 
+def counts_of(offsets: Ints) -> Ints:
+    """Return the size of each group, without the overhead of `numpy.diff`."""
+    return offsets[1:] - offsets[:-1]
+
+
 def owners(offsets: Ints) -> Ints:
     """Return the group of each row."""
-    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    return np.arange(len(offsets) - 1).repeat(counts_of(offsets))
 
 
 def take_groups(offsets: Ints, groups: Ints) -> tuple[Ints, Ints]:
@@ -37,4 +49,4 @@ def take_groups(offsets: Ints, groups: Ints) -> tuple[Ints, Ints]:
 
 def keep_rows(offsets: Ints, keep: Flags) -> Ints:
     """Return the offsets that remain when only the flagged rows are kept."""
-    return frozen(keep.nonzero()[0].searchsorted(offsets), np.int64)
+    return frozen(offsets if keep.all() else keep.nonzero()[0].searchsorted(offsets), np.int64)

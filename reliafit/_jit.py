@@ -23,7 +23,7 @@ def kernel(function: F, *, allocates: bool = True) -> F:
 
     One that takes a tuple of arrays back from a `helper` must say that it allocates nothing.
     """
-    options = {**_OPTIONS, "nogil": True, "_nrt": allocates}
+    options = {**_OPTIONS, "nogil": True, "_nrt": allocates, "no_cfunc_wrapper": True}
     # numba checks only the kernel's own file for edits. Naming the cache entry after every
     # source that the kernel can reach keeps an upgrade from loading stale machine code.
     closed_over = [cell.cell_contents for cell in function.__closure__ or ()]
@@ -32,6 +32,11 @@ def kernel(function: F, *, allocates: bool = True) -> F:
         return cast(F, njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write a cache
         return cast(F, njit(**options)(function))
+
+
+def lean_kernel(function: F) -> F:
+    """Make a `kernel` that creates no arrays, and so spends no time on counting references."""
+    return kernel(function, allocates=False)
 
 
 def allocating(function: F) -> F:

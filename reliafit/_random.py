@@ -24,16 +24,29 @@ def _mix(z: np.uint64) -> np.uint64:
 
 
 @inline
+def stream_state(seed: int, key: int) -> np.uint64:
+    """Return the first state of the stream numbered `key` under this seed."""
+    return _mix(_mix(np.uint64(seed)) + np.uint64(key) * _GOLDEN)
+
+
+@inline
+def next_uniform(state: np.uint64) -> tuple[np.uint64, float]:
+    """Return the next state, and a uniform number strictly between 0 and 1."""
+    state += _GOLDEN
+    return state, float(np.int64(_mix(state) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
 def start_stream(stream: Stream, seed: int, key: int) -> None:
     """Set the stream to the one numbered `key` under this seed."""
-    stream[0] = _mix(_mix(np.uint64(seed)) + np.uint64(key) * _GOLDEN)
+    stream[0] = stream_state(seed, key)
 
 
 @inline
 def uniform(stream: Stream) -> float:
     """Return a uniform number strictly between 0 and 1."""
-    stream[0] += _GOLDEN
-    return float(np.int64(_mix(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
+    stream[0], value = next_uniform(stream[0])
+    return value
 
 
 @helper

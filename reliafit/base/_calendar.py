@@ -33,9 +33,9 @@ def policies_of(plan: Plan) -> list[Policy]:
 def latest(events: Events, chosen: Flags, default: float) -> Floats:
     """Return the age of each system's last chosen event."""
     ages = np.full(len(events.offsets) - 1, default)
-    offsets = keep_rows(events.offsets, chosen)
+    offsets, time = keep_rows(events.offsets, chosen), events.time
     some = offsets[1:] > offsets[:-1]
-    ages[some] = events.time[chosen][offsets[1:][some] - 1]
+    ages[some] = (time if offsets[-1] == len(time) else time[chosen])[offsets[1:][some] - 1]
     return ages
 
 

@@ -16,6 +16,7 @@ from reliafit.base.paths import (
     N_COUNTERS,
     PERIODIC,
     STATUS,
+    UNUSUAL,
     WRITTEN,
     Output,
     PathKernel,
@@ -66,8 +67,11 @@ class Design:
         """Return the design with other ends."""
         return self.changed(end=frozen(end))
 
-    def run(self, play: PathKernel, model: Any) -> Events:
-        """Play every path with a kernel from `path_kernel`; each path is one group of events."""
+    def run(self, play: PathKernel, model: Any, shortcut: PathKernel | None = None) -> Events:
+        """Play every path with a kernel from `path_kernel`; each path is one group of events.
+
+        A `shortcut` plays in its place, up to the first path that it finds `UNUSUAL`.
+        """
         request = self.request
         n_paths = len(self.past) * request.n_paths
         wanted = np.where(np.isinf(request.end), request.n_failures, 8).sum()
@@ -82,7 +86,10 @@ class Design:
             clock=np.zeros((len(request.calendar.rule), 2)),
         )
         done = wasted = 0
-        while (done := play(model, request, out, done)) < n_paths:
+        while (done := (shortcut or play)(model, request, out, done)) < n_paths:
+            if out.counters[STATUS] == UNUSUAL:
+                shortcut = None
+                continue
             if (
                 self.exploded is not None
                 and out.counters[STATUS] == EXPLODED

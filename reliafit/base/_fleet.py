@@ -46,11 +46,15 @@ class Fleet:
 
     def log_risk(self, params: Mapping[str, float]) -> Floats:
         """Return coef'x of each system's static covariates."""
+        if not self.columns:
+            return frozen(np.zeros(len(self.X)))
         return frozen(self.X @ [params[name] for name in coef_names(self.columns)])
 
     def path_log_risk(self, params: Mapping[str, float]) -> Floats:
         """Return coef'x(t) on each row of the time-dependent covariates."""
         paths = self.histories.paths
+        if not paths.names:
+            return frozen(np.zeros(len(paths.time)))
         return frozen(paths.values @ [params[name] for name in coef_names(paths.names)])
 
     def failures(self) -> "Ages":
@@ -85,7 +89,9 @@ class Ages(NamedTuple):
     def followed_by(self, last: Floats) -> Self:
         """Return these ages with one more at the end of each system."""
         offsets = self.offsets + np.arange(len(self.offsets))
-        time = np.insert(self.time, self.offsets[1:], last)
+        time, kept = np.empty(offsets[-1]), np.ones(offsets[-1], bool)
+        kept[offsets[1:] - 1] = False
+        time[kept], time[offsets[1:] - 1] = self.time, last
         return type(self)(frozen(offsets, np.int64), frozen(time))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from reliafit._arrays import Floats, frozen, keep_rows
+from reliafit._arrays import Floats, counts_of, frozen, keep_rows
 from reliafit._parameter import Parameter, Params
 from reliafit.base._covariates import Covariates, centred
 from reliafit.base._design import Design
@@ -86,9 +86,11 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
         ages = fleet.failures().followed_by(histories.end)
         trace = self._trace(params, fleet, ages, False)
         first, last = ages.offsets[:-1], ages.offsets[1:] - 1
-        residual, previous = np.diff(trace.cumulative, prepend=0.0), np.roll(ages.time, 1)
-        residual[first], previous[first] = trace.cumulative[first], histories.entry
-        residual = residual if trace.increments is None else trace.increments
+        residual, previous = trace.increments, np.concatenate([[0.0], ages.time[:-1]])
+        previous[first] = histories.entry
+        if residual is None:
+            residual = np.diff(trace.cumulative, prepend=0.0)
+            residual[first] = trace.cumulative[first]
         censored, tied = np.zeros(len(residual), bool), ages.time == previous
         censored[last] = True
         keep = ~(censored & tied)
@@ -146,7 +148,7 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
             return self._exposure(params, design, design.request.end[:, None])[:, 0]
         events = self._simulate(params, design)
         offsets = keep_rows(events.offsets[:: design.request.n_paths], events.kind == FAILURE)
-        return np.diff(offsets) / design.request.n_paths
+        return counts_of(offsets) / design.request.n_paths
 
     def _expected_by_cause(self, params: Params, design: Design) -> Floats:
         """Split exact expected failures into a column for each of `causes_`."""

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from reliafit._arrays import Floats, frozen, keep_rows
+from reliafit._arrays import Floats, counts_of, frozen, keep_rows
 from reliafit._warnings import warn
 from reliafit.base._calendar import build_calendar, latest, policies_of
 from reliafit.base._covariates import observed_rows
@@ -225,7 +225,7 @@ class Predicting(Fitting):
         design, request = design.changed(seed=int(rng.integers(2**63))), design.request
         events = self._simulate(self._params, design)
         failed = events.kind == FAILURE
-        counted = np.diff(keep_rows(events.offsets, failed)) == request.n_failures
+        counted = counts_of(keep_rows(events.offsets, failed)) == request.n_failures
         end = np.where(counted, np.maximum(latest(events, failed, 0.0), request.start), request.end)
         if not self._models_pm and len(request.calendar.time) + len(request.calendar.rule):
             events = merge_events(events, design.clock_pm(end))

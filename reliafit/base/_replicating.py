@@ -1,6 +1,5 @@
 """Data sets like the observed one, and the model refitted to them: the core of every bootstrap."""
 
-import copy
 from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from typing import Any
@@ -82,8 +81,8 @@ class Replicator:
 
     def refit(self, fleet: Fleet) -> Any:
         """Return a copy of the model, fitted to a replicate."""
-        twin = copy.copy(self.model)
-        vars(twin).update(self.model._replicate_settings(), _original=self.model)
+        twin = object.__new__(type(self.model))  # a shallow copy, without pickle's protocol
+        vars(twin).update(vars(self.model) | self.model._replicate_settings(), _original=self.model)
         if hasattr(twin, "random_state"):  # unseeded chains would make results differ by run
             twin.random_state = self.model._fixed_seed()
         return twin._fit_fleet(fleet)

@@ -14,7 +14,7 @@ from reliafit._random import Stream, start_stream, uniform
 from reliafit.data import FAILURE
 
 PERIODIC, VIRTUAL_AGE, INTENSITY, PROBABILITY = range(4)
-FINISHED, FULL, EXPLODED, ENDLESS = range(4)
+FINISHED, FULL, EXPLODED, ENDLESS, UNUSUAL = range(5)
 # The slots of Output.counters.
 WRITTEN, STATUS, _EVENTS, _FAILURES, _STALLED, _DRAWS, _CURSOR = range(7)
 N_COUNTERS = 7

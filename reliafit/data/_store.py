@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from reliafit._arrays import Flags, Floats, Ints, frozen, take_groups
+from reliafit._arrays import Flags, Floats, Ints, frozen, keep_rows, take_groups
 from reliafit.data._frames import id_index
 from reliafit.data._labels import as_text, listing
 from reliafit.data._layout import (
@@ -76,7 +76,7 @@ class HistoryStore:
         labels = np.arange(n) if ids is None else np.asarray(ids)
         if isinstance(attributes, pd.DataFrame):
             attributes = Attributes(attributes.copy(), np.arange(n))
-        failures = (events.kind == FAILURE).nonzero()[0].searchsorted(events.offsets)
+        failures = keep_rows(events.offsets, events.kind == FAILURE)
         self.__dict__.update(
             events=events,
             paths=own_paths(paths, n),

@@ -1,17 +1,38 @@
 """How far residuals are from unit exponential, and counts from their compensator."""
 
+import math
+
 import numpy as np
 
-from reliafit._arrays import Flags, Floats
+from reliafit._arrays import Flags, Floats, Ints
+from reliafit._jit import lean_kernel
+from reliafit._vector_math import log
 
 _SMALLEST_RESIDUAL = 1e-12  # a residual of 0 would make the Anderson-Darling distance infinite
 
 
 def kaplan_meier(residuals: Floats, censored: Flags) -> tuple[Floats, Floats]:
     """Return the residuals in order, and the estimated distribution function at each."""
-    order = np.lexsort((censored, residuals))
-    at_risk = np.arange(len(order), 0, -1)
-    return residuals[order], 1.0 - np.cumprod(1.0 - ~censored[order] / at_risk)
+    ordered, below = np.empty(len(residuals)), np.empty(len(residuals))
+    if not _product_limit(residuals, censored, residuals.argsort(), ordered, below):
+        _product_limit(residuals, censored, np.lexsort((censored, residuals)), ordered, below)
+    return ordered, below
+
+
+@lean_kernel
+def _product_limit(
+    residuals: Floats, censored: Flags, order: Ints, ordered: Floats, below: Floats
+) -> bool:
+    """Fill in the estimate; false if the order puts a censored residual before an equal failure."""
+    n, survival = len(order), 1.0
+    for k in range(n):
+        ordered[k] = residuals[order[k]]
+        if not censored[order[k]]:
+            if k and ordered[k] == ordered[k - 1] and censored[order[k - 1]]:
+                return False
+            survival *= 1.0 - 1.0 / (n - k)
+        below[k] = 1.0 - survival
+    return True
 
 
 def distances(residuals: Floats, below: Floats) -> tuple[float, float, float]:
@@ -19,16 +40,22 @@ def distances(residuals: Floats, below: Floats) -> tuple[float, float, float]:
 
     They compare the output of `kaplan_meier` with u = 1 - exp(-r), up to the largest residual.
     """
-    n, residuals = len(residuals), np.maximum(residuals, _SMALLEST_RESIDUAL)
-    stop = -np.expm1(-residuals)
-    start, height = np.concatenate([[0.0], stop[:-1]]), np.concatenate([[0.0], below[:-1]])
-    ks = max(np.abs(height - stop).max(), np.abs(below - stop).max())
-    cvm = np.sum((stop - height) ** 3 - (start - height) ** 3) / 3.0
-    # (F - u)^2 / (u (1 - u)) = F^2 / u + (1 - F)^2 / (1 - u) - 1, and du / (1 - u) = dr.
-    ad = height[1:] ** 2 @ np.diff(np.log(stop)) + (1.0 - height) ** 2 @ np.diff(
-        residuals, prepend=0.0
-    )
-    return float(np.sqrt(n) * ks), float(n * cvm), float(n * (ad - stop[-1]))
+    residuals = np.maximum(residuals, _SMALLEST_RESIDUAL)
+    return _distances(residuals, -np.expm1(-residuals), below)
+
+
+@lean_kernel
+def _distances(residuals: Floats, u: Floats, below: Floats) -> tuple[float, float, float]:
+    n = len(u)
+    ks, cvm, ad = max(u[0], abs(below[0] - u[0])), u[0] ** 3, residuals[0] - u[n - 1]
+    for k in range(1, n):
+        height = below[k - 1]
+        ks = max(ks, max(abs(height - u[k]), abs(below[k] - u[k])))
+        cvm += (u[k] - height) ** 3 - (u[k - 1] - height) ** 3
+        # (F - u)^2 / (u (1 - u)) = F^2 / u + (1 - F)^2 / (1 - u) - 1, and du / (1 - u) = dr.
+        ad += height**2 * log(u[k] / u[k - 1])
+        ad += (1.0 - height) ** 2 * (residuals[k] - residuals[k - 1])
+    return math.sqrt(n) * ks, n * cvm / 3.0, n * ad
 
 
 def martingale_supremum(failures: Floats, ages: Floats, expected: Floats) -> float:
@@ -37,5 +64,5 @@ def martingale_supremum(failures: Floats, ages: Floats, expected: Floats) -> flo
     `failures` are in order, and `expected` is known at `ages` and interpolated between them.
     """
     gap = np.arange(len(failures)) - np.interp(failures, ages, expected)
-    largest = np.abs(np.concatenate([gap, gap + 1.0, [len(failures) - expected[-1]]])).max()
-    return float(largest / np.sqrt(max(len(failures), 1)))
+    largest = max(gap.max(initial=-1.0) + 1.0, -gap.min(initial=0.0), abs(len(gap) - expected[-1]))
+    return float(largest) / math.sqrt(max(len(gap), 1))

@@ -1,5 +1,6 @@
 """Tests of whether a model fits at all, calibrated by a parametric bootstrap."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ _NAMES = ["ks", "cvm", "ad", "martingale"]
 _MANY_TIES = 0.1  # share of failures
 _QUERIES, _LEAST_AGES = 2000, 16  # the compensator is computed at this many system-ages, or ages
 _GRID = np.linspace(0.0, 1.0, 101)
+_GRID_RESIDUALS = np.append(-np.log1p(-_GRID[:-1]), np.inf)
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,24 +94,27 @@ class _Measures(NamedTuple):
 def _measure(model: RecurrentEventModel, uncentred: Fleet) -> _Measures:
     fleet = model._centred(uncentred)
     histories, rows = fleet.histories, model._residual_rows(model._params, fleet)
-    if not histories.n_failures.any():
+    failures = rows.time[~rows.censored]
+    if len(failures) == 0:
         raise DataError("The histories hold no failures, so the fit cannot be tested.")
-    residuals, below = kaplan_meier(rows.residual[~rows.tied], rows.censored[~rows.tied])
-    failures = np.sort(rows.time[~rows.censored])
+    untied = ~rows.tied
+    residuals, below = kaplan_meier(rows.residual[untied], rows.censored[untied])
+    failures.sort()
     n_ages = min(max(_QUERIES // len(fleet), _LEAST_AGES), len(failures))
-    chosen = failures[np.linspace(0, len(failures) - 1, n_ages).astype(int)]
-    ages = np.append(chosen, histories.end.max())
-    seen = Ages.from_matrix(np.clip(ages, histories.entry[:, None], histories.end[:, None]))
+    chosen = failures[np.arange(n_ages) * (len(failures) - 1) // max(n_ages - 1, 1)]
+    ages = np.concatenate([chosen, [histories.end.max()]])
+    seen = Ages.from_matrix(
+        np.minimum(np.maximum(ages, histories.entry[:, None]), histories.end[:, None])
+    )
     expected = model._trace(model._params, fleet, seen, False).cumulative.reshape(len(fleet), -1)
     statistics = [
         *distances(residuals, below),
         martingale_supremum(failures, ages, expected.sum(axis=0)),
     ]
-    if np.isnan(statistics).any():
+    if any(map(math.isnan, statistics)):
         raise DataError("The residuals are not finite under this model. Check its parameters.")
-    uniform = -np.expm1(-residuals)
-    curve = np.append(0.0, below)[np.searchsorted(uniform, _GRID, side="right")]
-    return _Measures(statistics, curve, int(rows.tied.sum()), model.converged_)
+    curve = np.concatenate([[0.0], below])[residuals.searchsorted(_GRID_RESIDUALS, side="right")]
+    return _Measures(statistics, curve, len(untied) - len(residuals), model.converged_)
 
 
 @dataclass(frozen=True)

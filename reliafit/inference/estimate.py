@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from reliafit._arrays import Flags, Floats
 from reliafit._parameter import Params
@@ -96,10 +97,8 @@ def estimate_at(
         found.value,
         found.converged,
         found.n_iter,
-        on_bound=[str(coordinate_names[i]) for i in np.flatnonzero(on_bound).tolist()],
-        undetermined=[
-            str(coordinate_names[i]) for i in np.flatnonzero(free & ~determined).tolist()
-        ],
+        on_bound=[str(coordinate_names[i]) for i in on_bound.nonzero()[0].tolist()],
+        undetermined=[str(coordinate_names[i]) for i in (free & ~determined).nonzero()[0].tolist()],
     )
 
 
@@ -111,12 +110,13 @@ def invert_information(information: Floats, wanted: Flags) -> tuple[Floats, Flag
     covariance = np.zeros(information.shape)
     diagonal = information.diagonal()
     determined = wanted & (diagonal > 0.0) & (diagonal < np.inf)
-    index = np.flatnonzero(determined)
+    index = determined.nonzero()[0]
     size = np.sqrt(diagonal[index])
     scaled = information[index[:, None], index] / size / size[:, None]
-    if not np.isfinite(scaled).all():
+    if len(index) == 0 or not np.isfinite(scaled).all():
         return covariance, np.zeros_like(wanted)
-    curvature, directions = np.linalg.eigh(scaled)
+    # numpy.linalg.eigh spends several times as long on its checks as on so small a matrix.
+    curvature, directions, _ = lapack.dsyev(scaled, lower=True)
     curved = curvature > 1e-11
     if not curved.all():
         determined[index] = np.abs(directions[:, ~curved]).max(axis=1) < 1e-3

@@ -71,9 +71,10 @@ class PMOptimum:
         span = "in the long run" if self.horizon is None else f"until age {self.horizon:g}"
         if self.plan is None:
             return f"PM does not pay {span}: without it the cost rate is {self.cost_rate:.4g}."
+        limits = f", {self.level:.0%} interval {self.lower:.4g} to {self.upper:.4g}"
         return (
-            f"Best plan {span}: {type(self.plan).__name__}({self.interval:.4g}), {self.level:.0%} "
-            f"interval {self.lower:.4g} to {self.upper:.4g}. Cost rate {self.cost_rate:.4g}, "
+            f"Best plan {span}: {type(self.plan).__name__}({self.interval:.4g})"
+            f"{limits if self.lower < self.upper else ''}. Cost rate {self.cost_rate:.4g}, "
             f"against {self.no_pm_cost_rate:.4g} without PM."
         )
 

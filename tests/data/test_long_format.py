@@ -74,14 +74,14 @@ def test_nullable_and_categorical_columns_give_the_same(log):
     )
 
 
-@pytest.mark.filterwarnings("ignore:.*differ only in case")
 def test_natural_order_matches_a_plain_sort():
     def key(label):
         return re.sub(r"[0-9]+", lambda number: number[0].zfill(20), label), label
 
     rng = np.random.default_rng(0)
     labels = {"".join(rng.choice(list("00179Aaé-."), rng.integers(1, 7))) for _ in range(3000)}
-    h = build([(label, 1, "end") for label in labels])
+    with pytest.warns(DataWarning, match="differ only in case"):
+        h = build([(label, 1, "end") for label in labels])
     assert h.ids.tolist() == sorted(labels, key=key)
 
 

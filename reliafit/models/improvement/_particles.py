@@ -127,7 +127,7 @@ def expose(
         for i in range(last - first):
             start[i] = 0.0 if piece.from_zero else age[i]
             width[i] = piece.length + (age[i] - start[i])
-        evaluate_curve(curve, start, width, columns)
+        evaluate_curve(curve, start, width, columns, derivatives)
         _weigh(state, first, last, piece, columns)
         for k in range(P, N_OWN if derivatives else 0):
             _differentiate(state, first, last, k, piece, columns)

@@ -43,7 +43,7 @@ def plus(a: Dual, b: Dual) -> Dual:
 
 
 @inline
-def _scaled(a: Dual, keep: Dual) -> Dual:
+def scaled(a: Dual, keep: Dual) -> Dual:
     """Return a times a factor that is linear in the parameters."""
     mixed = a.ij * keep.f + (a.i * keep.j + a.j * keep.i)
     return Dual(a.f * keep.f, a.i * keep.f + a.f * keep.i, a.j * keep.f + a.f * keep.j, mixed)
@@ -59,13 +59,13 @@ def maintain(
     place; `older` is the sum of the rest. Returns the new `older`, and the new age.
     """
     if memory == ALL:
-        older = _scaled(older, keep)
-    carried, apart = _scaled(newest, keep), plain(0.0)
+        older = scaled(older, keep)
+    carried, apart = scaled(newest, keep), plain(0.0)
     for k in range(len(recent)):
         layer = Dual(recent[k, 0], recent[k, 1], recent[k, 2], recent[k, 3])
         recent[k, 0], recent[k, 1], recent[k, 2], recent[k, 3] = carried
         apart = plus(apart, carried)
-        carried = _scaled(layer, keep) if memory == ALL or k + 1 < memory else layer
+        carried = scaled(layer, keep) if memory == ALL or k + 1 < memory else layer
     older = plus(older, carried)
     return older, plus(older, apart)
 

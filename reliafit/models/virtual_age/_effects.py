@@ -1,5 +1,6 @@
 """The effects of a model's repairs and PM kinds, as parameters and as tables for the kernels."""
 
+import functools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -41,6 +42,7 @@ class Effect:
             f"{self.prefix}_ratio" if self.growth != STEADY else None,
         )
 
+    @functools.lru_cache(maxsize=64)  # noqa: B019 - effects are tiny values
     def axes(self) -> tuple[Axis, Axis]:
         """Return its two coordinates in a fit: rho, and the log of the ratio."""
         rho, ratio = self.names
@@ -127,14 +129,19 @@ class Maintenance:
 
     def table(self, longest: int) -> Effects:
         """Return the effects for kernels, for records of at most `longest` maintenances."""
-        memory = [ALL if effect.memory > longest else effect.memory for effect in self.effects]
-        return Effects(
-            memory=frozen(memory, np.int64),
-            growth=frozen([effect.growth for effect in self.effects], np.int64),
-            renews=frozen([effect.renews for effect in self.effects], bool),
-            depth=max(max(memory) - 1, 0),
-        )
+        memory = tuple(ALL if effect.memory > longest else effect.memory for effect in self.effects)
+        return _table(self.effects, memory)
 
     def values(self, params: Mapping[str, float]) -> Floats:
         """Return rho and log ratio of each effect in turn."""
         return frozen([axis.at(params) for effect in self.effects for axis in effect.axes()])
+
+
+@functools.lru_cache(maxsize=64)
+def _table(effects: tuple[Effect, ...], memory: tuple[int, ...]) -> Effects:
+    return Effects(
+        memory=frozen(memory, np.int64),
+        growth=frozen([effect.growth for effect in effects], np.int64),
+        renews=frozen([effect.renews for effect in effects], bool),
+        depth=max(max(memory) - 1, 0),
+    )

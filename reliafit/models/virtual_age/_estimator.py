@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from reliafit._arrays import Floats
+from reliafit._arrays import Floats, counts_of
 from reliafit._parameter import Parameter, Params
 from reliafit._warnings import warn
 from reliafit.base._calendar import latest
@@ -224,7 +224,7 @@ class VirtualAgeCoxModel(WithBaseline):
         histories, maintenance = fleet.histories, self._maintenance
         return Process(
             self._baseline.curve(params),
-            maintenance.table(int(np.diff(histories.events.offsets).max()) + n_new),
+            maintenance.table(int(counts_of(histories.events.offsets).max()) + n_new),
             maintenance.values(params),
             records_of(histories, maintenance.actions(histories.pm_kinds)),
             fleet.log_risk(params),

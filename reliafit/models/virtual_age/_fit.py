@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reliafit._arrays import Floats
+from reliafit._arrays import Floats, counts_of
 from reliafit._parameter import Parameter, Params
 from reliafit.base._fleet import Fleet
 from reliafit.baselines.catalog import Baseline, Chart, Q
@@ -44,7 +44,7 @@ def fit(
     grids: dict[int, Sequence[float]] = {i: RHO_GRID for i in rhos if free[i]}
     if baseline.q == "offset" and free[Q]:
         grids[Q] = [age * share for share in (0.0, 0.01, 0.1, 0.5, 2.0, 10.0)]
-    effects = maintenance.table(int(np.diff(histories.events.offsets).max()))
+    effects = maintenance.table(int(counts_of(histories.events.offsets).max()))
     actions = maintenance.actions(histories.pm_kinds)
     n_free = int(free[FIRST_AXIS : rhos.stop].sum())
 
@@ -70,7 +70,7 @@ def _design(fleet: Fleet, segments: Segments) -> Floats:
     n, static = segments.offsets[-1], fleet.X.shape[1]
     design = np.empty((len(fleet.all_columns), n))
     for k in range(static):
-        design[k] = np.repeat(fleet.X[:, k], np.diff(segments.offsets))
+        design[k] = np.repeat(fleet.X[:, k], counts_of(segments.offsets))
     for k, column in enumerate(fleet.histories.paths.values.T):
         design[static + k] = column[segments.row[:n]]
     return design

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliafit._arrays import Flags, Floats
+from reliafit._arrays import Flags, Floats, aligned
 from reliafit._jit import helper, inline, summing, view
 from reliafit._vector_math import dot, dot3, exp
 from reliafit.baselines.blocks import (
@@ -34,9 +34,7 @@ from reliafit.baselines.blocks import (
     evaluate_curve,
 )
 from reliafit.baselines.catalog import LEVEL, P, Q
-from reliafit.baselines.jets import (
-    curve_at,
-)
+from reliafit.baselines.jets import curve_at
 from reliafit.inference.coordinates import FIRST_AXIS
 from reliafit.inference.newton import maximizer
 from reliafit.models.virtual_age._ages import Effects
@@ -89,7 +87,7 @@ def make_problem(
         empty_ageing(segments, effects),
         np.empty((n_free, n)),
         np.empty((n_free * (n_free + 1) // 2, n)),
-        np.empty(N_COLUMNS * BLOCK),
+        aligned(N_COLUMNS * BLOCK),
         np.empty((n_coordinates, BLOCK)),
         np.empty((2, n_coordinates + 1, n_coordinates)),
     )
@@ -286,7 +284,7 @@ def log_likelihood(
         last = min(first + BLOCK, len(ageing.start))
         failures, width = problem.segments.failures[first:last], ageing.width[first:last]
         block = _Block(first, last, problem.columns, failures, width)
-        evaluate_curve(curve, ageing.start[first:last], width, problem.columns)
+        evaluate_curve(curve, ageing.start[first:last], width, problem.columns, free[Q])
         t += _add_risks(problem, block, x[first_coef:]) + dot(failures, _column(block, LOG_H))
         t += dot(failures, ageing.log_speed[first:last])
         s += dot(_column(block, _WEIGHT), _column(block, RISE))

@@ -30,9 +30,9 @@ class _Search:
         self.problem, self.free, self.box = problem, free, box
         self.doubtful = False
 
-    def climb(self, start: Floats) -> Maximum:
+    def climb(self, start: Floats, tolerance: float = 1e-12) -> Maximum:
         # The Hessian is taken one step before the end; in a large fleet it changes far less.
-        tolerance = 1e-8 if self.problem.n_failures > 20_000 else 1e-12
+        tolerance = 1e-8 if self.problem.n_failures > 20_000 else tolerance
         return maximize(self.problem, start, self.free, self.box, tolerance, 200)
 
     def scan(self, best: Maximum, coordinate: int, grid: Sequence[float]) -> Maximum:
@@ -120,11 +120,11 @@ def find_maximum(
     """
     whole, free = _Search(problem_for(1), space.free, space.box), space.free
     if near is not None:
-        found = whole.climb(near)
-        moved = (found.x - near)[free]
-        if found.converged and -moved @ found.hessian[free][:, free] @ moved < _NEAR + 2 * len(
-            moved
-        ):
+        found = whole.climb(near, 1e-8)
+        index = free.nonzero()[0]
+        moved = (found.x - near)[index]
+        distance = -moved.dot(found.hessian[index[:, None], index].dot(moved))
+        if found.converged and distance < _NEAR + 2 * len(moved):
             return found, True
     stride = min(size[1] // _SAMPLE_FAILURES, size[0] // 8)
     while stride >= 3:

@@ -1,14 +1,16 @@
 """Records cut into segments, within which the covariates and the speed of ageing are constant."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from reliafit._arrays import Codes, Floats, Ints
-from reliafit._jit import helper, kernel, view
+from reliafit._jit import allocating, helper, inline, lean_kernel, view
 from reliafit._vector_math import exp
 from reliafit.data import FAILURE, Histories
 from reliafit.models.virtual_age._ages import (
+    ALL,
     IGNORED,
     STEADY,
     Dual,
@@ -17,6 +19,7 @@ from reliafit.models.virtual_age._ages import (
     maintain,
     plain,
     plus,
+    scaled,
     speed_exponent,
     tally,
 )
@@ -61,11 +64,14 @@ def records_of(histories: Histories, actions: Ints) -> Records:
     return Records(*events[:3], actions, histories.entry, histories.end, paths.offsets, paths.time)
 
 
+@allocating
 def cut(records: Records, effects: Effects) -> Segments:
     """Cut records at their entries, events and covariate steps."""
     n_systems = len(records.end)
     room = len(records.time) + len(records.step_time) + 2 * n_systems
-    n_rows = 1 + len(effects.growth) * bool((effects.growth != STEADY).any())
+    n_rows = 1
+    for growth in effects.growth:
+        n_rows = n_rows if growth == STEADY else 1 + len(effects.growth)
     segments = Segments(
         np.zeros(n_systems + 1, np.int64),
         np.empty(room),
@@ -80,52 +86,64 @@ def cut(records: Records, effects: Effects) -> Segments:
     return segments
 
 
-@helper
-def tied_failures(records: Records, system: int, event: int) -> int:
-    """Count the failures at the instant of `event`, from it onwards."""
-    last = event
-    while last < records.offsets[system + 1] and records.time[last] == records.time[event]:
-        if records.kind[last] != FAILURE:
-            break
-        last += 1
-    return last - event
+@inline
+def _put(out: Segments, s: int, now: float, stop: float, entry: float, row: int) -> None:
+    at = np.uint64(s)  # spares the test for a negative index on every access
+    out.stop[at], out.length[at], out.exposed[at] = stop, stop - now, now >= entry
+    out.row[at], out.failures[at], out.action[at] = row, 0.0, IGNORED
 
 
-@kernel
+@inline
+def _next_change(records: Records, system: int, row: int, now: float) -> tuple[int, float]:
+    """Return the covariate step in force after `now`, and the age of the next step or the entry."""
+    last_row, entry = records.step_offsets[system + 1] - 1, records.entry[system]
+    while row < last_row and records.step_time[row + 1] <= now:
+        row += 1
+    step = records.step_time[row + 1] if row < last_row else math.inf
+    return row, min(step, entry) if now < entry else step
+
+
+@inline
+def _set_exponents(effects: Effects, out: Segments, system: int, counts: Floats) -> None:
+    for effect in range(len(counts)):
+        counts[effect] = 0.0
+    for s in range(out.offsets[system], out.offsets[system + 1]):
+        for effect in range(len(counts)):
+            out.exponent[1 + effect, s] = speed_exponent(effects.growth[effect], counts[effect])
+        if out.action[s] != IGNORED:
+            tally(effects, counts, out.action[s])
+
+
+@lean_kernel
 def _cut(records: Records, effects: Effects, out: Segments, counts: Floats) -> None:
     s = 0
     for system in range(len(records.end)):
-        event, row = records.offsets[system], records.step_offsets[system]
-        last_row = records.step_offsets[system + 1] - 1
-        entry, end = records.entry[system], records.end[system]
-        now, counted, closed = 0.0, event, False
-        for effect in range(len(counts)):
-            counts[effect] = 0.0
-        while not closed:
-            pending = event < records.offsets[system + 1]
-            stop = records.time[event] if pending else end
-            while row < last_row and records.step_time[row + 1] <= now:
-                row += 1
-            if row < last_row:
-                stop = min(stop, records.step_time[row + 1])
-            if now < entry:
-                stop = min(stop, entry)
-            out.stop[s], out.length[s], out.exposed[s] = stop, stop - now, now >= entry
-            out.row[s], out.failures[s], out.action[s] = row, 0.0, IGNORED
-            for effect in range(len(out.exponent) - 1):
-                out.exponent[1 + effect, s] = speed_exponent(effects.growth[effect], counts[effect])
-            if pending and records.time[event] == stop:
-                if event >= counted:
-                    counted = event + tied_failures(records, system, event)
-                    out.failures[s] = counted - event
-                out.action[s] = records.actions[records.kind[event] + 1]
-                if out.action[s] != IGNORED:
-                    tally(effects, counts, out.action[s])
-                event += 1
-            elif not pending and stop == end:
-                closed = row >= last_row or records.step_time[row + 1] > end
-            now, s = stop, s + 1
+        first, last = records.offsets[system], records.offsets[system + 1]
+        times, kinds = records.time[first:last], records.kind[first:last]
+        entry, now, n_tied = records.entry[system], 0.0, 0
+        row, change = _next_change(records, system, records.step_offsets[system], now)
+        for event in range(len(times) + 1):
+            closing = event == len(times)
+            stop = records.end[system] if closing else times[event]
+            while change < stop:
+                _put(out, s, now, change, entry, row)
+                s, now = s + 1, change
+                row, change = _next_change(records, system, row, now)
+            _put(out, s, now, stop, entry, row)
+            if not closing:
+                out.action[s] = records.actions[kinds[event] + 1]
+                n_tied = n_tied + 1 if event and stop == times[event - 1] else 0
+                out.failures[s - n_tied] += kinds[event] == FAILURE
+            s, now = s + 1, stop
+            if change == stop:
+                before = row
+                row, change = _next_change(records, system, row, now)
+                if closing and row != before:  # the values that hold from the end onwards
+                    _put(out, s, now, stop, entry, row)
+                    s += 1
         out.offsets[system + 1] = s
+        if len(out.exponent) > 1:
+            _set_exponents(effects, out, system, counts)
 
 
 class Ageing(NamedTuple):
@@ -137,12 +155,12 @@ class Ageing(NamedTuple):
     recent: Floats
 
 
+@allocating
 def empty_ageing(segments: Segments, effects: Effects) -> Ageing:
     """Make room for the ages, filled in for a speed of 1."""
     n = segments.offsets[-1]
-    return Ageing(
-        np.empty(n), segments.length[:n].copy(), np.zeros(n), np.empty((effects.depth, 4))
-    )
+    width = segments.length[:n].copy() if len(segments.exponent) > 1 else segments.length[:n]
+    return Ageing(np.empty(n), width, np.zeros(n), np.empty((effects.depth, 4)))
 
 
 @helper
@@ -164,6 +182,46 @@ def exponent_row(segments: Segments, slot: int) -> Floats:
     return segments.exponent[(1 + slot // 2) * (slot % 2)]
 
 
+@inline
+def _kept(values: Floats, action: int, pair: tuple[int, int]) -> Dual:
+    """Return 1 - rho of an action."""
+    rho = 2 * action
+    return Dual(1.0 - values[rho], -1.0 * (rho == pair[0]), -1.0 * (rho == pair[1]), 0.0)
+
+
+@helper
+def _sweep_steadily(
+    segments: Segments,
+    effects: Effects,
+    values: Floats,
+    pair: tuple[int, int],
+    out: Ageing,
+    slope: Floats,
+    bend: Floats,
+) -> None:
+    """Do as `sweep` for a speed of 1 and no layers apart: the usual case, in a tighter loop."""
+    known, keep, forgets = IGNORED, plain(1.0), False
+    for system in range(len(segments.offsets) - 1):
+        maintained, layer = plain(0.0), 0.0
+        for s in range(
+            np.uint64(segments.offsets[system]), np.uint64(segments.offsets[system + 1])
+        ):
+            out.start[s] = maintained.f + layer
+            if pair[0] >= 0:
+                slope[s], bend[s] = maintained.i, maintained.ij
+            layer, action = layer + out.width[s], segments.action[s]
+            if action < 0:
+                continue
+            if action != known:
+                known, keep = action, _kept(values, action, pair)
+                forgets = effects.memory[action] == ALL
+            older = scaled(maintained, keep) if forgets else maintained
+            maintained, layer = (
+                plus(older, Dual(layer * keep.f, layer * keep.i, layer * keep.j, 0.0)),
+                0.0,
+            )
+
+
 @helper
 def sweep(
     segments: Segments,
@@ -179,6 +237,9 @@ def sweep(
     With a `pair` of (-1, -1), the derivatives are left alone.
     """
     i, j = pair
+    if effects.depth == 0 and len(segments.exponent) == 1:
+        _sweep_steadily(segments, effects, values, pair, out, slope, bend)
+        return
     rate_i, rate_j = exponent_row(segments, i), exponent_row(segments, j)
     for system in range(len(segments.offsets) - 1):
         older = maintained = layer = plain(0.0)
@@ -193,7 +254,6 @@ def sweep(
             layer = plus(layer, Dual(width, gain, width * rate_j[at], gain * rate_j[at]))
             action = segments.action[at]
             if action >= 0:
-                rho = 2 * action
-                keep = Dual(1.0 - values[rho], -1.0 * (rho == i), -1.0 * (rho == j), 0.0)
+                keep = _kept(values, action, pair)
                 older, maintained = maintain(older, out.recent, layer, effects.memory[action], keep)
                 layer = plain(0.0)

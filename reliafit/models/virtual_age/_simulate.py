@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Floats
-from reliafit._jit import helper, inline, kernel
+from reliafit._jit import helper, inline, lean_kernel
 from reliafit.base._design import Design
 from reliafit.base.paths import (
     ENDLESS,
@@ -30,6 +30,7 @@ from reliafit.base.paths import (
 )
 from reliafit.baselines.curves import increment, log_hazard, width_to_hazard, width_to_spend
 from reliafit.data import Events
+from reliafit.models.virtual_age._abreast import can_play_abreast, play_abreast
 from reliafit.models.virtual_age._ages import IGNORED, maintain, plain, speed_exponent, tally
 from reliafit.models.virtual_age._process import Process
 
@@ -44,6 +45,9 @@ class _Wear(NamedTuple):
     maintained: float
     layer: float
     speed: float
+
+
+_NEW = _Wear(0.0, 0.0, 0.0, 1.0)
 
 
 class _Model(NamedTuple):
@@ -70,14 +74,17 @@ def simulate(process: Process, design: Design, spent: Floats) -> Events:
         process,
         -1.0 if design.step is None else design.step,
         spent,
-        np.empty((n, 4)),
+        np.full((n, 4), _NEW),
         np.zeros((n, depth, 4)),
         np.zeros((n, n_effects)),
         np.zeros((depth, 4)),
         np.empty(n_effects),
     )
-    _replay(model)
-    return design.run(_play_paths, model)
+    if len(process.records.time) or process.records.end.any():
+        _replay(model)
+    return design.run(
+        _play_paths, model, play_abreast if can_play_abreast(process, design) else None
+    )
 
 
 @inline
@@ -103,7 +110,7 @@ def _maintained(process: Process, wear: _Wear, recent: Floats, counts: Floats, k
     return _Wear(older.f, age.f, 0.0, math.exp(log_speed) if log_speed != 0.0 else 1.0)
 
 
-@kernel
+@lean_kernel
 def _replay(model: _Model) -> None:
     """Bring each system to its state at the end of its record."""
     records = model.process.records
