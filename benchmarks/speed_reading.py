@@ -1,6 +1,6 @@
 """Time `read_histories` beside `pandas.read_csv`, on a million rows and on ten million.
 
-Memory is the rise of the peak of a new process.
+pandas 3.1 and pyarrow parse on all cores. Memory is the rise of the peak of a new process.
 """
 
 import sys

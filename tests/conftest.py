@@ -13,3 +13,10 @@ def reference_data():
     if not folder:
         pytest.skip("set RELIAFIT_REFERENCE_DATA to the folder of reference data")
     return Path(folder)
+
+
+@pytest.fixture(params=["pandas", "pyarrow"])
+def parser(request, monkeypatch):
+    """Send small files the way of large ones too."""
+    if request.param == "pyarrow":
+        monkeypatch.setattr("reliafit.data._files._arrow.LEAST_BYTES", 0)

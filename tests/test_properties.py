@@ -2,6 +2,7 @@
 
 import contextlib
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -96,3 +97,20 @@ def test_the_reader_returns_histories_or_its_own_error(tmp_path_factory, content
         h = read_histories(path)
         assert ((h.entry >= 0) & (h.entry <= h.end) & np.isfinite(h.end)).all()
         assert (h.events.time <= np.repeat(h.end, np.diff(h.events.offsets))).all()
+
+
+@settings(quick, max_examples=400)
+@given(TABLES)
+def test_large_files_are_read_as_small_ones(tmp_path_factory, text):
+    path = tmp_path_factory.getbasetemp() / "twice.csv"
+    path.write_text(text, "utf-8")
+
+    def outcome():
+        try:
+            return read_histories(path)
+        except DataError as error:
+            return str(error)
+
+    with mock.patch("reliafit.data._files._arrow.LEAST_BYTES", 0):
+        as_large = outcome()
+    assert as_large == outcome()

@@ -15,7 +15,7 @@ from reliafit.data._files import open_table
 from reliafit.data._labels import listing, match
 from reliafit.data._layout import FAILURE, stopped_by_failure
 from reliafit.data._long import STOP_COLUMN
-from reliafit.data._roles import suits
+from reliafit.data._roles import roles_of
 from reliafit.data._table import Table, as_pandas, warn
 from reliafit.data._words import END, ENTRY, EVENT_NAMES, FAIL, PM
 
@@ -113,6 +113,6 @@ def csv_frame(h: Histories) -> pd.DataFrame:
     """Return the long format, with an empty column for each role that an attribute could take."""
     frame = long_frame(h)
     for role in ("cause", "kind", "cost"):
-        if role not in frame and any(suits(column, role) for column in h.attributes):
+        if role not in frame and any(role in roles_of(column) for column in h.attributes):
             frame[role] = np.nan
     return frame

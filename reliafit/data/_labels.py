@@ -1,5 +1,6 @@
 """Labels (ids, causes, PM kinds): their text, their natural order and their codes."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from itertools import islice
@@ -43,6 +44,15 @@ def listing(labels: Iterable[Any], limit: int = 10) -> str:
     return ", ".join(shown[:limit] + ["..."] * (len(shown) > limit))
 
 
+def _serial_numbers(labels: NDArray[np.object_]) -> Ints | None:
+    """Return the numbers of labels that are all one prefix and a number, as most ids are."""
+    prefix, joined = "\0" + labels[0].rstrip("0123456789"), "\0" + "\0".join(labels.tolist())
+    if not re.fullmatch(f"(?:{re.escape(prefix)}[0-9]{{1,18}})*+", joined):
+        return None
+    numbers = np.fromstring(joined.replace(prefix, " "), np.int64, sep=" ")
+    return numbers if len(numbers) == len(labels) else None
+
+
 def _natural_keys(labels: NDArray[np.object_]) -> NDArray[np.str_]:
     """Prefix each number with its length and drop its leading zeros, so that text order works."""
     joined = ("\0".join(labels) + "\0").encode("utf-32-le", "surrogatepass")
@@ -73,7 +83,8 @@ def natural_order(labels: NDArray[Any]) -> Ints:
     """Return the order 1, 2, 10; A2, A10 of distinct labels."""
     if labels.dtype != object or len(labels) < 2:
         return np.argsort(labels)
-    keys = _natural_keys(labels)
+    numbers = _serial_numbers(labels)
+    keys = _natural_keys(labels) if numbers is None else numbers
     order = np.argsort(keys, kind="stable")
     if np.any(keys[order[1:]] == keys[order[:-1]]):
         # 007 and 7 share a key, and row order must not decide between them.
@@ -93,21 +104,36 @@ def _as_integers(labels: NDArray[Any]) -> NDArray[Any] | None:
     return numbers.astype(np.int64) if whole.all() else None
 
 
+def _factorize(column: pd.Series) -> tuple[NDArray[Any], NDArray[Any]]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, categories = column.cat.codes.to_numpy(), np.asarray(column.cat.categories)
+        if len(categories) < 8:
+            used = [(codes == code).any() for code in range(len(categories))]
+        else:
+            used = np.bincount(codes[codes >= 0], minlength=len(categories)).tolist()
+        if all(used):
+            return codes, categories
+    codes, distinct = pd.factorize(column)
+    return codes, np.asarray(distinct)
+
+
 def encode(
-    column: pd.Series, *, keep_integers: bool = False, clean: Callable[[str], str] | None = None
+    column: pd.Series, *, keep_integers: bool = False, clean: Callable[[Any], Any] | None = None
 ) -> tuple[Ints, NDArray[Any]]:
     """Return each row's code (-1 if missing or blank) and the labels in natural order."""
-    codes, distinct = pd.factorize(column)
-    raw = np.asarray(distinct)
+    codes, raw = _factorize(column)
     labels = _as_integers(raw) if keep_integers else None
     merged = np.arange(len(raw))
     if labels is None:
         text = as_text(raw)
-        text = text if clean is None else np.fromiter(map(clean, text), object, len(text))
-        text[text == ""] = None
-        merged, labels = pd.factorize(text)
+        labels = text = text if clean is None else clean(text)
+        if raw.dtype != object or (text != raw).any() or (text == "").any():
+            text[text == ""] = None
+            merged, labels = pd.factorize(text)
     order = natural_order(labels)
-    return np.append(np.argsort(order), -1)[np.append(merged, -1)][codes], labels[order]
+    rank = np.full(len(order) + 1, -1)
+    rank[order] = np.arange(len(order))
+    return rank[np.append(merged, -1)].take(codes), labels.take(order)
 
 
 def lookalikes(labels: NDArray[Any]) -> list[str]:

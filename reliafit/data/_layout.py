@@ -156,13 +156,16 @@ def repeats_previous(system: Ints, time: Floats) -> Flags:
 
 def time_order(system: Ints, time: Floats, *tie_breakers: NDArray[Any]) -> Ints:
     """Return the order by system, then time, then each tie breaker."""
-    order = np.argsort(system, kind="stable")
-    if np.any((np.diff(time[order]) < 0) & (np.diff(system[order]) == 0)):
+    grouped = not np.any(system[1:] < system[:-1])
+    order = np.arange(len(system)) if grouped else np.argsort(system, kind="stable")
+    owner, age = (system, time) if grouped else (system[order], time[order])
+    if np.any((age[1:] < age[:-1]) & (owner[1:] == owner[:-1])):
         # Two plain sorts are several times faster than one lexsort.
         by_time = np.argsort(time)
         order = by_time[np.argsort(system[by_time] * len(time) + np.arange(len(time)))]
+        age = time[order]
     if tie_breakers:
-        tied = repeats_previous(system[order], time[order])
+        tied = repeats_previous(owner, age)
         tied[:-1] |= tied[1:]
         rows = order[tied]
         order[tied] = rows[np.lexsort([key[rows] for key in (*tie_breakers[::-1], time, system)])]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reliafit._arrays import Flags, Floats, Ints
+from reliafit._arrays import Codes, Flags, Floats, Ints
 from reliafit.data._ages import read_ages
 from reliafit.data._labels import encode, listing, quote
-from reliafit.data._layout import FAILURE, Events, group_offsets, stopped_by_failure, time_order
+from reliafit.data._layout import Events, group_offsets, stopped_by_failure, time_order
 from reliafit.data._roles import plain_name
 from reliafit.data._table import Table, warn
 from reliafit.data._words import END, ENTRY, FAIL, PM, read_events
@@ -96,18 +96,20 @@ def _warn_of_row_numbers(table: Table, column: Hashable, name: Hashable, ended: 
         )
 
 
-def _latest(table: Table, ages: Floats, chosen: Flags) -> Floats:
-    """Return each system's greatest age among the chosen rows; -inf if it has none."""
+def _latest(table: Table, ages: Floats, rows: Ints | slice) -> Floats:
+    """Return each system's greatest age among these rows; -inf if it has none."""
     latest = np.full(len(table.ids), -np.inf)
-    np.maximum.at(latest, table.system[chosen], ages[chosen])
+    np.maximum.at(latest, table.system[rows], ages[rows])
     return latest
 
 
 def _boundary(table: Table, ages: Floats, chosen: Flags, name: str, hint: str = "") -> Floats:
     """Return the one age at which each system has an entry row, or an end row."""
-    boundary = _latest(table, ages, chosen)
+    rows, different = chosen.nonzero()[0], np.zeros(len(ages), bool)
+    boundary = _latest(table, ages, rows)
+    different[rows] = ages[rows] != boundary[table.system[rows]]
     table.reject(
-        chosen & (ages != boundary[table.system]),
+        different,
         lambda row: (
             f"there are two different {name}, at {ages[row]:.15g} and "
             f"{boundary[table.system[row]]:.15g}. Keep one per system.{hint}"
@@ -125,7 +127,8 @@ def _windows(table: Table, ages: Floats, types: Ints, flags: bool) -> tuple[Floa
         several = np.bincount(system[types == END], minlength=len(end)) > 1
         table.reject(several[system] & (types == END), f"there are several ends. Keep one.{hint}")
     has_end_row = end >= 0
-    end = np.where(has_end_row, end, _latest(table, ages, np.ones(len(ages), bool)))
+    if not has_end_row.all():
+        end = np.where(has_end_row, end, _latest(table, ages, slice(None)))
     table.reject(
         ages > end[system],
         lambda row: (
@@ -134,7 +137,7 @@ def _windows(table: Table, ages: Floats, types: Ints, flags: bool) -> tuple[Floa
         ),
     )
     table.reject(
-        (types == FAIL) & (ages < entry[system]),
+        (types == FAIL) & (ages < (entry[system] if entry.any() else 0.0)),
         lambda row: (
             f"the failure at {ages[row]:.15g} is before the entry at {entry[system[row]]:.15g}. "
             "Move the entry earlier, or remove the failure."
@@ -143,9 +146,9 @@ def _windows(table: Table, ages: Floats, types: Ints, flags: bool) -> tuple[Floa
     return entry, end, has_end_row
 
 
-def _copies(table: Table, column: Hashable, types: Ints, max_count: int) -> Ints:
-    """Return the number of events that each row stands for."""
-    copies = ((types == FAIL) | (types == PM)).astype(np.int64)
+def _copies(table: Table, column: Hashable, types: Ints, max_count: int) -> Ints | Flags:
+    """Return the number of events that each row stands for; flags if no row is more than one."""
+    copies = (types == FAIL) | (types == PM)
     if column is None:
         return copies
     counts, failure, name = table.numbers(column), types == FAIL, quote(column)
@@ -167,35 +170,31 @@ def _copies(table: Table, column: Hashable, types: Ints, max_count: int) -> Ints
             f"{name} would add more than {max_count:,} failures to the table. Correct it, or "
             "raise max_count.",
         )
-    copies[failure] = counts[failure]
-    return copies
+    return np.where(failure, counts, copies).astype(np.int64)
 
 
 def _codes(
     table: Table, column: Hashable, chosen: Flags, default: str, blanks: tuple[str, ...] = ()
-) -> tuple[Ints, tuple[str, ...], Flags]:
+) -> tuple[Codes, tuple[str, ...], Flags]:
     """Return the chosen rows' codes (-1 elsewhere), the labels, and the rows given the default."""
     if column is None:
-        found, labels = np.full(np.count_nonzero(chosen), -1), np.empty(0, object)
-    else:
-        found, labels = table.labels(table.frame[column][chosen])
+        return chosen.astype(np.int32) - 1, (default,) * bool(chosen.any()), chosen
+    found, labels = table.labels(table.frame[column][chosen])
     defaulted = np.zeros(len(chosen), bool)
     blank = np.append(np.isin(labels, blanks), True)
     defaulted[chosen] = blank[found]
     if defaulted.any():
         merged, labels = encode(pd.Series(np.where(blank, default, np.append(labels, default))))
         found = merged[found]
-    codes = np.full(len(chosen), -1)
+    codes = np.full(len(chosen), -1, np.int32)
     codes[chosen] = found
     return codes, tuple(labels), defaulted
 
 
-def _causes(table: Table, column: Hashable, failure: Flags) -> tuple[Ints, tuple[str, ...]]:
-    if column is None:
-        return np.full(len(failure), -1), ()
+def _causes(table: Table, column: Hashable, failure: Flags) -> tuple[Codes, tuple[str, ...]]:
     codes, causes, missing = _codes(table, column, failure, "unknown", _UNKNOWN_CAUSES)
     if np.array_equal(missing, failure):
-        return np.full(len(failure), -1), ()
+        return np.full(len(failure), -1, np.int32), ()
     if missing.any():
         warn(
             f"{table.place(int(missing.argmax()))}: the cause is missing. Such failures "
@@ -205,7 +204,7 @@ def _causes(table: Table, column: Hashable, failure: Flags) -> tuple[Ints, tuple
     return codes, causes
 
 
-def _costs(table: Table, column: Hashable, copies: Ints) -> Floats | None:
+def _costs(table: Table, column: Hashable, copies: Ints | Flags) -> Floats | None:
     """Return each row's cost, shared equally among the events that it stands for."""
     cost, name = table.numbers(column), quote(column)
     if np.isnan(cost).all():
@@ -226,17 +225,16 @@ def assemble(
     """Return the constructor arguments that do not concern the observation windows."""
     copies = _copies(table, details.count, types, max_count)
     cause, causes = _causes(table, details.cause, (types == FAIL) & (copies > 0))
-    kind, pm_kinds, _ = _codes(table, details.kind, types == PM, "pm")
-    kind[types == FAIL] = FAILURE
+    kind, pm_kinds, _ = _codes(table, details.kind, types == PM, "pm")  # -1 marks a failure
     cost = None if details.cost is None else _costs(table, details.cost, copies)
 
     order = time_order(table.system, ages, kind, cause, *([] if cost is None else [cost]))
-    rows = np.repeat(order, copies[order])
+    rows = order[copies.take(order)] if copies.dtype == bool else order.repeat(copies[order])
     events = Events(
-        group_offsets(table.system[rows], len(table.ids)),
-        ages[rows],
-        kind[rows].astype(np.int32),
-        cause[rows].astype(np.int32),
+        group_offsets(table.system.take(rows), len(table.ids)),
+        ages.take(rows),
+        kind.take(rows),
+        cause.take(rows),
         None if cost is None else cost[rows],
     )
     attributes, ignored = table.split_extras()

@@ -26,7 +26,6 @@ _SYNONYMS = {
     r"|commission)(date|on|since)?|(service)?startdate",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _SYNONYMS.items()}
-ROLES = tuple(_PATTERNS)
 
 
 def plain_name(name: Hashable) -> str:
@@ -38,9 +37,10 @@ def _stem(name: Hashable) -> str:
     return plain_name(re.sub(r"[(\[].*[)\]]\s*$", "", str(name)))
 
 
-def suits(name: Hashable, role: str) -> bool:
-    """Whether a column's name is a usual one for a role. A unit in brackets does not count."""
-    return role in _PATTERNS and _PATTERNS[role].fullmatch(_stem(name)) is not None
+def roles_of(name: Hashable) -> list[str]:
+    """Return the roles for which a column's name is usual. A unit in brackets does not count."""
+    stem = _stem(name)
+    return [role for role, pattern in _PATTERNS.items() if pattern.fullmatch(stem)]
 
 
 def names_gaps(name: Hashable) -> bool:
@@ -59,4 +59,4 @@ def candidates(columns: list[Hashable], name: Hashable, role: str) -> list[Hasha
         return [name]
     wanted = str(name).strip().casefold()
     found = [column for column in columns if str(column).strip().casefold() == wanted]
-    return found or [column for column in columns if name == role and suits(column, role)]
+    return found or [column for column in columns if name == role and role in roles_of(column)]

@@ -54,7 +54,7 @@ def read_events(
     words = _vocabulary(column, event_map)
     folded = [label.casefold() for label in labels]
     meanings = np.array([words.get(word, _WORDS.get(plain_name(word), -1)) for word in folded])
-    types = meanings[codes]
+    types = meanings.take(codes)
     table.reject(
         types < 0,
         lambda row: (

@@ -18,7 +18,7 @@ EXPECTED = Histories.from_times([[2], []], end=[60, 20]).replace(ids=["007", "7"
 
 
 @pytest.fixture
-def write(tmp_path):
+def write(tmp_path, parser):
     def write(content, name="log.csv", **options):
         text = content if isinstance(content, str) else content.to_csv(index=False, **options)
         (tmp_path / name).write_text(text)

@@ -15,7 +15,7 @@ LOG = "system,time,event,load\nä,1.5,failure,2\nä,4,end,2\nb,3,end,5\n"
 
 
 @pytest.fixture
-def read(tmp_path):
+def read(tmp_path, parser):
     def read(content, **options):
         path = tmp_path / "log.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -29,7 +29,7 @@ class FileTable(Table):
         self._sep, self._mark, self._stated = sep, mark, stated
 
     def _encode(self, cells: pd.Series, keep_integers: bool) -> tuple[Ints, NDArray[Any]]:
-        return encode(cells, clean=unguarded)
+        return encode(cells, clean=_all_unguarded)
 
     def numbers(self, column: Hashable) -> Floats:
         if self.frame[column].dtype.kind != "O":
@@ -85,6 +85,12 @@ class FileTable(Table):
         if (codes >= 0).all() and all(re.fullmatch(r"-?[0-9]{1,18}", label) for label in text):
             return pd.Series(text.astype(np.int64)[codes])
         return pd.Series(self.numbers(column))
+
+
+def _all_unguarded(labels: NDArray[np.object_]) -> NDArray[np.object_]:
+    if "'" not in "".join(labels.tolist()):
+        return labels
+    return np.fromiter(map(unguarded, labels), object, len(labels))
 
 
 def _factorize(cells: pd.Series) -> tuple[Ints, NDArray[np.object_]]:

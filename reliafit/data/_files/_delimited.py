@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reliafit.data._files._arrow import parse_regular
 from reliafit.data._files._header import (
     SEARCHED,
     Row,
@@ -34,7 +35,7 @@ _EXACT: dict[str, Any] = (
     else {}
 )
 
-Kinds = Callable[[list[Hashable]], tuple[Collection[Hashable], Collection[Hashable]]]
+Numeric = Callable[[list[Hashable]], Collection[Hashable]]  # picks the columns of numbers
 
 
 def _records(name: str, data: bytes, sep: str) -> Iterator[Row]:
@@ -50,12 +51,15 @@ def _records(name: str, data: bytes, sep: str) -> Iterator[Row]:
 
 
 def _separator(name: str, data: bytes, named: Collection[str], line: int | None) -> str:
-    scores = {}
+    scores, tried = {}, []
     for sep in _SEPARATORS:
         try:
             rows = list(islice(_records(name, data, sep), max(SEARCHED, line or 0)))
         except DataError:
             continue
+        if rows in tried:
+            continue
+        tried.append(rows)
         if (header := find_header(rows, named, line)) is not None:
             cells = rows[header][1]
             # With a single column, the rows tell: its commas are then decimal marks.
@@ -78,10 +82,12 @@ def _malformed(name: str, records: Iterator[Row], header: Row, sep: str) -> Data
     return DataError(f"{name}, line {line}: a quote is never closed. Close it or remove it.")
 
 
-def _types(header: list[str], sample: list[Row], kinds: Kinds, mark: str | None) -> tuple[Any, str]:
-    """Return the types to read the columns as, where the first rows leave no doubt."""
+def _float_columns(
+    header: list[str], sample: list[Row], pick: Numeric, mark: str | None
+) -> tuple[list[int], str]:
+    """Return the columns whose first rows leave no doubt that they hold numbers, and the mark."""
     names: list[Hashable] = [cell.strip() for cell in header]
-    numeric, words = kinds(names)
+    numeric = pick(names)
     columns = {
         i: np.array([cells[i] for _, cells in sample if len(cells) > i], dtype=object)
         for i, name in enumerate(names)
@@ -91,8 +97,7 @@ def _types(header: list[str], sample: list[Row], kinds: Kinds, mark: str | None)
     whole = [i for i, cells in columns.items() if len(cells) and all(map(str.isdecimal, cells))]
     sure = mark or next(filter(None, shown.values()), None)
     floats = [i for i in columns if sure and (shown[i] == sure or i in whole)]
-    types = {i: "category" for i, name in enumerate(names) if name in words}
-    return types | dict.fromkeys(floats, "float64"), sure or "."
+    return floats, sure or "."
 
 
 def read_delimited(
@@ -103,7 +108,7 @@ def read_delimited(
     decimal: str | None,
     header_row: int | None,
     named: Collection[str],
-    kinds: Kinds,
+    numeric: Numeric,
 ) -> tuple[pd.DataFrame, Origin, list[str], str, str | None]:
     """Return the cells, their origin, notes, the separator, and any decimal mark seen."""
     if declared := _DECLARED.match(data):
@@ -124,11 +129,12 @@ def read_delimited(
             name, (row for row in sample if filled(row[1][len(header) :])), rows[at], sep
         )
     width = max(len(cells) for _, cells in rows[at:])
-    types, mark = _types(header, sample, kinds, decimal)
+    floats, mark = _float_columns(header, sample, numeric, decimal)
     body = io.BytesIO(data)
     start = sum(map(len, islice(body, sample[0][0] - 1))) if sample else len(data)
+    frame = parse_regular(data, start, width, floats, sep, mark)
     try:
-        frame = _parse(body, start, width, types, sep, mark)
+        frame = _parse(body, start, width, floats, sep, mark) if frame is None else frame
     except pd.errors.ParserError as error:
         raise _malformed(name, _records(name, data, sep), rows[at], sep) from error
     if frame.iloc[:, len(header) :].notna().any(axis=None):
@@ -142,13 +148,13 @@ def read_delimited(
 
     notes = [f"separated by {_SEPARATORS.get(sep, repr(sep))}"] * (len(header) > 1)
     notes += note_titles(name, rows, at, header_row is not None)
-    return frame, Origin(name, line_of), notes, sep, mark if "float64" in types.values() else None
+    return frame, Origin(name, line_of), notes, sep, mark if floats else None
 
 
 def _parse(
-    body: io.BytesIO, start: int, width: int, types: dict[int, str], sep: str, mark: str
+    body: io.BytesIO, start: int, width: int, floats: list[int], sep: str, mark: str
 ) -> pd.DataFrame:
-    def read(chosen: dict[int, str]) -> pd.DataFrame:
+    def read(chosen: list[int]) -> pd.DataFrame:
         body.seek(start)
         return pd.read_csv(
             body,
@@ -156,7 +162,7 @@ def _parse(
             decimal=mark if mark != sep else ".",
             names=range(width),
             header=None,
-            dtype={i: chosen.get(i, "object") for i in range(width)},
+            dtype={i: "float64" if i in chosen else "object" for i in range(width)},
             keep_default_na=False,
             na_values=[""],
             skipinitialspace=True,
@@ -166,8 +172,8 @@ def _parse(
         )
 
     try:
-        return read(types if mark != sep else {})
+        return read(floats if mark != sep else [])
     except pd.errors.EmptyDataError:
         return pd.DataFrame(columns=range(width))
     except ValueError:
-        return read({})  # some cell is not a plain number: as text, it can be explained
+        return read([])  # some cell is not a plain number: as text, it can be explained

@@ -9,7 +9,7 @@ import pandas as pd
 from reliafit._arrays import Ints
 from reliafit.data._labels import as_text, label_text, listing
 from reliafit.data._numbers import parse_numbers
-from reliafit.data._roles import ROLES, suits
+from reliafit.data._roles import roles_of
 from reliafit.data._table import warn
 
 SEARCHED = 100  # rows in which the header is looked for
@@ -26,18 +26,24 @@ def _n_numbers(texts: list[str]) -> int:
     return int(np.isfinite(parse_numbers(np.array(texts, dtype=object), ".")[0]).sum())
 
 
+def _n_known(texts: list[str], named: Collection[str]) -> int:
+    roles = {role for text in texts for role in roles_of(text)}
+    return len(roles) + 2 * sum(text.casefold() in named for text in texts)
+
+
 def header_score(cells: Sequence[Any], named: Collection[str]) -> tuple[int, bool, int]:
     """Return how much a row looks like the header, given the columns that the user named."""
     texts = filled(cells)
-    known = sum(any(suits(text, role) for text in texts) for role in ROLES)
-    known += 2 * sum(text.casefold() in named for text in texts)
-    return known, bool(texts) and not _n_numbers(texts), len(texts)
+    return _n_known(texts, named), bool(texts) and not _n_numbers(texts), len(texts)
 
 
 def find_header(rows: list[Row], named: Collection[str], line: int | None) -> int | None:
     """Return the position of the header among a file's first rows; None if they are blank."""
-    usable = [i for i, row in enumerate(rows) if filled(row[1]) and line in (None, row[0])]
-    return max(usable, key=lambda i: header_score(rows[i][1], named), default=None)
+    usable = {i: filled(row[1]) for i, row in enumerate(rows) if line in (None, row[0])}
+    known = {i: _n_known(texts, named) for i, texts in usable.items() if texts}
+    most = max(known.values(), default=0)
+    best = [i for i in known if known[i] == most]
+    return max(best, key=lambda i: header_score(rows[i][1], named), default=None)
 
 
 def note_titles(name: str, rows: list[Row], header: int, stated: bool) -> list[str]:

@@ -60,11 +60,11 @@ def open_table(
     data = _content(name, max_bytes)
     named = [str(c).strip().casefold() for role, c in columns.items() if c not in (role, None)]
 
-    def kinds(header: list[Hashable]) -> tuple[list[Hashable], list[Hashable]]:
+    def numbers(header: list[Hashable]) -> list[Hashable]:
         found = {role: candidates(header, name, role) for role, name in columns.items()}
         numeric = header if all_numeric else [*found.get("time", []), *found.get("cost", [])]
         labels = [c for role in ("system", "cause", "kind", "event") for c in found.get(role, [])]
-        return [column for column in numeric if column not in labels], found.get("event", [])
+        return [column for column in numeric if column not in labels]
 
     if data.startswith(_WORKBOOKS):
         limits = {"max_rows": max_rows, "max_unpacked": max_unpacked}
@@ -78,7 +78,13 @@ def open_table(
         if len(data) > max_rows:  # a row takes at least a byte
             check_rows(name, data.count(b"\n") - 1, max_rows)
         frame, origin, notes, sep, seen = read_delimited(
-            name, data, sep=sep, decimal=decimal, header_row=header_row, named=named, kinds=kinds
+            name,
+            data,
+            sep=sep,
+            decimal=decimal,
+            header_row=header_row,
+            named=named,
+            numeric=numbers,
         )
         notes = [f"{encoding} text", *notes, *["decimal commas"] * (seen == ",")]
     table = FileTable(frame, origin, sep, decimal or seen, decimal is not None)

@@ -31,7 +31,7 @@ class _Lanes(NamedTuple):
     streams: Stream
     replicate: Ints
     left: Ints
-    count: Ints
+    n_failed: Ints
     end: Floats
     risk: Floats
     now: Floats
@@ -58,7 +58,7 @@ def _line_up(model: Any, request: Request, first: int, n: int) -> _Lanes:
     for k in range(n):
         system, replicate = divmod(first + k, request.n_paths)
         lanes.streams[k] = stream_state(request.seed, replicate if request.shared else first + k)
-        lanes.replicate[k], lanes.count[k] = replicate, 0
+        lanes.replicate[k], lanes.n_failed[k] = replicate, 0
         lanes.now[k], lanes.end[k] = request.start[system], request.end[system]
         lanes.left[k] = request.n_failures[system] if lanes.now[k] < lanes.end[k] else 0
         lanes.risk[k] = math.exp(model.process.log_risk[system])
@@ -91,7 +91,7 @@ def _fail(lanes: _Lanes, process: Process, times: Floats) -> tuple[int, int]:
         fails = going & (gap <= end - now)
         n_unusual += going & ((not now + gap > now) | (fails & (now + gap == math.inf)))
         times[k] = lanes.now[k] = min(now + gap, end)
-        lanes.count[k] += fails
+        lanes.n_failed[k] += fails
         lanes.left[k] = lanes.left[k] - 1 if fails else 0
         n_going += lanes.left[k] != 0
     keep, forgets = 1.0 - process.values[0], process.effects.memory[0] == ALL
@@ -123,8 +123,8 @@ def play_abreast(model: Any, request: Request, out: Output, first: int) -> int:
         if not _play_rounds(lanes, model.process, request, times):
             out.counters[STATUS] = UNUSUAL
             return base
-        for k in range(len(lanes.count)):
-            start, stop = out.offsets[base + k], out.offsets[base + k] + lanes.count[k]
+        for k in range(len(lanes.n_failed)):
+            start, stop = out.offsets[base + k], out.offsets[base + k] + lanes.n_failed[k]
             if stop > len(out.time):
                 out.counters[STATUS] = FULL
                 return base + k
