@@ -5,6 +5,8 @@ component's reliability at 100 ages, up to the true 99.9% quantile. Coverage is 
 intervals. A fleet with under two failures cannot be fitted, and is left out of ``fleets``.
 """
 
+import contextlib
+import time
 import warnings
 from typing import Any
 
@@ -15,6 +17,7 @@ from scipy import stats
 
 from reliafit import MaskedSRPWeibull, simulation_study
 from reliafit.datasets import make_masked
+from reliafit.exceptions import DataError
 
 TRUTH = {"scale": 7.734, "shape": 3.924}
 LIFE = stats.weibull_min(TRUTH["shape"], scale=TRUTH["scale"])
@@ -28,6 +31,17 @@ def draw(rng: np.random.Generator, **design: Any) -> tuple[Any, ...]:
 
 def curve_error(model: MaskedSRPWeibull) -> dict[str, float]:
     return {"mae": np.abs(model.component_reliability(AGES)["estimate"] - LIFE.sf(AGES)).mean()}
+
+
+def cpu_ms(**design: Any) -> float:
+    """Return the median time of the default fit over five fleets."""
+    seconds = []
+    for seed in range(5):
+        y, start = make_masked(**design, random_state=seed), time.process_time()
+        with contextlib.suppress(DataError):
+            MaskedSRPWeibull(design["n_sockets"]).fit(y)
+            seconds.append(time.process_time() - start)
+    return 1e3 * float(np.median(seconds))
 
 
 def assess(model: MaskedSRPWeibull, repeats: int, jobs: int) -> pd.DataFrame:
@@ -65,6 +79,7 @@ def main() -> None:
         ours, theirs = (
             assess(model, options.repeats, options.jobs) for model in (MaskedSRPWeibull(m), paper)
         )
+        ours["cpu_ms"] = [cpu_ms(n_sockets=m, end=end, n_systems=n) for end, n in ours.index]
         tables[m] = ours.join(theirs.add_prefix("seq_"))
     table = pd.concat(tables, names=["sockets"]).swaplevel(0, 1).sort_index()
     print_table(table.reset_index())

@@ -89,10 +89,8 @@ def power_law_fit() -> Race:
 
 
 def mean_cumulative_function() -> Race:
-    data, ages = (
-        arrays(y := POWER_LAW.sample(n_systems=1000, end=10.0, random_state=0)),
-        np.arange(1.0, 10.0),
-    )
+    data = arrays(y := POWER_LAW.sample(n_systems=1000, end=10.0, random_state=0))
+    ages = np.arange(1.0, 10.0)
     return Race(
         lambda: MeanCumulativeFunction().fit(y),
         lambda: NonParametricCounting.fit(**data),

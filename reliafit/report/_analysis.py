@@ -189,10 +189,8 @@ def analyze(
             histories, 0 if X is None else X.shape[1], sockets, random_state
         )
         selector = ModelSelector(candidates, **options).fit(X, histories)
-        comparison, models = (
-            selector.results_.assign(close=_close_to_best(selector)),
-            selector.estimators_,
-        )
+        comparison = selector.results_.assign(close=_close_to_best(selector))
+        models = selector.estimators_
         evidence = Evidence(
             comparison, _parameters(selector.best_estimator_), models, len(histories)
         )

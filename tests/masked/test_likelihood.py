@@ -108,10 +108,8 @@ def test_particles_handle_every_baseline_and_ties(baseline):
 
 
 def test_an_approximate_score_is_repeatable_and_ignores_other_systems():
-    y, model = (
-        make_masked(4, 16, 20, random_state=0),
-        MaskedSRPWeibull.from_params(TRUTH, n_sockets=16),
-    )
+    y = make_masked(4, 16, 20, random_state=0)
+    model = MaskedSRPWeibull.from_params(TRUTH, n_sockets=16)
     assert model.score_samples(y)[2] == model.score(y[[2]])
 
 

@@ -90,10 +90,8 @@ def test_the_fleet_shares_the_error_of_the_parameters():
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_back_test_covers():
-    truth, rng = (
-        VirtualAgeCoxModel.from_params(WEIBULL | {"repair_rho": 0.5}),
-        np.random.default_rng(0),
-    )
+    truth = VirtualAgeCoxModel.from_params(WEIBULL | {"repair_rho": 0.5})
+    rng = np.random.default_rng(0)
     covered = 0
     for _ in range(80):
         y = truth.sample(n_systems=10, end=15.0, random_state=rng)

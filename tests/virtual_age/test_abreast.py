@@ -39,10 +39,8 @@ def assert_same(quick, general):
 @pytest.mark.parametrize("name", MODELS)
 def test_samples_agree(name, monkeypatch):
     params, settings = MODELS[name]
-    model, rng = (
-        VirtualAgeCoxModel.from_params(params | {"coef_x": 1.0}, **settings),
-        np.random.default_rng(0),
-    )
+    model = VirtualAgeCoxModel.from_params(params | {"coef_x": 1.0}, **settings)
+    rng = np.random.default_rng(0)
     X = pd.DataFrame({"x": rng.normal(size=250)})
     rules = {"end": rng.choice([0.0, 5.0, 60.0], 250), "n_failures": rng.choice([0, 3, 300], 250)}
     assert_same(*both_ways(monkeypatch, lambda: model.sample(X, **rules, random_state=1)))

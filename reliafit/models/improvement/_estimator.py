@@ -142,10 +142,8 @@ class ImprovementFactorRegressor(WithBaseline):
     def _residual_rows(self, params: Params, fleet: Fleet) -> Residuals:
         rows = super()._residual_rows(params, fleet)
         if self.method == "spacing":
-            point, known = (
-                self._point(params, fleet),
-                KnownFactors(self._likelihood(fleet, True).pieces),
-            )
+            point = self._point(params, fleet)
+            known = KnownFactors(self._likelihood(fleet, True).pieces)
             with np.errstate(all="ignore"):
                 factors = known.s_step(point, self._guess(fleet, point))
             life, failed, exposed = known.lives

@@ -119,11 +119,9 @@ def expose(
     """Fill the working rows for a piece. Only the derivatives, if asked for, are changed."""
     for first in range(0, n, BLOCK):
         last = min(first + BLOCK, n)
-        age, start, width = (
-            state[AGE][first:last],
-            state[_START][first:last],
-            state[_WIDTH][first:last],
-        )
+        age = state[AGE][first:last]
+        start = state[_START][first:last]
+        width = state[_WIDTH][first:last]
         for i in range(last - first):
             start[i] = 0.0 if piece.from_zero else age[i]
             width[i] = piece.length + (age[i] - start[i])

@@ -37,10 +37,8 @@ class Future(NamedTuple):
 def _play(future: Future, path: Path) -> None:
     curve, stream, now = future.curve, path.out.stream, path.start
     state = future.drawn[path.system, int(draw_uniform(path) * future.drawn.shape[1])]
-    age, log_factor = (
-        state[0],
-        state[1] + (log_gamma(stream, state[2]) if state[2] < math.inf else 0.0),
-    )
+    age = state[0]
+    log_factor = state[1] + (log_gamma(stream, state[2]) if state[2] < math.inf else 0.0)
     budget = draw_exponential(path)
     while True:
         due, kind, listed = next_pm(path)

@@ -170,12 +170,10 @@ class KnownFactors:
 def _law_terms(x: Floats, factors: Floats) -> tuple[float, Floats]:
     """Return the log-likelihood of the factors under their laws, and its gradient."""
     logit_mean, log_total, log_mean, log_shape = x
-    mean, total, shape, k = (
-        special.expit(logit_mean),
-        np.exp(log_total),
-        np.exp(log_shape),
-        factors.shape[1],
-    )
+    mean = special.expit(logit_mean)
+    total = np.exp(log_total)
+    shape = np.exp(log_shape)
+    k = factors.shape[1]
     u, v = mean * total, (1.0 - mean) * total
     log_a, log_rest = special.log_expit(factors[0]).sum(), special.log_expit(-factors[0]).sum()
     by_u = log_a - k * (special.digamma(u) - special.digamma(total))

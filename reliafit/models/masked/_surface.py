@@ -50,10 +50,8 @@ class Surface:
             there = self.likelihood.smooth(*self.law(x + step))[0]
             hessians[:, i] = (there - terms)[:, GRADIENT] / step[i]
         hessians = np.tril(hessians) + np.tril(hessians, -1).transpose(0, 2, 1)
-        gradient, complete = (
-            total_over_systems(terms[:, GRADIENT], self.X),
-            total_over_systems(terms[:, HESSIAN], self.X),
-        )
+        gradient = total_over_systems(terms[:, GRADIENT], self.X)
+        complete = total_over_systems(terms[:, HESSIAN], self.X)
         slope = Slope(
             gradient, total_over_systems(hessians, self.X), complete, np.zeros_like(complete)
         )
@@ -67,10 +65,8 @@ class Surface:
         draws = likelihood.draws(*law, systems, n_draws, sequential)
         found = likelihood.moments(*law, draws, lives)
         complete = total_over_systems(found.terms[:, HESSIAN], self.X)
-        gradient, noise = (
-            total_over_systems(found.terms[:, GRADIENT], self.X),
-            total_over_systems(found.noise, self.X),
-        )
+        gradient = total_over_systems(found.terms[:, GRADIENT], self.X)
+        noise = total_over_systems(found.noise, self.X)
         return found, Slope(
             gradient, complete + total_over_systems(found.variance, self.X), complete, noise
         )

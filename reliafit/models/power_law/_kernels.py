@@ -117,10 +117,8 @@ def trace(law: Law, failures: Ages, entry: Floats, ages: Ages, after: bool, out:
 def log_density(law: Law, failures: Ages, entry: Floats, end: Floats, out: Floats) -> None:
     """Fill in each system's sum of log intensities at z = 1, plus log M(n, E)."""
     for system in range(len(entry)):
-        first, exposure = (
-            failures.offsets[system],
-            _exposure(law, system, entry[system], end[system]),
-        )
+        first = failures.offsets[system]
+        exposure = _exposure(law, system, entry[system], end[system])
         n, total = failures.offsets[system + 1] - first, 0.0
         for k in range(n):
             total += _log_rate(law, system, failures.time[first + k])

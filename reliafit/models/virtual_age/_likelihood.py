@@ -38,14 +38,8 @@ from reliafit.baselines.jets import curve_at
 from reliafit.inference.coordinates import FIRST_AXIS
 from reliafit.inference.newton import maximizer
 from reliafit.models.virtual_age._ages import Effects
-from reliafit.models.virtual_age._segments import (
-    Ageing,
-    Segments,
-    empty_ageing,
-    exponent_row,
-    set_speeds,
-    sweep,
-)
+from reliafit.models.virtual_age._segments import Segments
+from reliafit.models.virtual_age._sweep import Ageing, empty_ageing, exponent_row, set_speeds, sweep
 
 _WEIGHT = SPARE  # exp(coef'x) of the exposed segments
 
@@ -150,10 +144,8 @@ def _effect_slope(block: _Block, i: _Direction, rate: Floats) -> tuple[float, fl
 def _effect_with_curve(block: _Block, i: _Direction, coordinate: int) -> tuple[float, float]:
     """Return the second derivatives of T and S in a value of an effect and in P or Q."""
     weight, hazard = _column(block, _WEIGHT), _column(block, HAZARD)
-    rise, trend = (
-        _column(block, BY_AGE_P + coordinate),
-        _column(block, LOG_H + BY_AGE_P + coordinate),
-    )
+    rise = _column(block, BY_AGE_P + coordinate)
+    trend = _column(block, LOG_H + BY_AGE_P + coordinate)
     response = _column(block, LOG_H + BY_P + coordinate)
     of_t = of_s = 0.0
     for s in range(len(weight)):

@@ -6,20 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Codes, Floats, Ints
-from reliafit._jit import allocating, helper, inline, lean_kernel, view
-from reliafit._vector_math import exp
+from reliafit._jit import allocating, inline, lean_kernel
 from reliafit.data import FAILURE, Histories
 from reliafit.models.virtual_age._ages import (
-    ALL,
     IGNORED,
     STEADY,
-    Dual,
     Effects,
-    clear,
-    maintain,
-    plain,
-    plus,
-    scaled,
     speed_exponent,
     tally,
 )
@@ -144,116 +136,3 @@ def _cut(records: Records, effects: Effects, out: Segments, counts: Floats) -> N
         out.offsets[system + 1] = s
         if len(out.exponent) > 1:
             _set_exponents(effects, out, system, counts)
-
-
-class Ageing(NamedTuple):
-    """For each segment: the virtual age at its start, the age gained in it, and the log speed."""
-
-    start: Floats
-    width: Floats
-    log_speed: Floats
-    recent: Floats
-
-
-@allocating
-def empty_ageing(segments: Segments, effects: Effects) -> Ageing:
-    """Make room for the ages, filled in for a speed of 1."""
-    n = segments.offsets[-1]
-    width = segments.length[:n].copy() if len(segments.exponent) > 1 else segments.length[:n]
-    return Ageing(np.empty(n), width, np.zeros(n), np.empty((effects.depth, 4)))
-
-
-@helper
-def set_speeds(segments: Segments, values: Floats, out: Ageing) -> None:
-    """Fill in the log speeds and widths, given rho and log ratio of each effect in turn."""
-    if len(segments.exponent) == 1:
-        return
-    for effect in range(len(segments.exponent) - 1):
-        exponent, log_ratio = segments.exponent[1 + effect], values[2 * effect + 1]
-        for s in range(len(out.width)):
-            out.log_speed[s] = exponent[s] * log_ratio + (out.log_speed[s] if effect else 0.0)
-    for s in range(len(out.width)):
-        out.width[s] = segments.length[s] * exp(out.log_speed[s])
-
-
-@view
-def exponent_row(segments: Segments, slot: int) -> Floats:
-    """Return the derivative of the log speed in one of the effects' values."""
-    return segments.exponent[(1 + slot // 2) * (slot % 2)]
-
-
-@inline
-def _kept(values: Floats, action: int, pair: tuple[int, int]) -> Dual:
-    """Return 1 - rho of an action."""
-    rho = 2 * action
-    return Dual(1.0 - values[rho], -1.0 * (rho == pair[0]), -1.0 * (rho == pair[1]), 0.0)
-
-
-@helper
-def _sweep_steadily(
-    segments: Segments,
-    effects: Effects,
-    values: Floats,
-    pair: tuple[int, int],
-    out: Ageing,
-    slope: Floats,
-    bend: Floats,
-) -> None:
-    """Do as `sweep` for a speed of 1 and no layers apart: the usual case, in a tighter loop."""
-    known, keep, forgets = IGNORED, plain(1.0), False
-    for system in range(len(segments.offsets) - 1):
-        maintained, layer = plain(0.0), 0.0
-        for s in range(
-            np.uint64(segments.offsets[system]), np.uint64(segments.offsets[system + 1])
-        ):
-            out.start[s] = maintained.f + layer
-            if pair[0] >= 0:
-                slope[s], bend[s] = maintained.i, maintained.ij
-            layer, action = layer + out.width[s], segments.action[s]
-            if action < 0:
-                continue
-            if action != known:
-                known, keep = action, _kept(values, action, pair)
-                forgets = effects.memory[action] == ALL
-            older = scaled(maintained, keep) if forgets else maintained
-            maintained, layer = (
-                plus(older, Dual(layer * keep.f, layer * keep.i, layer * keep.j, 0.0)),
-                0.0,
-            )
-
-
-@helper
-def sweep(
-    segments: Segments,
-    effects: Effects,
-    values: Floats,
-    pair: tuple[int, int],
-    out: Ageing,
-    slope: Floats,
-    bend: Floats,
-) -> None:
-    """Fill in the ages, their derivative in value i, and the second one in values i and j.
-
-    With a `pair` of (-1, -1), the derivatives are left alone.
-    """
-    i, j = pair
-    if effects.depth == 0 and len(segments.exponent) == 1:
-        _sweep_steadily(segments, effects, values, pair, out, slope, bend)
-        return
-    rate_i, rate_j = exponent_row(segments, i), exponent_row(segments, j)
-    for system in range(len(segments.offsets) - 1):
-        older = maintained = layer = plain(0.0)
-        clear(out.recent)
-        for s in range(segments.offsets[system], segments.offsets[system + 1]):
-            at = abs(s)  # spares the test for a negative index on every access
-            age = plus(maintained, layer)
-            out.start[at] = age.f
-            if i >= 0:
-                slope[at], bend[at] = age.i, age.ij
-            width, gain = out.width[at], out.width[at] * rate_i[at]
-            layer = plus(layer, Dual(width, gain, width * rate_j[at], gain * rate_j[at]))
-            action = segments.action[at]
-            if action >= 0:
-                keep = _kept(values, action, pair)
-                older, maintained = maintain(older, out.recent, layer, effects.memory[action], keep)
-                layer = plain(0.0)

@@ -12,14 +12,8 @@ from reliafit.base._fleet import Ages, Trace
 from reliafit.baselines.bulk import increments, log_hazards
 from reliafit.baselines.curves import Curve
 from reliafit.models.virtual_age._process import Process
-from reliafit.models.virtual_age._segments import (
-    Ageing,
-    Segments,
-    cut,
-    empty_ageing,
-    set_speeds,
-    sweep,
-)
+from reliafit.models.virtual_age._segments import Segments, cut
+from reliafit.models.virtual_age._sweep import Ageing, empty_ageing, set_speeds, sweep
 
 
 def trace(process: Process, ages: Ages, after: bool) -> Trace:
