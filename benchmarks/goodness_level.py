@@ -57,6 +57,7 @@ def level(repeats: int, jobs: int) -> pd.DataFrame:
         low, high = np.divide(band, n)
         met = rates[TESTS].between(low, high).all()
         design = {"family": name, "stopped": stopped, "data_sets": n}
+        print(f"{name}, {stopped}-stopped: done", file=sys.stderr)
         rows.append({**design, **rates, "low": low, "high": high, "met": met})
     return pd.DataFrame(rows)
 

@@ -13,6 +13,7 @@ from reliafit._arrays import Floats
 from reliafit.base._fitting import Fitting
 from reliafit.base._fleet import Ages, Fleet
 from reliafit.base._inputs import per_system, split_inputs
+from reliafit.data._labels import by_id
 
 _FEATURES = ("n_failures", "expected_failures", "martingale_residual", "intensity")
 
@@ -56,7 +57,8 @@ class Observing(TransformerMixin, Fitting):
         scores = self.score_samples(X, y)
         if sample_weight is None:
             return float(scores.mean())
-        weights = per_system(sample_weight, len(scores), "sample_weight")
+        weights = by_id(sample_weight, split_inputs(X, y)[1].ids)
+        weights = per_system(weights, len(scores), "sample_weight")
         if not weights.any():
             raise ValueError("sample_weight is zero for every system. Give one a positive weight.")
         return float(np.average(scores[weights > 0], weights=weights[weights > 0]))

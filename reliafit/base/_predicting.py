@@ -27,7 +27,7 @@ from reliafit.base._inputs import (
 from reliafit.base._starts import as_table, new_systems, with_attributes, with_future_paths
 from reliafit.base.paths import Request
 from reliafit.data import FAILURE, CovariatePaths, Histories
-from reliafit.data._labels import label_text
+from reliafit.data._labels import by_id, label_text
 from reliafit.exceptions import DataWarning
 from reliafit.policies import AtTimes, Periodic, Plan, Policy
 
@@ -83,7 +83,7 @@ class Predicting(Fitting):
         """
         past = self._present(X, histories, covariates)
         policies = self._future_policies(plan)
-        end = past.histories.end + per_system(self._horizon(horizon), len(past), "horizon")
+        end = past.histories.end + self._horizons(horizon, past)
         n_paths, seed = whole_number(n_paths, "n_paths"), self._fixed_seed()
         table = even_exponentials(n_paths, seed)
         distinct, source = _distinct_systems(past, end)
@@ -270,11 +270,12 @@ class Predicting(Fitting):
             raise ValueError(f"X has {len(fleet)} rows. Give the covariates of one system.")
         return self._centred(fleet)
 
-    def _horizon(self, horizon: Any) -> Any:
+    def _horizons(self, horizon: Any, past: Fleet) -> Floats:
         horizon = getattr(self, "horizon", None) if horizon is None else horizon
         if horizon is None and math.isnan(self.horizon_):
             raise ValueError("This model has seen no data to take a horizon from. Pass horizon=.")
-        return self.horizon_ if horizon is None else horizon
+        horizon = self.horizon_ if horizon is None else by_id(horizon, past.histories.ids)
+        return per_system(horizon, len(past), "horizon")
 
     def _future_policies(self, plan: Plan) -> list[Policy]:
         if plan is None and self._models_pm and self.pm_kinds_ and self._training is not None:
@@ -335,7 +336,7 @@ class Predicting(Fitting):
 
 def _stopping_rules(start: Histories, end: Any, n_failures: Any) -> tuple[Any, Any]:
     """Return an end and a count for each system: infinite and -1 where there is none."""
-    n = len(start)
+    n, end, n_failures = len(start), by_id(end, start.ids), by_id(n_failures, start.ids)
     if end is None and n_failures is None:
         raise ValueError("Say when to stop: give end=, n_failures= or like=.")
     end = per_system(np.inf if end is None else end, n, "end", infinite=n_failures is not None)

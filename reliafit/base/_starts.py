@@ -1,5 +1,6 @@
 """The systems from which a simulation starts: new ones, or observed ones with a future path."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from reliafit.exceptions import DataError
 def as_table(covariates: Any, n_systems: int, rng: np.random.Generator) -> pd.DataFrame:
     """Return a table of covariate paths, drawing it if a function was given."""
     table = covariates(n_systems, rng) if callable(covariates) else covariates
+    if isinstance(table, Mapping):
+        table = pd.DataFrame(dict(table))
     if hasattr(table, "columns") and not isinstance(table, pd.DataFrame):
         table = pd.DataFrame({name: table[name].to_numpy() for name in table.columns})
     if not isinstance(table, pd.DataFrame) or "time" not in table:

@@ -13,6 +13,7 @@ from reliafit.data._covariates import Fill, merge_paths, parse_paths, truncate_p
 from reliafit.data._files import open_table, write_csv
 from reliafit.data._frames import aligned, csv_frame, long_frame, open_systems, paths_frame
 from reliafit.data._intervals import parse_intervals
+from reliafit.data._labels import by_id
 from reliafit.data._layout import select_events
 from reliafit.data._lists import parse_lists, per_system
 from reliafit.data._long import MAX_COUNT, parse_long
@@ -295,7 +296,7 @@ class Histories(HistoryStore):
             All the systems. One that is cut is time-stopped, and one that had not yet entered
             has ``entry == end == time``.
         """
-        limit = per_system(time, len(self), "time")
+        limit = per_system(by_id(time, self.ids), len(self), "time")
         if not np.all(limit >= 0):
             raise DataError(
                 "Cannot truncate at a negative or missing time. Give ages of 0 or more."

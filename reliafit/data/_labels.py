@@ -154,6 +154,16 @@ def match(ids: NDArray[Any], distinct: NDArray[Any]) -> Ints:
     return np.asarray(pd.Index(distinct).get_indexer(pd.Index(ids)), dtype=np.int64)
 
 
+def by_id(values: Any, ids: NDArray[Any]) -> Any:
+    """Put a Series whose index holds these ids in their order. Anything else goes by position."""
+    if not isinstance(values, pd.Series) or values.index.equals(pd.RangeIndex(len(values))):
+        return values
+    labels = values.index.to_numpy()
+    if not pd.Index(as_text(labels)).is_unique or (rows := match(ids, labels)).min() < 0:
+        return values
+    return values.iloc[rows]
+
+
 def printable(text: str) -> str:
     """Return ``text`` with control characters spelled out, so that nothing obeys them."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -61,7 +61,7 @@ def bootstrap(
     (19, 2)
     """
     one_of(kind, "kind", ("parametric", "systems"))
-    model, fleet = model_and_fleet(model, X, y)
+    model, fleet = model_and_fleet(model, X, y, must_be_fit=kind == "systems")
     if kind == "systems" and len(fleet) < 2:
         raise DataError("One system cannot be resampled. Use kind='parametric'.")
     replicator = Replicator.of(model, fleet, plan, kind == "parametric")

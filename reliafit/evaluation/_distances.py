@@ -61,8 +61,9 @@ def _distances(residuals: Floats, u: Floats, below: Floats) -> tuple[float, floa
 def martingale_supremum(failures: Floats, ages: Floats, expected: Floats) -> float:
     """Return the largest gap between the fleet's count and its expectation, over root count.
 
-    `failures` are in order, and `expected` is known at `ages` and interpolated between them.
+    `failures` are in order, and `expected` is known at `ages`, the only ones that are compared: in
+    a large fleet, the error of interpolating between them would drown the gaps.
     """
-    gap = np.arange(len(failures)) - np.interp(failures, ages, expected)
-    largest = max(gap.max(initial=-1.0) + 1.0, -gap.min(initial=0.0), abs(len(gap) - expected[-1]))
-    return float(largest) / math.sqrt(max(len(gap), 1))
+    over = failures.searchsorted(ages, side="right") - expected
+    under = expected - failures.searchsorted(ages, side="left")
+    return float(np.maximum(over, under).max()) / math.sqrt(len(failures))

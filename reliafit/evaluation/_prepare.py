@@ -14,8 +14,13 @@ from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataWarning
 
 
-def model_and_fleet(estimator: Any, X: Any, y: Any) -> tuple[RecurrentEventModel, Fleet]:
-    """Return the model, fitted to these data unless its parameters were given, and the data."""
+def model_and_fleet(
+    estimator: Any, X: Any, y: Any, *, must_be_fit: bool = False
+) -> tuple[RecurrentEventModel, Fleet]:
+    """Return the model, fitted to these data, and the data.
+
+    A model with given parameters is kept as it is, unless it `must_be_fit`.
+    """
     X, histories = split_inputs(X, y)
     try:
         check_is_fitted(estimator)
@@ -23,8 +28,10 @@ def model_and_fleet(estimator: Any, X: Any, y: Any) -> tuple[RecurrentEventModel
         estimator = clone(estimator).fit(*((histories,) if X is None else (X, histories)))
     model, X = unwrap(estimator, X)
     fleet = model._uncentred_fleet(X, histories)
-    if (training := model._training) is not None and not _same(training.fleet, fleet):
-        warn("The model was fitted to other data, so a copy is fitted to these.", DataWarning)
+    training = model._training
+    if must_be_fit if training is None else not _same(training.fleet, fleet):
+        origin = "has given parameters" if training is None else "was fitted to other data"
+        warn(f"The model {origin}, so a copy is fitted to these data.", DataWarning)
         model = clone(model).fit(X, histories)
         fleet = model._uncentred_fleet(X, histories)
     return model, fleet

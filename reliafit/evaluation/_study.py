@@ -12,11 +12,14 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from reliafit._arrays import Floats
+from reliafit._warnings import warn
 from reliafit.base import RecurrentEventModel
 from reliafit.base._inputs import generator, whole_number
 from reliafit.base._replicating import named_values
 from reliafit.data._labels import listing
+from reliafit.evaluation._rescaling import rescaled_truth
 from reliafit.evaluation._unwrap import unwrap
+from reliafit.exceptions import DataWarning
 from reliafit.inference.intervals import normal_quantile
 from reliafit.inference.replicates import run_replicates
 
@@ -29,6 +32,7 @@ class _Fit(NamedTuple):
     names: list[Any]
     table: Floats
     converged: bool
+    incomparable: list[str]
 
 
 @dataclass(frozen=True)
@@ -57,12 +61,16 @@ class _Study:
     def __call__(self, number: int, rng: np.random.Generator) -> _Fit:
         draw, arguments = self.cells[number % len(self.cells)]
         X, y, true = draw(rng, **arguments)
-        model = unwrap(clone(self.estimator).fit(*((y,) if X is None else (X, y))))[0]
+        model, seen = unwrap(clone(self.estimator).fit(*((y,) if X is None else (X, y))), X)
+        given = unwrap(draw.outer, X)[1] if isinstance(draw, _Sampler) else X
+        true, incomparable = (
+            (true, []) if seen is given else rescaled_truth(true, model, given, seen)
+        )
         limits = model.confidence_interval(self.level, self.method, random_state=rng).to_numpy()
         rows = dict(zip(model.params_.index, np.column_stack([model.params_, limits]), strict=True))
         rows |= _statistic_rows(self.statistic, model)
         table = np.array([[true.get(name, np.nan), *row] for name, row in rows.items()])
-        return _Fit(list(rows), table, model.converged_)
+        return _Fit(list(rows), table, model.converged_, incomparable)
 
 
 def _statistic_rows(statistic: Callable[[Any], Any] | None, model: Any) -> dict[Any, Any]:
@@ -151,6 +159,12 @@ def simulation_study(
         task, len(cells) * n_repeats, generator(random_state), n_jobs, progress, "Study"
     )
 
+    if lost := {name for fit in found.results.values() for name in fit.incomparable}:
+        warn(
+            f"The estimator's preprocessing changes the meaning of {listing(sorted(lost))}, so "
+            "they are not compared with the truth. Study the model without it.",
+            DataWarning,
+        )
     fits: list[list[_Fit]] = [[] for _ in cells]
     for number, fit in found.results.items():
         fits[number % len(cells)].append(fit)

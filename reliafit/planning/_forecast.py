@@ -15,10 +15,10 @@ from reliafit._progress import progress_bar
 from reliafit._warnings import warn
 from reliafit.base import split_inputs
 from reliafit.base._design import MAX_EVENTS
-from reliafit.base._inputs import generator, per_system, whole_number
+from reliafit.base._inputs import generator, whole_number
 from reliafit.base._uncertainty import plausible_params
 from reliafit.evaluation._unwrap import unwrap
-from reliafit.exceptions import FitWarning
+from reliafit.exceptions import DataWarning, FitWarning
 from reliafit.inference.intervals import normal_quantile
 from reliafit.planning._calendar import dated_curve, forecast_dates, time_until
 from reliafit.planning._futures import Futures
@@ -238,9 +238,16 @@ def forecast(
     X, histories = split_inputs(X, y)
     model, X = unwrap(model, X)
     past = model._present(X, histories, covariates)
-    ahead = per_system(model._horizon(time_until(horizon, histories)), len(past), "horizon")
+    ahead = model._horizons(time_until(horizon, histories), past)
     warn_if_beyond_the_data(model, float((past.histories.end + ahead).max()))
-    futures = Futures(model, past, ahead, model._future_policies(plan), _N_STEPS, max_events)
+    policies = model._future_policies(plan)
+    if policies and not model._models_pm:
+        warn(
+            f"{type(model).__name__} has no notion of PM, so the plan has no effect on this "
+            "forecast. Use a VirtualAgeCoxModel, with pm='perfect' if the data held no PM.",
+            DataWarning,
+        )
+    futures = Futures(model, past, ahead, policies, _N_STEPS, max_events)
     draws = plausible_params(model, -(-n_paths // _PATHS_PER_DRAW), rng)
     n_each = -(-n_paths // len(draws))
     parts, small = futures.parts(n_paths, n_each), len(past) * _EVEN_PATHS <= _MOST_EVEN_CELLS

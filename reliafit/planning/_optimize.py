@@ -1,7 +1,7 @@
 """When to maintain: the plan with the least cost per unit of time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,10 +15,11 @@ from reliafit._arrays import Floats
 from reliafit._parameter import Params
 from reliafit._progress import progress_bar
 from reliafit._warnings import warn
+from reliafit.base._fleet import Fleet
 from reliafit.base._inputs import flat_numbers, generator, one_row, real_number, whole_number
 from reliafit.base._uncertainty import plausible_params
 from reliafit.evaluation._unwrap import unwrap
-from reliafit.exceptions import FitWarning
+from reliafit.exceptions import DataWarning, FitWarning
 from reliafit.inference.intervals import normal_quantile
 from reliafit.planning._costs import Costs
 from reliafit.planning._reach import warn_if_beyond_the_data
@@ -37,7 +38,7 @@ class PMOptimum:
     interval : float
         The best interval, or threshold of another plan. It is infinite where PM does not pay.
     plan : policy or None
-        That plan, to pass to `forecast` or ``predict``.
+        That plan, to pass to `forecast` or ``predict`` for a model that knows the effect of PM.
     cost_rate, no_pm_cost_rate : float
         The cost per unit of time under it, and without PM. The latter is infinite in the long
         run if failures come ever faster.
@@ -156,6 +157,7 @@ def optimize_pm(
     fitted, rng = model, generator(random_state)
     model, renews = fitted._with_pm_effect(pm_effect, kind)
     system = model._typical_system(X, covariates)
+    system = _settled(system) if horizon is None else system
     renews &= len(system.histories.paths.time) <= 1
     make = partial(plan, kind=None if pm_effect is not None else kind)
     if not (renews and plan is Periodic):
@@ -192,8 +194,9 @@ def optimize_pm(
     if math.isfinite(best) and plan in (Periodic, AtVirtualAge):
         warn_if_beyond_the_data(fitted, best, "best interval")
     warn_if_beyond_the_data(fitted, horizon or 0.0)
-    if given is None and rates.argmin() == 0 and math.isfinite(best):
-        warn("The cost still falls at the shortest interval tried. Check the costs.", FitWarning)
+    edge = {0: "shortest"} | ({len(rates) - 1: "longest"} if horizon is None else {})
+    if given is None and math.isfinite(best) and (side := edge.get(int(rates.argmin()))):
+        warn(f"The cost still falls at the {side} interval tried. Check the costs.", FitWarning)
 
     if horizon is not None and np.isinf([*rates, without]).any():
         warn(
@@ -231,6 +234,20 @@ def optimize_pm(
         horizon=horizon,
         level=level,
     )
+
+
+def _settled(system: Fleet) -> Fleet:
+    """Return the system with the last values of its covariates, which hold in the long run."""
+    paths = system.histories.paths
+    if len(paths.time) <= 1:
+        return system
+    warn(
+        "In the long run only the last values of the time-dependent covariates count. Give a "
+        "horizon to follow their whole path.",
+        DataWarning,
+    )
+    last = paths._replace(offsets=np.array([0, 1]), time=np.zeros(1), values=paths.values[-1:])
+    return replace(system, histories=system.histories.replace(paths=last))
 
 
 def _plausible_curves(

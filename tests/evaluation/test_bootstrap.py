@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from reliafit import Histories, PowerLawProcess, bootstrap, simulation_study
-from reliafit.exceptions import DataError, FitWarning
+from reliafit.exceptions import DataError, DataWarning, FitWarning
 from reliafit.policies import Periodic
 
 CONSTANT = {"fixed": {"shape": 1.0}}
@@ -117,3 +117,29 @@ def test_every_model_works_in_a_pipeline(cls):
 def test_a_bad_study_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         simulation_study(TRUTH, end=5.0, **settings)
+
+
+def test_resampling_systems_starts_from_a_fit():
+    y = TRUTH.sample(n_systems=30, end=20, random_state=0)
+    wrong = PowerLawProcess.from_params({"scale": 9.0}, **CONSTANT)
+    with pytest.warns(DataWarning, match="given parameters"):
+        found = bootstrap(wrong, y, kind="systems", n_resamples=99, random_state=0)
+    lower, upper = found.confidence_interval().loc["scale"]
+    assert lower < 600 / y.n_failures.sum() < upper
+
+
+def test_a_study_carries_the_truth_through_preprocessing():
+    truth = PowerLawProcess.from_params({"scale": 300, "shape": 2, "coef_x": 0.05})
+    X = pd.DataFrame({"x": np.linspace(30, 70, 30)})
+
+    def study(*steps):
+        estimator = make_pipeline(*steps, PowerLawProcess())
+        return simulation_study(truth, estimator, 20, X=X, end=200, random_state=0)
+
+    plain, scaled = study(), study(StandardScaler())
+    expected = [300 * np.exp(-0.05 * 50 / 2), 2, 0.05 * X["x"].std(ddof=0)]
+    assert_allclose(scaled["true"], expected)
+    assert_allclose(scaled["nmse"].iloc[1:], plain["nmse"].iloc[1:], rtol=1e-4)
+    with pytest.warns(DataWarning, match="meaning of 'coef_x', 'scale'"):
+        logged = study(FunctionTransformer(np.log))
+    assert logged["bias"].notna().to_dict() == {"scale": False, "shape": True, "coef_x": False}

@@ -124,3 +124,14 @@ def test_doubtful_inputs_warn():
         goodness_of_fit(PowerLawProcess().fit(Y[:30]), Y[30:], n_resamples=2)
     with pytest.raises(ValueError, match="n_resamples"):
         goodness_of_fit(UNIT_RATE, Y, n_resamples=0)
+
+
+def test_the_martingale_gap_of_a_large_fleet_is_near_the_exact_supremum():
+    model = PowerLawProcess.from_params({"scale": 1, "shape": 3})
+    y = model.sample(n_systems=20_000, end=2, random_state=0)
+    ages = np.sort(y.events.time)
+    gaps = np.arange(len(ages)) - len(y) * ages**3
+    exact = max(np.abs([gaps, gaps + 1]).max(), abs(len(ages) - 8 * len(y))) / len(ages) ** 0.5
+    found = goodness_of_fit(model, y, n_resamples=1).statistics["martingale"]
+    # Between 16 ages, a Brownian motion strays by about 1/4.
+    assert exact - 0.5 < found <= exact + 1e-9

@@ -154,3 +154,17 @@ def test_bad_requests():
         found = forecast(model, y[:1], horizon=30.0, plan=[])
     with pytest.raises(ValueError, match="service_level"):
         found.spares(95)
+
+
+def test_a_series_of_horizons_goes_by_its_ids():
+    model = PowerLawProcess.from_params({"scale": 100, "shape": 2})
+    h = Histories.from_times([[10], [20]], end=[50, 200])
+    horizon = pd.Series([100, 10], index=[1, 0])
+    assert_allclose(forecast(model, h, horizon=horizon).systems["expected"], [0.11, 5.0])
+    assert_allclose(model.predict(h, horizon=horizon), [0.11, 5.0])
+    assert h.truncate(horizon).end.tolist() == [10, 100]
+
+
+def test_a_plan_that_the_model_ignores_is_warned_of():
+    with pytest.warns(DataWarning, match="plan has no effect"):
+        forecast(PowerLawProcess.from_params(WEIBULL), RECORDS, horizon=1, plan=Periodic(0.5))

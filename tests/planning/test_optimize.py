@@ -7,8 +7,8 @@ import pytest
 from contract_support import WITH_OWN_MODEL, build, fleet
 from scipy import integrate, optimize
 
-from reliafit import PowerLawProcess, VirtualAgeCoxModel, optimize_pm
-from reliafit.exceptions import DataWarning
+from reliafit import ImprovementFactorRegressor, PowerLawProcess, VirtualAgeCoxModel, optimize_pm
+from reliafit.exceptions import DataWarning, FitWarning
 from reliafit.policies import AtFailureProbability, AtIntensity, AtVirtualAge, Periodic
 
 
@@ -116,3 +116,31 @@ def test_bad_requests():
             optimize_pm(model, **{"failure_cost": 5, "pm_cost": 1} | settings)
     with pytest.warns(DataWarning, match="far beyond the data"):
         optimize_pm(with_pm, 5, 1, horizon=30, candidates=[2.0], n_draws=0)
+
+
+def test_the_long_run_of_random_maintenance_equals_age_replacement():
+    factors = {"age_mean": 0.5, "age_concentration": 4, "hazard_mean": 1.2, "hazard_shape": 5}
+    model = ImprovementFactorRegressor.from_params({"scale": 1, "shape": 3} | factors)
+    found = optimize_pm(model, 4, 1, pm_effect="perfect")
+    renewal = VirtualAgeCoxModel.from_params({"scale": 1, "shape": 3}, repair="perfect")
+    expected = optimize_pm(renewal, 4, 1, pm_effect="perfect")
+    assert found.cost_rate == pytest.approx(expected.cost_rate, rel=0.01)
+    assert found.no_pm_cost_rate == pytest.approx(4 / math.gamma(4 / 3), rel=0.02)
+    assert optimize_pm(model, 1.1, 5, pm_effect="perfect", candidates=[0.5, 1]).plan is None
+
+
+def test_pm_that_removes_only_the_newest_layer_has_no_long_run():
+    with pytest.raises(ValueError, match="no long-run cost rate"):
+        optimize_pm(minimal(2, params={"pm_rho": 1.0}, pm="ara1"), 4, 1)
+
+
+def test_the_long_run_has_the_last_covariate_values():
+    model = minimal(2, params={"coef_z": 1.0}, pm="perfect", time_covariates=["z"])
+    with pytest.warns(DataWarning, match="only the last values"):
+        found = optimize_pm(model, 4, 1, covariates={"time": [0, 1e4], "z": [0, 2]})
+    assert found.interval == pytest.approx(barlow_hunter(100 / math.e, 2, 4), rel=1e-4)
+
+
+def test_an_optimum_beyond_the_scan_is_warned_of():
+    with pytest.warns(FitWarning, match="longest interval"):
+        optimize_pm(minimal(2, pm="perfect"), 1, 1e12)

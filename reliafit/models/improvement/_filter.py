@@ -203,7 +203,9 @@ def _run(pieces: Pieces, law: Law, chain: _Chain, system: int, out: Results) -> 
             time, row = out.ages.time[query], out.rows[query]
             if s < last and (time > stop or (out.after and time == stop)):
                 break
-            part = Exposure(max(length - (stop - time), 0.0), 0, counted, False, shape)
+            begin = pieces.stop[s - 1] if s > pieces.offsets[system] else 0.0
+            elapsed = length if time == stop else max(time - begin, 0.0)
+            part = Exposure(elapsed, 0, counted, False, shape)
             row[0], query = spent - _look(law, chain, n, system, part, row), query + 1
         if len(out.rows):  # the compensator leaves out the density of the failures
             expose(

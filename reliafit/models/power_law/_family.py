@@ -16,7 +16,6 @@ from reliafit.base import RecurrentEventModel
 from reliafit.base._checks import refuse_failure_when_new
 from reliafit.base._design import Design
 from reliafit.base._fleet import Ages, Fleet, Trace
-from reliafit.base._inputs import per_system
 from reliafit.baselines.curves import WEIBULL, Curve
 from reliafit.baselines.life import final_hazard
 from reliafit.data import Events, Histories
@@ -66,7 +65,7 @@ class PowerLawFamily(RecurrentEventModel):
             causes has the one column ``all``.
         """
         past = self._present(X, histories, None)
-        end = past.histories.end + per_system(self._horizon(horizon), len(past), "horizon")
+        end = past.histories.end + self._horizons(horizon, past)
         index = pd.Index(past.histories.ids, name="system")
         columns = pd.Index(self.causes_ or ["all"], name="cause")
         return pd.DataFrame(self._by_cause(self._params, past, end), index=index, columns=columns)

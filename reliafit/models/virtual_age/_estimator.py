@@ -195,8 +195,9 @@ class VirtualAgeCoxModel(WithBaseline):
         pm = self._pm_effect(kind if self.pm_kinds_ else None)
         curve, effects = self._baseline.curve(self._params), (self._maintenance.effects[0], pm)
         values = [[axis.at(self._params) for axis in effect.axes()] for effect in effects]
-        bounded = any(
-            rho == 1.0 or (effect.memory == ALL and rho > 0.0)
+        # An effect of limited memory leaves the layers that the other one ended.
+        bounded = all(rho == 1.0 for rho, _ in values) or any(
+            effect.memory == ALL and rho > 0.0
             for effect, (rho, _) in zip(effects, values, strict=True)
         )
         if any(log_ratio < 0.0 for _, log_ratio in values) or (
