@@ -65,7 +65,7 @@ def test_finds_the_wear_and_the_covariate_that_were_simulated(run, log):
 
 
 def test_column_flags_and_workers_change_nothing_but_the_seed_does(run, frame, log):
-    _, expected, _ = run(log)
+    _, expected, _ = run(log, "--time", "time")
     frame.rename(columns={"system": "a", "time": "b", "event": "c"}).to_csv(log, index=False)
     flags = ["--system", "a", "--time", "b", "--event", "c"]
     expected = expected.partition("Best model")[2]

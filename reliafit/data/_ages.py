@@ -90,10 +90,14 @@ def _warn_of_gaps(table: Table, ages: Floats, types: Ints) -> None:
     within = np.diff(table.system) == 0
     if np.count_nonzero(~within) + 1 != len(table.ids):
         return
-    steps = np.where(within & (types[1:] == types[:-1]), np.diff(ages), 0.0)
+    # A log may list a system's failures, and then its PMs.
+    order = np.argsort(types, kind="stable")
+    alike = (np.diff(table.system[order]) == 0) & (np.diff(types[order]) == 0)
+    steps = np.where(alike, np.diff(ages[order]), 0.0)
     if (steps > 0).any() and (steps < 0).any():
+        row = int(order[1:][steps < 0].min())
         warn(
-            f"{table.place(int((steps < 0).argmax()) + 1)}: times go up and down and there are no "
+            f"{table.place(row)}: times go up and down and there are no "
             "end rows, so these look like gaps between failures. They were read as cumulative "
             "ages. Pass gaps=True if they are gaps, or gaps=False if they are ages."
         )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from reliafit._arrays import Flags, Floats, keep_rows, owners, take_groups
 from reliafit.data._dates import day_first, holds_dates, instants
-from reliafit.data._labels import listing, match, quote
+from reliafit.data._labels import as_text, listing, match, quote
 from reliafit.data._layout import (
     Calendar,
     CovariatePaths,
@@ -17,6 +17,7 @@ from reliafit.data._layout import (
     select_paths,
     time_order,
 )
+from reliafit.data._roles import named_unit
 from reliafit.data._table import Table, warn
 from reliafit.exceptions import DataError
 
@@ -71,6 +72,13 @@ def parse_paths(
         table.refuse("The table has no covariate. Add a column beside the system and the time.")
     source = np.zeros(len(ids), np.int64) if system_column is None else match(ids, table.ids)
     dated = holds_dates(table.frame[time_column])
+    if not dated and calendar and (unit := named_unit(time_column)) not in (None, calendar.unit):
+        table.refuse(
+            f"Column {quote(time_column)} counts {unit}, but the log's dates became ages in "
+            f"{calendar.unit}. Give the readings by date, or read the log with another unit=."
+        )
+    if system is not None and system_column is None and len(ids) > 1:
+        _warn_of_ids(table, names, ids)
     times = (
         _microseconds(table, time_column, calendar, dayfirst) if dated else table.ages(time_column)
     )
@@ -94,6 +102,15 @@ def parse_paths(
             f"{listing(table.ids[unused])}. Check the ids, or remove these rows."
         )
     return paths
+
+
+def _warn_of_ids(table: Table, names: Sequence[Hashable], ids: NDArray[Any]) -> None:
+    for name in names:
+        if set(as_text(np.asarray(table.frame[name].unique(), object))) == set(as_text(ids)):
+            warn(
+                f"{table.prefix}Column {quote(name)} holds the ids of the systems, but was taken "
+                "for a covariate that they share. Name it with system=, or pass system=None."
+            )
 
 
 def _microseconds(

@@ -13,6 +13,7 @@ from reliafit._arrays import Flags, Floats
 from reliafit.data._labels import as_text, listing, match, quote
 from reliafit.data._layout import DAYS_PER_UNIT, Calendar
 from reliafit.data._numbers import MISSING
+from reliafit.data._roles import names_dates, plain_name
 from reliafit.data._table import Table
 
 Instants = NDArray[np.datetime64]
@@ -24,8 +25,13 @@ _YEAR_LAST = re.compile(rf"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}|\d\d){_CLOCK}")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
 _SPELLED = re.compile(
-    rf"(?:[a-z]+day, )?(?:{_DAY}[- /]{_MONTH}|{_MONTH} {_DAY}),?[- /](?:\d{{4}}|\d\d){_CLOCK}", re.I
+    rf"(?:[a-z]{{3,9}}, )?(?:{_DAY}[- /]?{_MONTH},?[- /]?|{_MONTH} {_DAY},?[- /])(?:\d{{4}}|\d\d)"
+    + _CLOCK,
+    re.I,
 )
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?", re.I)
+# dateutil reads the sign after a zone's name as POSIX does: the reverse of what people mean.
+_NAMED_OFFSET = re.compile(r" ?(?:UTC|GMT) ?([-+])(\d\d?):?(\d\d)?$", re.I)
 _FORMS = (_YEAR_FIRST, _YEAR_LAST, _SPELLED)
 _LAST_SHORT_YEAR = 68  # as in POSIX: 68 is 2068, and 69 is 1969
 
@@ -46,6 +52,26 @@ def _is_written_date(text: str) -> bool:
 def _distinct(cells: pd.Series) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
     codes, distinct = pd.factorize(cells)
     return codes, as_text(np.asarray(distinct, dtype=object))
+
+
+def join_clock(table: Table, name: Hashable) -> None:
+    """Add a column called Time, if it holds times of day, to the one column of dates."""
+    clocks = [column for column in table.unclaimed if plain_name(column) == "time"]
+    dates = [c for c in table.unclaimed if (names_dates(c) if name == "time" else c == name)]
+    if len(clocks) != 1 or len(dates) != 1 or table.frame[clocks[0]].dtype.kind != "O":
+        return
+    codes, times = _distinct(table.frame[clocks[0]])
+    if not (len(times) and all(map(_TIME_OF_DAY.fullmatch, times))):
+        return
+    if not holds_dates(days := table.frame[dates[0]]):
+        return
+    clock = np.append(" " + times, "")[codes]
+    codes, texts = _distinct(days if days.dtype.kind == "O" else days.astype(object))
+    day = np.array([*(text.removesuffix(" 00:00:00") for text in texts), ""], object)[codes]
+    table.frame = table.frame.copy()
+    table.frame[dates[0]] = day + np.where(codes < 0, "", clock)
+    table.unclaimed.remove(clocks[0])
+    table.notes.append(f"{quote(clocks[0])} is the time of day")
 
 
 def day_first(columns: list[tuple[Table, Hashable]], stated: bool | None) -> bool:
@@ -83,6 +109,7 @@ def _refuse_order(table: Table, column: Hashable, problem: str) -> None:
 
 def _standard(text: str, dayfirst: bool) -> str | None:
     """Return a date in a form that can be read in one way only, or None if it is not one."""
+    text = _NAMED_OFFSET.sub(lambda zone: f" {zone[1]}{zone[2]:0>2}:{zone[3] or '00'}", text)
     if parts := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
         year, month, day, clock = parts.groups()
     elif parts := _YEAR_LAST.fullmatch(text):
@@ -177,15 +204,15 @@ def read_dates(
         table.frame = table.frame.assign(**{str(in_service): in_service})
         table.unclaimed.append(in_service := str(in_service))
     holders = [table] if systems is None else [table, systems]
-    source = next((t for t in holders if t.candidates("in_service", in_service)), table)
-    start_column = source.claim("in_service", in_service)
-    columns = [(table, column)] + [(source, start_column)] * (start_column is not None)
-    dayfirst = day_first(columns, dayfirst)
+    holders = [t for t in holders if t.candidates("in_service", in_service)] or [table]
+    sources = [(t, c) for t in holders if (c := t.claim("in_service", in_service)) is not None]
+    dayfirst = day_first([(table, column), *sources], dayfirst)
 
     dates, starts = instants(table, column, dayfirst), None
-    if start_column is not None:
-        starts = per_system(source, instants(source, start_column, dayfirst))
-        starts = np.append(starts, np.datetime64("NaT", "us"))[match(table.ids, source.ids)]
+    for source, start_column in sources:
+        found = per_system(source, instants(source, start_column, dayfirst))
+        found = np.append(found, np.datetime64("NaT", "us"))[match(table.ids, source.ids)]
+        starts = per_system(table, found[table.system], starts)
     starts = per_system(table, np.where(service_rows, dates, np.datetime64("NaT", "us")), starts)
     table.reject(
         np.isnat(starts)[table.system],

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from reliafit._arrays import owners
 from reliafit.data._files import open_table
+from reliafit.data._files._writing import marked_as_text
 from reliafit.data._labels import listing, match
 from reliafit.data._layout import FAILURE, stopped_by_failure
-from reliafit.data._long import STOP_COLUMN
-from reliafit.data._roles import roles_of
+from reliafit.data._long import COLUMNS, STOP_COLUMN
+from reliafit.data._roles import Inherited, candidates
 from reliafit.data._table import Table, as_pandas, warn
 from reliafit.data._words import END, ENTRY, EVENT_NAMES, FAIL, PM
 
@@ -79,7 +80,7 @@ def open_systems(data: Any, on: Hashable, **options: Any) -> Table:
             data = data.copy()
             data[on] = data.index
     table = open_table(data, {"system": on}, **options)
-    if not (on == "system" and table.candidates("system", on)):
+    if not ((on == "system" or isinstance(on, Inherited)) and table.candidates("system", on)):
         table.identify(table.claim("on", on, required=True))
     elif len(found := table.candidates("system", on)) > 1:
         table.refuse(f"{listing(found)} could each hold the ids. Choose with on=.")
@@ -111,8 +112,16 @@ def aligned(table: Table, ids: NDArray[Any], *, warn_of_others: bool = False) ->
 
 def csv_frame(h: Histories) -> pd.DataFrame:
     """Return the long format, with an empty column for each role that an attribute could take."""
+    attributes = h.attributes
+    if taken := [column for column in attributes if column in (*COLUMNS, STOP_COLUMN)]:
+        raise ValueError(
+            f"The attributes {listing(taken)} would be read back as the log's own columns. Rename "
+            "them first, with h.replace(attributes=h.attributes.rename(columns=...))."
+        )
     frame = long_frame(h)
-    for role in ("cause", "kind", "cost"):
-        if role not in frame and any(role in roles_of(column) for column in h.attributes):
+    for column in attributes:
+        frame[column] = marked_as_text(frame[column])
+    for role in ("cause", "kind", "cost", "count"):
+        if role not in frame and candidates(list(attributes), role, role):
             frame[role] = np.nan
     return frame

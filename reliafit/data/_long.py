@@ -9,6 +9,8 @@ import pandas as pd
 
 from reliafit._arrays import Codes, Flags, Floats, Ints
 from reliafit.data._ages import read_ages
+from reliafit.data._dates import join_clock
+from reliafit.data._doubts import check_kinds_have_events, check_rivals, check_systems
 from reliafit.data._labels import encode, listing, quote
 from reliafit.data._layout import Events, group_offsets, stopped_by_failure, time_order
 from reliafit.data._roles import plain_name
@@ -56,7 +58,10 @@ def parse_long(
     if unknown := sorted(columns.keys() - COLUMNS):
         raise TypeError(f"Unknown option {listing(unknown)}. The columns are {listing(COLUMNS)}.")
     names: dict[str, Hashable] = {role: columns.get(role, role) for role in COLUMNS}
+    join_clock(table, names["time"])
     found = table.claim_all(names, required="time")
+    if names["event"] is not None:
+        check_kinds_have_events(table, found)
     details = Details(*(found[role] for role in ("cause", "kind", "cost", "count")))
     stop_column = table.claim(STOP_COLUMN, STOP_COLUMN)
     absent = {"system": "all rows belong to one system", "event": "every row is a failure"}
@@ -75,7 +80,10 @@ def parse_long(
     if stop_column is not None:
         stopped[table.system[table.numbers(stop_column) == 0]] = False
 
-    _warn_of_row_numbers(table, found["system"], names["system"], has_end_row)
+    check_systems(table, found["system"], names["system"] == "system", has_end_row)
+    for role in ("system", "time"):
+        if role not in columns and plain_name(found[role]) == role:
+            check_rivals(table, role, found[role], parts["ignored_columns"])
     for role, meaning in assumed.items() if parts["ignored_columns"] else ():
         warn(
             f"{table.prefix}There is no column {role!r}, so {meaning}. If one of "
@@ -84,16 +92,6 @@ def parse_long(
         )
     windows = {"entry": entry, "end": end, "failure_stopped": stopped}
     return parts | windows | {"calendar": calendar, "reading": table.reading()}
-
-
-def _warn_of_row_numbers(table: Table, column: Hashable, name: Hashable, ended: Flags) -> None:
-    guessed = name == "system" and plain_name(column) == "id"
-    if guessed and len(table.ids) == len(table.frame) > 1 and not ended.any():
-        warn(
-            f"{table.prefix}Column {quote(column)} was taken for the system, but differs in every "
-            "row. If it only numbers the rows, name the right column with system=, or pass "
-            "system=None for one system."
-        )
 
 
 def _latest(table: Table, ages: Floats, rows: Ints | slice) -> Floats:

@@ -30,7 +30,8 @@ _TO_PLAIN = {
 
 
 def _bare(cell: str) -> str:
-    return cell.strip().strip(_CURRENCY).strip().replace("\u2212", "-")
+    bare = cell.strip().strip(_CURRENCY).strip().replace("\u2212", "-")
+    return "0" if bare == "-" != cell.strip() else bare  # "$ -" is an accountant's zero
 
 
 def _texts(cells: NDArray[Any]) -> list[str]:

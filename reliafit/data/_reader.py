@@ -12,6 +12,7 @@ from reliafit.data._frames import aligned, open_systems
 from reliafit.data._histories import Histories
 from reliafit.data._labels import listing
 from reliafit.data._long import COLUMNS, parse_long
+from reliafit.data._roles import Inherited
 
 
 def read_histories(
@@ -65,9 +66,10 @@ def read_histories(
     file_options = {name: options.pop(name) for name in FILE_OPTIONS if name in options}
     columns: dict[str, Hashable] = {role: options.get(role, role) for role in COLUMNS}
     table = open_table(os.fspath(path), columns, **file_options)
-    units = None
+    units, ids = None, options.get("system")
+    ids = Inherited(ids) if isinstance(ids, str) else "system"
     if systems is not None:
-        units = open_systems(systems, **{"on": "system", **(system_options or {})})
+        units = open_systems(systems, **{"on": ids, **(system_options or {})})
     histories = Histories(**parse_long(table, systems=units, **options))
     if units is not None:
         own, added = histories.attributes, aligned(units, histories.ids, warn_of_others=True)
@@ -78,6 +80,6 @@ def read_histories(
             reading=(*histories.reading, *units.reading()),
         )
     if sensors is not None:
-        settings = {"fill": fill, "dayfirst": options.get("dayfirst"), **(sensor_options or {})}
-        histories = histories.with_covariates(sensors, **settings)
+        settings: Any = {"system": ids, "fill": fill, "dayfirst": options.get("dayfirst")}
+        histories = histories.with_covariates(sensors, **settings | dict(sensor_options or {}))
     return histories

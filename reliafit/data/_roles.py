@@ -8,7 +8,11 @@ _UNIT = (
     r"|cycles))?"
 )
 _NUMBER = r"(id|no|nr|num|number|name|tag|code)"
-_GAPS = rf"(gaps?|gaptimes?|tbf|(?!mean).*between(failures?|events|repairs)|interarrival.*){_UNIT}"
+_SINCE = r"since(the)?(last|previous|prior)(failure|event|repair)"
+_GAPS = (
+    rf"(gaps?|gaptimes?|tbf|(?!mean).*between(failures?|events|repairs)|interarrival.*|.*{_SINCE})"
+    rf"{_UNIT}"
+)
 _DATES = r"((event|failure|repair|occurrence)?(date|datetime|timestamp)|dateof(event|failure))"
 _SYNONYMS = {
     "system": r"(sys|system|unit|asset|machine|equipment|engine|vehicle|truck|pump|device|item"
@@ -28,33 +32,51 @@ _SYNONYMS = {
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _SYNONYMS.items()}
 
 
+class Inherited(str):
+    """A column name from the log, which another table may use, or else any usual name."""
+
+
 def plain_name(name: Hashable) -> str:
     """Return a column name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", str(name).casefold())
 
 
-def _stem(name: Hashable) -> str:
+def stem(name: Hashable) -> str:
+    """Return the plain name, without a remark in brackets at its end."""
     return plain_name(re.sub(r"[(\[].*[)\]]\s*$", "", str(name)))
 
 
 def roles_of(name: Hashable) -> list[str]:
     """Return the roles for which a column's name is usual. A unit in brackets does not count."""
-    stem = _stem(name)
-    return [role for role, pattern in _PATTERNS.items() if pattern.fullmatch(stem)]
+    bare = stem(name)
+    return [role for role, pattern in _PATTERNS.items() if pattern.fullmatch(bare)]
 
 
 def names_gaps(name: Hashable) -> bool:
     """Whether a name says that its column holds the times between events."""
-    return re.fullmatch(rf"{_GAPS}|tbf.*|.*between.*", _stem(name)) is not None
+    whole = plain_name(name)
+    if re.search("cum|total|summed", whole):
+        return False
+    return bool(re.fullmatch(_GAPS, stem(name)) or re.search(rf"(?<!m)tbf|between|{_SINCE}", whole))
 
 
 def names_dates(name: Hashable) -> bool:
     """Whether a name says that its column holds dates."""
-    return re.fullmatch(_DATES, _stem(name)) is not None
+    return re.fullmatch(_DATES, stem(name)) is not None
+
+
+def named_unit(name: Hashable) -> str | None:
+    """Return the unit of age that a column's name mentions."""
+    units = {"hour|hrs": "hours", "day": "days", "week": "weeks", "month": "months"}
+    units |= {"year": "years", "minute": "minutes", "second": "seconds"}
+    units |= {"km|kilomet|mile|odometer": "distance", "cycle": "cycles"}
+    return next((unit for word, unit in units.items() if re.search(word, plain_name(name))), None)
 
 
 def candidates(columns: list[Hashable], name: Hashable, role: str) -> list[Hashable]:
     """Return the columns of that name, or else, for a role's default name, its synonyms."""
+    if isinstance(name, Inherited):
+        return candidates(columns, str(name), "") or candidates(columns, role, role)
     if name in columns:
         return [name]
     wanted = str(name).strip().casefold()

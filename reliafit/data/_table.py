@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from reliafit import _warnings
 from reliafit._arrays import Flags, Floats, Ints
 from reliafit.data._labels import encode, listing, lookalikes, quote
-from reliafit.data._roles import candidates
+from reliafit.data._roles import Inherited, candidates
 from reliafit.exceptions import DataError, DataWarning
 
 
@@ -104,7 +104,7 @@ class Table:
             self.unclaimed.remove(found[0])
             self._roles.append(f"{role} = {quote(found[0])}")
             return found[0]
-        if required or name != role:
+        if required or not (name == role or isinstance(name, Inherited)):
             self.refuse(
                 f"There is no column {quote(name)} to use for {role}; the columns are "
                 f"{listing(self.frame.columns, 20)}. Rename one, or name it with {role}=."

@@ -1,5 +1,6 @@
 """What the cells of an event column mean."""
 
+import re
 from collections.abc import Hashable, Mapping
 from itertools import islice
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from reliafit._arrays import Ints
 from reliafit.data._labels import encode, label_text, listing, quote
-from reliafit.data._roles import plain_name
+from reliafit.data._roles import plain_name, stem
 from reliafit.data._table import Table
 
 # In the order that they take at one instant.
@@ -26,11 +27,26 @@ _WORDS = {word: meaning for meaning, words in _SPELLINGS.items() for word in wor
 _TRUE, _FALSE = ("1", "1.0", "1,0", "true", "yes", "y"), ("0", "0.0", "0,0", "false", "no", "n")
 
 
+def _legend(column: Hashable) -> dict[Any, str]:
+    """Return the codes that a header explains, as in "Status (1=failed, 0=censored)"."""
+    name = str(column).casefold()
+    pairs = re.findall(r"\b(\d)\s*(?:[=:-]|if|for)\s*([a-z]+)", name)
+    pairs = pairs or [pair[::-1] for pair in re.findall(r"([a-z]+)\s*[=:]\s*(\d)\b", name)]
+    legend = {code: _WORDS[word] for code, word in pairs if word in _WORDS}
+    for known, other in ("01", "10") if len(legend) == 1 else ():
+        if legend.get(known) in (FAIL, END):
+            legend.setdefault(other, FAIL + END - legend[known])
+    return {code: EVENT_NAMES[meaning] for code, meaning in legend.items()}
+
+
 def _vocabulary(column: Hashable, event_map: Mapping[Any, str] | None) -> dict[str, int]:
-    inverted = any(stem in plain_name(column) for stem in ("cens", "suspen"))
+    name = stem(column)
+    inverted = re.search("cens|suspen", name) and not re.search(
+        "(un|no[nt]?)(cens|suspen)|^fail", name
+    )
     true, false = (END, FAIL) if inverted else (FAIL, END)
     words = _WORDS | dict.fromkeys(_TRUE, true) | dict.fromkeys(_FALSE, false)
-    for word, meaning in (event_map or {}).items():
+    for word, meaning in [*_legend(column).items(), *(event_map or {}).items()]:
         if meaning not in EVENT_NAMES:
             raise ValueError(
                 f"event_map sends {word!r} to {meaning!r}. Use one of {listing(EVENT_NAMES)}."

@@ -10,9 +10,10 @@ from typing import Any
 
 import pandas as pd
 
+from reliafit.data._files._faulty import column_number, show_faulty_cells
 from reliafit.data._files._header import SEARCHED, find_header, header_score, note_titles, tidy
 from reliafit.data._labels import listing, quote
-from reliafit.data._table import Origin
+from reliafit.data._table import Origin, warn
 from reliafit.exceptions import DataError
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
@@ -56,9 +57,15 @@ def _unpacked_size(data: bytes) -> int:
             with archive.open(member) as sheet:
                 extent = _EXTENT.search(sheet.read(4096))
             if extent:
-                width = sum((c - ord("@")) * 26**i for i, c in enumerate(extent[1][::-1]))
+                width = column_number(extent[1])
                 sizes.append(width * int(extent[2]) * _BYTES_PER_CELL)
     return max(sizes)
+
+
+def _may_be_data(score: int, cells: list[Any], rows: list[Any], at: int, width: int) -> bool:
+    """Tell whether a sheet has numbers, and a known header or the width of the chosen table."""
+    numeric = any(not isinstance(cell, str) for _, row in rows for cell in row)
+    return numeric and (score > 0 or len(cells[at]) == width)
 
 
 def read_workbook(
@@ -97,8 +104,19 @@ def read_workbook(
     if len(titles) > 1:
         raise DataError(f"{name}: The sheets {listing(titles)} hold tables. Choose with sheet=.")
     _, cells, rows, at = found[titles[0]]
+    if others := [t for t in found if t != titles[0] and _may_be_data(*found[t], len(cells[at]))]:
+        warn(
+            f"{name}: Only sheet {quote(titles[0])} was read. If {listing(others)} holds more of "
+            "the table, put it all on one sheet; otherwise confirm with sheet=."
+        )
+    with _readable(name, "workbook"):
+        show_faulty_cells(data, titles[0], cells)
     frame = pd.DataFrame(cells[at + 1 :], columns=range(len(cells[at])), dtype=object)
-    frame, kept = tidy(frame.mask(frame == ""), cells[at])
+    frame = frame.mask(frame == "")
+    for column in frame:
+        if pd.api.types.infer_dtype(frame[column]) == "timedelta":
+            frame[column] = pd.to_timedelta(frame[column])
+    frame, kept = tidy(frame, cells[at])
     notes = [f"sheet {quote(titles[0])}", *note_titles(name, rows, at, header_row is not None)]
     return frame, Origin(name, lambda row: at + 2 + int(kept[row]), "row"), notes
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from reliafit._arrays import Floats, Ints
 from reliafit.data import _numbers
-from reliafit.data._files._writing import unguarded
-from reliafit.data._labels import as_text, encode, quote
+from reliafit.data._files._writing import looks_typed, unguarded
+from reliafit.data._labels import as_text, encode, listing, quote
 from reliafit.data._table import Origin, Table, warn
 
 _ZERO_PADDED = re.compile(r"0\d")
@@ -64,9 +64,15 @@ class FileTable(Table):
             for other in self.unclaimed
             if _numbers.all_numbers(self.frame[other][:_SAMPLED].to_numpy(object))
         )
-        if mark := self._mark or _numbers.mark_by_padding(cells) or next(filter(None, others), ""):
-            return mark
+        if self._mark:
+            return self._mark
         doubt = f"In column {quote(column)}, {quote(example)} may hold decimals or thousands."
+        if mark := _numbers.mark_by_padding(cells) or next(filter(None, others), ""):
+            value = f"{_numbers.parse_numbers(np.array([example], object), mark)[0][0]:.15g}"
+            self.notes.append(f"{quote(example)} is {value}")
+            if self._sep == ";" and mark == ".":  # semicolons usually go with decimal commas
+                warn(f"{self.prefix}{doubt} It was read as {value}; set decimal= to be sure.")
+            return mark
         if self._sep != "," and (self._sep == ";" or "," in example):
             self.refuse(f"{doubt} Name the decimal mark: decimal=',' or decimal='.'.")
         warn(f"{self.prefix}{doubt} It was read with decimal points; set decimal= to be sure.")
@@ -76,15 +82,38 @@ class FileTable(Table):
         """Return an attribute as numbers if it holds nothing else, and otherwise as text."""
         if self.frame[column].dtype.kind != "O":
             return self.frame[column]
-        codes, distinct = _factorize(self.frame[column])
-        text = as_text(distinct)
-        # Codes such as 007 are labels.
-        if not _numbers.all_numbers(distinct) or any(map(_ZERO_PADDED.match, text)):
-            labels = np.array([*(unguarded(label) or np.nan for label in text), np.nan], object)
-            return pd.Series(labels[codes])
-        if (codes >= 0).all() and all(re.fullmatch(r"-?[0-9]{1,18}", label) for label in text):
+        try:
+            codes, distinct = _factorize(self.frame[column])
+        except TypeError:  # lists, in Parquet
+            return self.frame[column].map(str, na_action="ignore")
+        text, complete = as_text(distinct), (codes >= 0).all()
+        if complete and {label.casefold() for label in text} <= {"true", "false"}:
+            return pd.Series(np.array([label[0] in "Tt" for label in text])[codes])
+        # Codes such as 007 are labels, and so is a region that is always NA.
+        labelled = any(map(_ZERO_PADDED.match, text)) or set(text) == {"NA"}
+        if labelled or not _numbers.all_numbers(distinct):
+            text = _all_unguarded(text)
+            if all(label[:1] == "'" for label in text) and looks_typed(text):
+                text = np.array([label[1:] for label in text], object)
+            return pd.Series(
+                np.array([*(label or np.nan for label in text), np.nan], object)[codes]
+            )
+        if complete and all(re.fullmatch(r"-?[0-9]{1,18}", label) for label in text):
             return pd.Series(text.astype(np.int64)[codes])
-        return pd.Series(self.numbers(column))
+        return self._numeric_attribute(column, codes, text)
+
+    def _numeric_attribute(self, column: Hashable, codes: Ints, text: NDArray[Any]) -> pd.Series:
+        values = self.numbers(column)
+        by_label = np.full(len(text) + 1, np.nan)
+        by_label[codes] = values
+        decimals = pd.Series(by_label[:-1], text).dropna().loc[lambda s: s % 1 != 0]
+        decimals = decimals[~decimals.index.duplicated()]
+        if len(merged := decimals.index[decimals.duplicated(keep=False)]):
+            warn(
+                f"{self.prefix}In column {quote(column)}, {listing(merged)} were read as the same "
+                "number. If they are labels, put an apostrophe before each cell of the column."
+            )
+        return pd.Series(values)
 
 
 def _all_unguarded(labels: NDArray[np.object_]) -> NDArray[np.object_]:

@@ -22,7 +22,7 @@ from reliafit.data._files._header import (
 )
 from reliafit.data._labels import quote
 from reliafit.data._numbers import evident_mark
-from reliafit.data._table import Origin
+from reliafit.data._table import Origin, warn
 from reliafit.exceptions import DataError
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
@@ -146,9 +146,24 @@ def read_delimited(
             return sample[0][0] + int(kept[row])
         return next(islice(_records(name, data, sep), at + 1 + int(kept[row]), None))[0]
 
+    if b'"' in data and data.count(b"\n", start) > len(kept):
+        _warn_of_swallowed_rows(frame, sep, len(header), Origin(name, line_of))
     notes = [f"separated by {_SEPARATORS.get(sep, repr(sep))}"] * (len(header) > 1)
     notes += note_titles(name, rows, at, header_row is not None)
     return frame, Origin(name, line_of), notes, sep, mark if floats else None
+
+
+def _warn_of_swallowed_rows(frame: pd.DataFrame, sep: str, width: int, origin: Origin) -> None:
+    """Warn of a cell with as many separators as its line breaks would have if they ended rows."""
+    for _, cells in frame.select_dtypes("object").items():
+        for text in cells.dropna().unique():
+            if "\n" in text and text.count(sep) >= (width - 1) * text.count("\n"):
+                line = origin.line_of(int((cells == text).argmax()))
+                warn(
+                    f"{origin.name}, line {line}: the quoted cell {quote(text)} seems to have "
+                    "swallowed the rows after it. If it has, remove the stray quote."
+                )
+                return
 
 
 def _parse(

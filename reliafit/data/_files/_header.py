@@ -1,5 +1,6 @@
 """Finds the row that names the columns, and cuts the table below it."""
 
+import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from reliafit.data._roles import roles_of
 from reliafit.data._table import warn
 
 SEARCHED = 100  # rows in which the header is looked for
+_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+")
 
 Row = tuple[int, Sequence[Any]]  # a line's number, and its cells
 
@@ -31,10 +33,12 @@ def _n_known(texts: list[str], named: Collection[str]) -> int:
     return len(roles) + 2 * sum(text.casefold() in named for text in texts)
 
 
-def header_score(cells: Sequence[Any], named: Collection[str]) -> tuple[int, bool, int]:
+def header_score(cells: Sequence[Any], named: Collection[str]) -> tuple[int, bool, bool, int]:
     """Return how much a row looks like the header, given the columns that the user named."""
     texts = filled(cells)
-    return _n_known(texts, named), bool(texts) and not _n_numbers(texts), len(texts)
+    wordy = bool(texts) and not _n_numbers(texts) and not any(map(_DATE.match, texts))
+    timed = any("time" in roles_of(text) for text in texts)
+    return _n_known(texts, named), wordy, timed, len(texts)
 
 
 def find_header(rows: list[Row], named: Collection[str], line: int | None) -> int | None:

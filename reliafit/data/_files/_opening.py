@@ -1,6 +1,7 @@
 """Opens a file as a table, by what its first bytes say it is."""
 
 import os
+from collections import Counter
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from reliafit.data._files._binary import check_rows, read_parquet, read_workbook
 from reliafit.data._files._cells import FileTable
 from reliafit.data._files._decoding import as_utf8
 from reliafit.data._files._delimited import read_delimited
-from reliafit.data._roles import candidates
+from reliafit.data._roles import candidates, roles_of
 from reliafit.data._table import Table
 from reliafit.exceptions import DataError
 
@@ -33,6 +34,16 @@ def _content(name: str, max_bytes: int) -> bytes:
     if data.startswith(b"\x1f\x8b"):
         raise DataError(f"{name}: This is a gzip archive. Unpack it first.")
     return data
+
+
+def _numbered(names: list[Any], named: list[str]) -> list[Any]:
+    """Number the repeats of a column name, unless it matters which of them is meant."""
+    seen: Counter[Any] = Counter()
+    numbered = []
+    for name in names:
+        seen[name] += not (roles_of(name) or str(name).casefold() in (*named, "count"))
+        numbered.append(f"{name} ({seen[name]})" if seen[name] > 1 else name)
+    return numbered
 
 
 def open_table(
@@ -71,7 +82,7 @@ def open_table(
         frame, origin, notes = read_workbook(
             name, data, sheet=sheet, header_row=header_row, named=named, **limits
         )
-    elif data.startswith(b"PAR1") and not data[:100].isascii():
+    elif data.startswith(b"PAR1") and (data.endswith(b"\0PAR1") or not data[:100].isascii()):
         frame, origin, notes = read_parquet(name, data, max_rows)
     else:
         data, encoding = as_utf8(name, data, encoding)
@@ -87,6 +98,7 @@ def open_table(
             numeric=numbers,
         )
         notes = [f"{encoding} text", *notes, *["decimal commas"] * (seen == ",")]
+    frame.columns = _numbered(list(frame.columns), named)
     table = FileTable(frame, origin, sep, decimal or seen, decimal is not None)
     table.notes += notes
     return table

@@ -4,9 +4,12 @@ import os
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from reliafit._atomic import replacing
+from reliafit.data._numbers import all_numbers
 
 _FORMULA = re.compile(r"'*[-=+@]")
 
@@ -18,6 +21,20 @@ def _guarded(cell: Any) -> Any:
 def unguarded(text: str) -> str:
     """Remove the apostrophe that keeps a spreadsheet from running a label."""
     return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
+
+
+def looks_typed(texts: NDArray[np.object_]) -> bool:
+    """Tell whether these cells, without any apostrophes in front, are all numbers or all flags."""
+    bare = np.array([text.lstrip("'") for text in texts], dtype=object)
+    return all_numbers(bare) or {text.casefold() for text in bare} <= {"true", "false"}
+
+
+def marked_as_text(cells: pd.Series) -> pd.Series:
+    """Put an apostrophe, as spreadsheets do, before text that would be read back as numbers."""
+    distinct = np.asarray(cells.dropna().unique(), dtype=object)
+    if len(distinct) and all(isinstance(cell, str) for cell in distinct) and looks_typed(distinct):
+        return cells.astype(object).map("'{}".format, na_action="ignore")
+    return cells
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
