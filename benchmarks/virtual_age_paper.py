@@ -74,22 +74,22 @@ def study(repair: str, covariate: str, repeats: int, jobs: int, **design: Any) -
 
 
 def heat_maps(rows: list[Any], repeats: int, jobs: int) -> Figure:
-    figure = Figure(figsize=(16, 6.5), layout="constrained")
+    figure = Figure(figsize=(18, 6.5), layout="constrained")
     for (repair, covariate, grid), axes in zip(rows, figure.subplots(2, 4), strict=True):
         table = study(repair, covariate, repeats, jobs, grid=grid)
         print(repair, covariate, table[["n_failed", "n_unconverged"]].sum().floordiv(4).to_dict())
         for name, ax in zip(table.index.unique("parameter"), axes, strict=True):
             plot.study(table, name, "nmse" if name == "scale" else "mse", ax=ax)
-            ax.set_title(f"{name}: {repair}, {covariate} covariate")
+            ax.set_title(f"{name}: {repair}, {covariate}", fontsize="medium")
     figure.suptitle(f"{repeats} fleets a cell")
     return figure
 
 
 def main() -> None:
     """Print each mean squared error with its Monte Carlo error, beside the paper's."""
-    parser = study_parser(__doc__, 1000)
+    parser = study_parser(__doc__, 10_000)
     parser.add_argument("--figures", type=Path, help="the folder for the heat maps")
-    parser.add_argument("--cell-repeats", type=int, default=100, help="fleets a cell of a map")
+    parser.add_argument("--cell-repeats", type=int, default=400, help="fleets a cell of a map")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     tables = {}

@@ -1,7 +1,7 @@
 """The hooks that a model family fills in. Only the three abstract ones are required."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -97,6 +97,10 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
         tied[first] = False
         columns = ages.system, ages.time, np.maximum(residual, 0.0), censored, tied
         return Residuals._make(column[keep] for column in columns)
+
+    def _skewed_objective(self, fleet: Fleet) -> Callable[[Params], float] | None:
+        """Return the maximised function, if the estimate's normal law needs correcting by it."""
+        return None
 
     def _replicate_settings(self) -> dict[str, Any]:
         """Return constructor parameters that make a bootstrap's refits affordable."""

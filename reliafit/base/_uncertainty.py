@@ -1,7 +1,10 @@
 """Sets of parameters that are as plausible as the estimate."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
-from scipy import special
+from scipy import special, stats
 from scipy.stats import qmc
 
 from reliafit._arrays import Floats
@@ -11,14 +14,17 @@ from reliafit.base._results import Results
 from reliafit.data._labels import listing
 from reliafit.exceptions import FitWarning
 
+_CANDIDATES = 512
+_HEAVY_TAILS = stats.t(5)
+
 
 def plausible_params(model: Results, n: int, rng: np.random.Generator) -> list[Params]:
     """Return n draws as the hooks take them, or the parameters alone if they are known.
 
     They come from the posterior, or else from the estimate's normal law on the scale of its
-    Wald intervals, spread evenly by Sobol' points.
+    Wald intervals, spread evenly by Sobol' points, and reweighed if the model asks for that.
     """
-    names, space = list(model._params), model._space
+    names = list(model._params)
     if model._draws is not None:
         rows = model._draws.reshape(-1, len(names))
         rows = rows[np.resize(rng.permutation(len(rows)), n)]
@@ -29,18 +35,39 @@ def plausible_params(model: Results, n: int, rng: np.random.Generator) -> list[P
             "that uncertainty out, so they may be too narrow.",
             FitWarning,
         )
-    value, covariance = np.array(list(model._params.values())), model._covariance
-    errors = np.sqrt(np.abs(covariance.diagonal()))
-    if not errors.any():
+    if not model._covariance.diagonal().any():
         return [model._params]
+    training = model._training
+    objective = training and model._skewed_objective(model._centred(training.fleet))
+    if objective:
+        # Heavier tails than the normal's, so that the candidates reach all that is plausible.
+        candidates = _wald_draws(model, max(2 * n, _CANDIDATES), rng, _HEAVY_TAILS)
+        return _reweighed(*candidates, objective, n, rng)
+    draws = _wald_draws(model, n, rng, stats.norm)[0]
+    for name in model._level_names():
+        if model._covariance.diagonal()[names.index(name)]:
+            draws[name] = _straightened(model, name, draws)
+    return _rows(draws)
+
+
+def _rows(draws: dict[str, Floats]) -> list[Params]:
+    return [dict(zip(draws, row, strict=True)) for row in np.transpose([*draws.values()]).tolist()]
+
+
+def _wald_draws(
+    model: Results, n: int, rng: np.random.Generator, law: Any
+) -> tuple[dict[str, Floats], Floats]:
+    """Return draws by parameter, by this law on each principal axis, and their log density."""
+    errors = np.sqrt(np.abs(model._covariance.diagonal()))
     safe = np.where(errors > 0, errors, 1.0)
-    variance, axes = np.linalg.eigh(covariance / np.outer(safe, safe))
-    points = qmc.Sobol(len(names), seed=rng).random_base2((n - 1).bit_length())[:n]
+    variance, axes = np.linalg.eigh(model._covariance / np.outer(safe, safe))
+    points = qmc.Sobol(len(errors), seed=rng).random_base2((n - 1).bit_length())[:n]
     root = (axes * np.sqrt(np.maximum(variance, 0.0)))[:, ::-1]  # the evenest points go widest
-    shifts = special.ndtri(np.clip(points, 1e-9, 1 - 1e-9)) @ root.T * errors
+    z = law.ppf(np.clip(points, 1e-9, 1 - 1e-9))
 
     draws = {}
-    for each, centre, shift in zip(space, value, shifts.T, strict=True):
+    for each, shift in zip(model._space, (z @ root.T * errors).T, strict=True):
+        centre = model._params[each.name]
         if each.positive:
             draws[each.name] = centre * np.exp(np.clip(shift / centre, -50.0, 50.0))
         elif (each.lower, each.upper, each.closed) == (0.0, 1.0, False):
@@ -48,10 +75,24 @@ def plausible_params(model: Results, n: int, rng: np.random.Generator) -> list[P
             draws[each.name] = special.expit(np.clip(logit, -30.0, 30.0))
         else:
             draws[each.name] = np.clip(centre + shift, each.lower, each.upper)
-    for name in model._level_names():
-        if errors[names.index(name)] > 0:
-            draws[name] = _straightened(model, name, draws)
-    return [dict(zip(names, row, strict=True)) for row in np.transpose([*draws.values()]).tolist()]
+    return draws, law.logpdf(z) @ (variance[::-1] > 1e-12)
+
+
+def _reweighed(
+    draws: dict[str, Floats],
+    log_density: Floats,
+    objective: Callable[[Params], float],
+    n: int,
+    rng: np.random.Generator,
+) -> list[Params]:
+    """Resample the draws by their importance weights, capped so that no single one prevails."""
+    rows = _rows(draws)
+    with np.errstate(all="ignore"):
+        values = np.array([objective(row) for row in rows])
+    weights = special.softmax(np.where(np.isfinite(values), values, -1e300) - log_density)
+    reached = np.minimum(weights, len(rows) ** -0.5).cumsum()
+    chosen = reached.searchsorted((np.arange(n) + rng.random()) / n * reached[-1])
+    return [rows[k] for k in rng.permutation(chosen)]
 
 
 def _straightened(model: Results, name: str, draws: dict[str, Floats]) -> Floats:

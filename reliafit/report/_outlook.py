@@ -207,8 +207,8 @@ def _advice_text(
             else "Without PM, the cost would keep rising."
         )
         text = (
-            f"{prices}, {pm} every {figure(best.interval)} is cheapest {span} ({best.level:.0%} "
-            f"interval {figure(best.lower)} to {upper}). {saving}"
+            f"{prices}, {pm} every {figure(best.interval)} ({best.level:.0%} interval "
+            f"{figure(best.lower)} to {upper}) is cheapest {span}. {saving}"
         )
     if effect is not None:
         text += " This takes PM to " + (

@@ -95,8 +95,9 @@ def _wear(evidence: Evidence) -> str:
     verb = f"appears to {direction[:-1]}" if CONSTANT_RATE in evidence.contenders else direction
     if model.repair != "minimal":
         text = (
-            f"Between repairs, the failure rate {verb} with age ({quote}). This describes ageing "
-            "from one repair to the next, and does not by itself show a long-run trend."
+            f"Between repairs, the failure rate {verb} with age ({quote}, in the best repair "
+            "model). This describes ageing from one repair to the next, and does not by itself "
+            "show a long-run trend."
         )
     elif model.pm is not None and len(model.pm_kinds_):
         text = f"Between preventive maintenances, the failure rate {verb} with age ({quote})."

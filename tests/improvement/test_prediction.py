@@ -5,8 +5,11 @@ import pytest
 from improvement.twin import AFTER_FAILURE, PARAMS, Twin, histories, known
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.special import expit, logit, softmax
 
 from reliafit import ImprovementFactorRegressor
+from reliafit.base._uncertainty import plausible_params
+from reliafit.datasets import make_improvement_factor
 from reliafit.policies import AtTimes, Periodic
 
 RECORD = [(0.5, "pm"), (0.7, "failure"), (0.9, "pm"), (1.3, "failure"), (1.5, "pm"), (1.9, "end")]
@@ -69,3 +72,19 @@ def test_residuals_of_simulated_fleets_are_unit_exponential(after_failure):
     model = known(after_failure=after_failure, n_points=256)
     y = model.sample(n_systems=600, n_failures=3, plan=Periodic(0.6), random_state=0)
     assert stats.kstest(model.residuals(y).residual, "expon").pvalue > 0.001
+
+
+def test_plausible_parameters_follow_the_likelihood():
+    # With one free parameter, the law that the draws aim at can be integrated on a grid.
+    fixed = {"scale": 1, "shape": 3, "age_concentration": 4, "hazard_mean": 3, "hazard_shape": 3}
+    y = make_improvement_factor(25, 0.5, random_state=0)
+    model = ImprovementFactorRegressor(fixed=fixed).fit(y)
+    logits = np.linspace(-6, 6, 121)
+    known = (ImprovementFactorRegressor.from_params(fixed | {"age_mean": a}) for a in expit(logits))
+    weights = softmax([each.score(y) * len(y) for each in known] - logits**2 / (2 * 1.5**2))
+    mean = weights @ logits
+    drawn = logit(
+        [row["age_mean"] for row in plausible_params(model, 256, np.random.default_rng(0))]
+    )
+    assert drawn.mean() == pytest.approx(mean, abs=0.05)
+    assert drawn.var() == pytest.approx(weights @ (logits - mean) ** 2, rel=0.15)

@@ -59,7 +59,7 @@ def test_a_poisson_model_has_poisson_counts(model):
 def test_perfect_repair_gives_the_renewal_function(model, sockets):
     curve = forecast(model, NEW, horizon=8.0).curve["expected"]
     # Two errors of a plain mean over 4,096 paths; the count's standard deviation is under 1.
-    assert_allclose(curve[1:] / sockets, renewal_function(8.0)[99::100], atol=2 / 4096**0.5)
+    assert_allclose(curve.iloc[1:] / sockets, renewal_function(8.0)[99::100], atol=2 / 4096**0.5)
 
 
 def test_pm_and_future_covariates_by_hand():

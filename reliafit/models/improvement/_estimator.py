@@ -1,7 +1,7 @@
 """The estimator for maintenance with random improvement factors."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,12 +20,14 @@ from reliafit.base._with_baseline import WithBaseline
 from reliafit.data import Events, Histories
 from reliafit.exceptions import DataError
 from reliafit.inference.estimate import Estimate
-from reliafit.models.improvement._fit import AXES, Surface, judged, surface_of
+from reliafit.models.improvement._fit import AXES, Surface, judged, log_penalty, surface_of
 from reliafit.models.improvement._likelihood import Likelihood, Point, integration_error
 from reliafit.models.improvement._pieces import AFTER_FAILURE, DRAW, cut
 from reliafit.models.improvement._simulate import Future, play_paths
 from reliafit.models.improvement._spacing import KnownFactors, iterate
 
+_MOST_REWEIGHED = 2000  # maintenances; with more, the estimate's normal law has to do
+_ROUGH_POINTS = 256
 _STATE_BUDGET = 2**22
 
 
@@ -188,6 +190,19 @@ class ImprovementFactorRegressor(WithBaseline):
 
     def _log_density(self, params: Params, fleet: Fleet) -> Floats:
         return self._likelihood(fleet).run(self._point(params, fleet), int(self.n_points)).value
+
+    def _skewed_objective(self, fleet: Fleet) -> Callable[[Params], float] | None:
+        likelihood = self._likelihood(fleet, True)
+        n_maintenances = np.count_nonzero(likelihood.pieces.action == DRAW)
+        if self.method != "qmc" or n_maintenances > _MOST_REWEIGHED:
+            return None
+
+        def objective(params: Params) -> float:
+            point = self._point(params, fleet)
+            value = likelihood.run(point, min(int(self.n_points), _ROUGH_POINTS)).value.sum()
+            return float(value) + log_penalty(point, float(self.penalty))
+
+        return objective
 
     def _trace(self, params: Params, fleet: Fleet, ages: Ages, after: bool) -> Trace:
         point = self._point(params, fleet)

@@ -34,6 +34,11 @@ _VAGUE = (2.0, 1.0, 2.0, 1.0)
 _FEW_POINTS = 128
 
 
+def log_penalty(point: Point, penalty: float) -> float:
+    """Return what the penalty adds to the log-likelihood."""
+    return -0.5 * penalty * float(np.sum((point.laws - _CENTRES) ** 2)) / _PENALTY_SD**2
+
+
 @dataclass(frozen=True)
 class Surface:
     """The penalised log-likelihood over the fit's coordinates."""
