@@ -90,8 +90,9 @@ def _reweighed(
     with np.errstate(all="ignore"):
         values = np.array([objective(row) for row in rows])
     weights = special.softmax(np.where(np.isfinite(values), values, -1e300) - log_density)
-    reached = np.minimum(weights, len(rows) ** -0.5).cumsum()
-    chosen = reached.searchsorted((np.arange(n) + rng.random()) / n * reached[-1])
+    order = weights.argsort()  # even steps along the Sobol' sequence would follow its pattern
+    reached = np.minimum(weights[order], len(rows) ** -0.5).cumsum()
+    chosen = order[reached.searchsorted((np.arange(n) + rng.random()) / n * reached[-1])]
     return [rows[k] for k in rng.permutation(chosen)]
 
 
