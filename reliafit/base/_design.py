@@ -74,7 +74,7 @@ class Design:
         """
         request = self.request
         n_paths = len(self.past) * request.n_paths
-        wanted = np.where(np.isinf(request.end), request.n_failures, 8).sum()
+        wanted = np.where(np.isinf(request.end), request.n_failures, 16).sum()
         room = 64 + int(wanted + len(request.calendar.time)) * request.n_paths
         out = Output(
             offsets=np.zeros(n_paths + 1, np.int64),

@@ -70,7 +70,7 @@ def read_events(
     words = _vocabulary(column, event_map)
     folded = [label.casefold() for label in labels]
     meanings = np.array([words.get(word, _WORDS.get(plain_name(word), -1)) for word in folded])
-    types = meanings.take(codes)
+    types: Any = meanings.astype(np.int8).take(codes)
     table.reject(
         types < 0,
         lambda row: (

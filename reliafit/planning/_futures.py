@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliafit._arrays import Floats, frozen
-from reliafit._jit import kernel
+from reliafit._jit import lean_kernel
 from reliafit._parameter import Params
 from reliafit.base import RecurrentEventModel
 from reliafit.base._design import even_exponentials
@@ -27,7 +27,7 @@ class Counts(NamedTuple):
     causes: Floats
 
 
-@kernel
+@lean_kernel
 def _tally(events: tuple[Any, ...], start: Floats, horizon: Floats, out: Counts) -> None:
     offsets, time, kind, cause = events
     n_paths, n_steps = out.steps.shape
@@ -39,7 +39,8 @@ def _tally(events: tuple[Any, ...], start: Floats, horizon: Floats, out: Counts)
                 if kind[row] == FAILURE:
                     count += 1
                     out.steps[path, min(int((time[row] - start[system]) * pace), n_steps - 1)] += 1
-                    out.causes[path, cause[row]] += 1  # the last column takes those with none
+                    if cause[row] >= 0:
+                        out.causes[path, cause[row]] += 1
             out.systems[path, system] = count
 
 
@@ -72,7 +73,7 @@ class Futures:
         design, causes = design.changed(n_paths=n_paths), design.past.histories.causes
         if even:
             design = design.changed(shared=True, table=even_exponentials(n_paths, seed))
-        shapes = len(start), self.n_steps, len(causes) + 1
+        shapes = len(start), self.n_steps, len(causes)
         out = Counts._make(np.zeros((len(draws) * n_paths, n)) for n in shapes)
         for i, params in enumerate(draws):
             rows = Counts._make(part[i * n_paths : (i + 1) * n_paths] for part in out)

@@ -63,18 +63,21 @@ def note_titles(name: str, rows: list[Row], header: int, stated: bool) -> list[s
     return [f"the header is on line {rows[header][0]}, below a title"] if titles else []
 
 
-def tidy(frame: pd.DataFrame, header: Sequence[Any]) -> tuple[pd.DataFrame, Ints]:
+def tidy(frame: pd.DataFrame, header: Sequence[Any]) -> tuple[pd.DataFrame, Ints | range]:
     """Name the columns and drop blank rows and columns. Also return the rows that were kept."""
     names = [label_text(cell) for cell in header] + [""] * (frame.shape[1] - len(header))
     columns = [i for i, name in enumerate(names) if name or _has_content(frame[i]).any()]
-    rows = np.arange(len(frame))
+    rows: Any = range(len(frame))
     blank = rows
     # Cheapest first: a column of floats settles nearly every row.
     for i in sorted(columns, key=lambda i: frame[i].dtype.kind != "f"):
-        blank = blank[~_has_content(frame[i] if blank is rows else frame[i].iloc[blank])]
+        if blank is rows:
+            blank = np.flatnonzero(~_has_content(frame[i]))
+        else:
+            blank = blank[~_has_content(frame[i].iloc[blank])]
     frame = frame[columns].set_axis([names[i] or f"column {i + 1}" for i in columns], axis=1)
     if len(blank):
-        rows = np.delete(rows, blank)
+        rows = np.delete(np.arange(len(rows)), blank)
         frame = frame.iloc[rows].reset_index(drop=True)
     return frame, rows
 

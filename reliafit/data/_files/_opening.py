@@ -6,6 +6,8 @@ from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from reliafit.data._files._binary import check_rows, read_parquet, read_workbook
 from reliafit.data._files._cells import FileTable
 from reliafit.data._files._decoding import as_utf8
@@ -34,6 +36,12 @@ def _content(name: str, max_bytes: int) -> bytes:
     if data.startswith(b"\x1f\x8b"):
         raise DataError(f"{name}: This is a gzip archive. Unpack it first.")
     return data
+
+
+def _count_lines(data: bytes) -> int:
+    """Do as `bytes.count`, several times faster."""
+    cells, size = np.frombuffer(data, np.uint8), 2**18
+    return sum(int(np.count_nonzero(cells[k : k + size] == 10)) for k in range(0, len(cells), size))
 
 
 def _numbered(names: list[Any], named: list[str]) -> list[Any]:
@@ -87,7 +95,7 @@ def open_table(
     else:
         data, encoding = as_utf8(name, data, encoding)
         if len(data) > max_rows:  # a row takes at least a byte
-            check_rows(name, data.count(b"\n") - 1, max_rows)
+            check_rows(name, _count_lines(data) - 1, max_rows)
         frame, origin, notes, sep, seen = read_delimited(
             name,
             data,

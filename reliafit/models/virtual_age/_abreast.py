@@ -15,7 +15,7 @@ from reliafit._jit import allocating, helper, kernel
 from reliafit._random import Stream, next_uniform, stream_state
 from reliafit._vector_math import log
 from reliafit.base._design import Design
-from reliafit.base.paths import FULL, STATUS, UNUSUAL, Output, Request
+from reliafit.base.paths import FINISHED, FULL, STATUS, UNUSUAL, Output, Request
 from reliafit.baselines.bulk import widths_to_spend
 from reliafit.data import FAILURE
 from reliafit.models.virtual_age._ages import ALL, STEADY
@@ -50,12 +50,16 @@ def can_play_abreast(process: Process, design: Design) -> bool:
 
 
 @allocating
-def _line_up(model: Any, request: Request, first: int, n: int) -> _Lanes:
+def _empty_lanes(n: int) -> _Lanes:
     i, f = np.empty((3, n), np.int64), np.empty((8, n))
-    lanes = _Lanes(
+    return _Lanes(
         np.empty(n, np.uint64), i[0], i[1], i[2], f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7]
     )
-    for k in range(n):
+
+
+@helper
+def _line_up(lanes: _Lanes, model: Any, request: Request, first: int) -> None:
+    for k in range(len(lanes.now)):
         system, replicate = divmod(first + k, request.n_paths)
         lanes.streams[k] = stream_state(request.seed, replicate if request.shared else first + k)
         lanes.replicate[k], lanes.n_failed[k] = replicate, 0
@@ -64,7 +68,6 @@ def _line_up(model: Any, request: Request, first: int, n: int) -> _Lanes:
         lanes.risk[k] = math.exp(model.process.log_risk[system])
         lanes.maintained[k] = model.wear[system, 1]
         lanes.age[k] = model.wear[system, 1] + model.wear[system, 2]
-    return lanes
 
 
 @helper
@@ -114,22 +117,34 @@ def _play_rounds(lanes: _Lanes, process: Process, request: Request, times: Float
     return False
 
 
+@helper
+def _write_out(lanes: _Lanes, times: Floats, out: Output, first: int) -> int:
+    """Copy the paths to the output, and return how many fit."""
+    for k in range(len(lanes.n_failed)):
+        start = out.offsets[first + k]
+        if start + lanes.n_failed[k] > len(out.time):
+            return k
+        time = out.time[start : start + lanes.n_failed[k]]
+        for number in range(len(time)):
+            time[number] = times[number, k]
+        out.offsets[first + k + 1] = start + len(time)
+    return len(lanes.n_failed)
+
+
 @kernel
 def play_abreast(model: Any, request: Request, out: Output, first: int) -> int:
     """Play paths as a kernel from `path_kernel` does."""
-    n_paths, times = len(out.offsets) - 1, np.empty((_MOST_ROUNDS, _LANES))
-    for base in range(first, n_paths, _LANES):
-        lanes = _line_up(model, request, base, min(_LANES, n_paths - base))
-        if not _play_rounds(lanes, model.process, request, times):
+    n_paths, times, done = len(out.offsets) - 1, np.empty((_MOST_ROUNDS, _LANES)), first
+    out.counters[STATUS] = FINISHED
+    while done < n_paths and out.counters[STATUS] == FINISHED:
+        lanes = _empty_lanes(min(_LANES, n_paths - done))
+        _line_up(lanes, model, request, done)
+        if _play_rounds(lanes, model.process, request, times):
+            n_written = _write_out(lanes, times, out, done)
+            out.counters[STATUS] = FULL if n_written < len(lanes.now) else FINISHED
+            done += n_written
+        else:
             out.counters[STATUS] = UNUSUAL
-            return base
-        for k in range(len(lanes.n_failed)):
-            start, stop = out.offsets[base + k], out.offsets[base + k] + lanes.n_failed[k]
-            if stop > len(out.time):
-                out.counters[STATUS] = FULL
-                return base + k
-            time, kind, cause = out.time[start:stop], out.kind[start:stop], out.cause[start:stop]
-            for number in range(len(time)):
-                time[number], kind[number], cause[number] = times[number, k], FAILURE, -1
-            out.offsets[base + k + 1] = stop
-    return n_paths
+    out.kind[out.offsets[first] : out.offsets[done]] = FAILURE
+    out.cause[out.offsets[first] : out.offsets[done]] = -1
+    return done
