@@ -74,7 +74,7 @@ def test_of_fit() -> Race:
         lambda: rival.cramer_von_mises(n_boot=10, random_state=0),
         # The statistics differ by definition, so only the verdicts on a true model can agree.
         lambda a, b: a.pvalues["cvm"] > 0.05 and b.p_value > 1 / 11,
-        3,
+        9,
         (199, 10),
     )
 
@@ -100,8 +100,8 @@ def mean_cumulative_function() -> Race:
 
 # Each task, with the speed-up that it aims at.
 RACES: dict[str, tuple[Callable[[], Race], int]] = {
-    "virtual age fit, 50 x 20": (lambda: virtual_age_fit(50, 20, 9), 200),
-    "virtual age fit, 1,000 x 100": (lambda: virtual_age_fit(1000, 100, 3), 500),
+    "virtual age fit, 50 x 20": (lambda: virtual_age_fit(50, 20, 25), 200),
+    "virtual age fit, 1,000 x 100": (lambda: virtual_age_fit(1000, 100, 5), 500),
     "simulation, 1,000 x 100": (simulation, 15),
     "a replicate of the test of fit, 50 x 20": (test_of_fit, 100),
     "power law fit, 1,000 x 100": (power_law_fit, 5),

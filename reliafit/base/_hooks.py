@@ -117,8 +117,7 @@ class ModelHooks(BaseEstimator, metaclass=ABCMeta):
         """Decide from the training data which parameters there are."""
         self.causes_ = ()
         kind = histories.events.kind
-        present = np.bincount(kind[kind != FAILURE], minlength=len(histories.pm_kinds))
-        self.pm_kinds_ = tuple(k for k, n in zip(histories.pm_kinds, present, strict=True) if n)
+        self.pm_kinds_ = tuple(k for code, k in enumerate(histories.pm_kinds) if code in kind)
 
     def _assume_structure(self, names: Sequence[str]) -> None:
         """Decide the same from the names given to `from_params`."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from reliafit._arrays import Codes, Flags, Floats, Ints
+from reliafit._arrays import Codes, Flags, Floats, Ints, frozen
 
 FAILURE = -1
 DAYS_PER_UNIT = {
@@ -122,10 +122,13 @@ def own_events(events: Events) -> Events:
     )
 
 
+_NO_STEPS = owned(np.empty(0)), owned(np.empty((0, 0)))
+
+
 def own_paths(paths: CovariatePaths | None, n_systems: int) -> CovariatePaths:
     """Return a read-only copy with the standard types; empty paths for None."""
-    if paths is None:
-        paths = CovariatePaths(np.zeros(n_systems + 1, np.int64), np.empty(0), np.empty((0, 0)), ())
+    if paths is None or not paths.names:
+        return CovariatePaths(frozen(np.zeros(n_systems + 1, np.int64), np.int64), *_NO_STEPS, ())
     return CovariatePaths(
         owned(paths.offsets, np.int64), owned(paths.time), owned(paths.values), tuple(paths.names)
     )

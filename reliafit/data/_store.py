@@ -35,6 +35,14 @@ def _same(a: Any, b: Any) -> bool:
     return type(a) is type(b) and a == b
 
 
+def _each(values: Any, n_systems: int, dtype: type) -> NDArray[Any]:
+    """Return a read-only array of its own, with one value for all systems or one for each."""
+    array: NDArray[Any] = np.empty(n_systems, dtype)
+    array[...] = values
+    array.setflags(write=False)
+    return array
+
+
 class HistoryStore:
     """Immutable flat arrays of events, with one entry per system."""
 
@@ -70,7 +78,7 @@ class HistoryStore:
     ) -> None:
         events = own_events(events)
         n = len(events.offsets) - 1
-        end = frozen(np.full(n, end, dtype=float))
+        end = _each(end, n, float)
         if failure_stopped is None:
             failure_stopped = stopped_by_failure(events, end)
         labels = np.arange(n) if ids is None else np.asarray(ids)
@@ -81,10 +89,10 @@ class HistoryStore:
             events=events,
             paths=own_paths(paths, n),
             ids=owned(labels, np.int64 if labels.dtype.kind in "iu" else object),
-            entry=frozen(np.full(n, 0.0 if entry is None else entry, dtype=float)),
+            entry=_each(0.0 if entry is None else entry, n, float),
             end=end,
             n_failures=frozen(failures[1:] - failures[:-1], np.int64),
-            failure_stopped=frozen(np.full(n, failure_stopped, dtype=bool), bool),
+            failure_stopped=_each(failure_stopped, n, bool),
             causes=tuple(causes),
             pm_kinds=tuple(pm_kinds),
             ignored_columns=tuple(ignored_columns),

@@ -46,7 +46,11 @@ def can_play_abreast(process: Process, design: Design) -> bool:
     """Tell whether there is no PM, covariate step, grid, change of speed or layer kept apart."""
     calendar, effects = design.request.calendar, process.effects
     others = len(calendar.time) + len(calendar.rule) + len(process.records.step_time)
-    return design.step is None and others + effects.depth == 0 and max(effects.growth) == STEADY
+    return (
+        design.step is None
+        and others + effects.depth == 0
+        and max(effects.growth.tolist()) == STEADY
+    )
 
 
 @allocating

@@ -237,7 +237,7 @@ class VirtualAgeCoxModel(WithBaseline):
 
     def _simulate(self, params: Params, design: Design) -> Events:
         request, spent = design.request, np.zeros(len(design.past))
-        if PROBABILITY in request.calendar.rule:
+        if PROBABILITY in request.calendar.rule.tolist():
             spent = self._spent_since_maintenance(params, design.past)
         n_new = request.max_events + int(request.n_failures.max()) + len(request.calendar.time) + 2
         return simulate(self._process(params, design.past, n_new), design, spent)

@@ -47,7 +47,7 @@ class _Wear(NamedTuple):
     speed: float
 
 
-_NEW = _Wear(0.0, 0.0, 0.0, 1.0)
+_NEW = np.array([_Wear(0.0, 0.0, 0.0, 1.0)])
 
 
 class _Model(NamedTuple):
@@ -74,7 +74,7 @@ def simulate(process: Process, design: Design, spent: Floats) -> Events:
         process,
         -1.0 if design.step is None else design.step,
         spent,
-        np.full((n, 4), _NEW),
+        _NEW.repeat(n, axis=0),
         np.zeros((n, depth, 4)),
         np.zeros((n, n_effects)),
         np.zeros((depth, 4)),
