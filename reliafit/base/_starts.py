@@ -9,16 +9,15 @@ import pandas as pd
 from reliafit.base._inputs import covariate_matrix, labels_rows, n_rows, whole_number
 from reliafit.data import Events, Histories
 from reliafit.data._labels import as_text, encode, listing
+from reliafit.data._table import as_pandas
 from reliafit.exceptions import DataError
 
 
 def as_table(covariates: Any, n_systems: int, rng: np.random.Generator) -> pd.DataFrame:
     """Return a table of covariate paths, drawing it if a function was given."""
     table = covariates(n_systems, rng) if callable(covariates) else covariates
-    if isinstance(table, Mapping):
-        table = pd.DataFrame(dict(table))
-    if hasattr(table, "columns") and not isinstance(table, pd.DataFrame):
-        table = pd.DataFrame({name: table[name].to_numpy() for name in table.columns})
+    if isinstance(table, Mapping) or hasattr(table, "get_columns"):
+        table = as_pandas(table)
     if not isinstance(table, pd.DataFrame) or "time" not in table:
         raise DataError(
             "covariates must be a table with the columns system (unless all share one path), "

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from reliafit._arrays import Codes, Flags, Floats, Ints
-from reliafit._jit import helper, inline, kernel
+from reliafit._jit import helper, inline, lean_kernel
 from reliafit._random import Stream, start_stream, uniform
 from reliafit.data import FAILURE
 
@@ -196,7 +196,7 @@ def path_kernel(play: Callable[[Any, Path], None]) -> PathKernel:
             out.offsets[number + 1] = out.counters[WRITTEN]
         return len(out.offsets) - 1
 
-    return kernel(play_paths, allocates=False)
+    return lean_kernel(play_paths)
 
 
 @helper

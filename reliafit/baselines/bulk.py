@@ -23,15 +23,22 @@ def _raise_to(values: Floats, exponent: float) -> None:
 
 
 @helper
+def _weibull_spent(curve: Curve, age: Floats, out: Floats) -> None:
+    rate = 1.0 / curve.scale
+    for i in range(len(out)):
+        out[i] = (age[i] + curve.offset) * rate
+    _raise_to(out, curve.shape)
+
+
+@helper
 def increments(curve: Curve, age: Floats, width: Floats, work: Floats, out: Floats) -> None:
     """Fill `out` with the `increment` over each width. All arrays have one length."""
-    weibull, rate = curve.family == WEIBULL, 1.0 / curve.scale
+    weibull = curve.family == WEIBULL
     if weibull:
         for i in range(len(out)):
-            work[i] = (age[i] + curve.offset) * rate
-            out[i] = (age[i] + curve.offset + width[i]) * rate
-        _raise_to(work, curve.shape)
-        _raise_to(out, curve.shape)
+            work[i] = age[i] + width[i]
+        _weibull_spent(curve, work, out)
+        _weibull_spent(curve, age, work)
     for i in range(len(out)):
         out[i] -= work[i]
     for i in range(len(out)):
@@ -42,11 +49,9 @@ def increments(curve: Curve, age: Floats, width: Floats, work: Floats, out: Floa
 @helper
 def widths_to_spend(curve: Curve, age: Floats, amount: Floats, work: Floats, out: Floats) -> None:
     """Fill `out` with the `width_to_spend` each amount. All arrays have one length."""
-    weibull, rate = curve.family == WEIBULL, 1.0 / curve.scale
+    weibull = curve.family == WEIBULL
     if weibull:
-        for i in range(len(out)):
-            work[i] = (age[i] + curve.offset) * rate
-        _raise_to(work, curve.shape)
+        _weibull_spent(curve, age, work)
         for i in range(len(out)):
             out[i] = work[i] + amount[i]
         _raise_to(out, 1.0 / curve.shape)

@@ -217,15 +217,6 @@ def _costs(table: Table, column: Hashable, copies: Ints | Flags) -> Floats | Non
     return cost / np.maximum(copies, 1)
 
 
-def _in_order(system: Ints, ages: Floats, is_event: Flags) -> bool:
-    """Tell whether the rows need no sorting, which spares a large log much memory."""
-    later, tied = ages[1:] > ages[:-1], ages[1:] == ages[:-1]
-    moves_on = system[1:] > system[:-1]
-    # A row that is no event may share its age with the event before it, if none follows.
-    closes = tied & ~is_event[1:] & np.append(moves_on[1:], True)[: len(tied)]
-    return bool(np.all(moves_on | ((system[1:] == system[:-1]) & (later | closes))))
-
-
 def assemble(
     table: Table, ages: Floats, types: Ints, details: Details, max_count: int = MAX_COUNT
 ) -> dict[str, Any]:
@@ -235,10 +226,8 @@ def assemble(
     kind, pm_kinds, _ = _codes(table, details.kind, types == PM, "pm")  # -1 marks a failure
     cost = None if details.cost is None else _costs(table, details.cost, copies)
 
-    rows = copies
-    if copies.dtype != bool or not _in_order(table.system, ages, copies > 0):
-        order = time_order(table.system, ages, kind, cause, *([] if cost is None else [cost]))
-        rows = order.repeat(copies[order])
+    order = time_order(table.system, ages, kind, cause, *([] if cost is None else [cost]))
+    rows = order.repeat(copies[order])
     offsets = group_offsets(table.system[rows], len(table.ids))
     events = Events(
         offsets, ages[rows], kind[rows], cause[rows], None if cost is None else cost[rows]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reliafit._arrays import Floats
+from reliafit._arrays import Floats, owners
 from reliafit._parameter import Params
 from reliafit.base import RecurrentEventModel
 from reliafit.base._design import Design, even_exponentials
@@ -57,7 +57,7 @@ class Costs:
         design = self.design(policies, ages[-1], n_paths)
         events = self.model._simulate(params, design)
         cost = np.where(events.kind == FAILURE, self.failure_cost, self.pm_cost)
-        path = np.repeat(np.arange(n_paths), np.diff(events.offsets))
+        path = owners(events.offsets)
         # A PM at the very end of a stretch serves the next one.
         stretch = np.searchsorted(ages * (1.0 - 1e-12), events.time, side="right")
         shape = n_paths, len(ages) + 1

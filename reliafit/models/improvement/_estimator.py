@@ -200,7 +200,7 @@ class ImprovementFactorRegressor(WithBaseline):
         def objective(params: Params) -> float:
             point = self._point(params, fleet)
             value = likelihood.run(point, min(int(self.n_points), _ROUGH_POINTS)).value.sum()
-            return float(value) + log_penalty(point, float(self.penalty))
+            return float(value) + log_penalty(point.laws, float(self.penalty))
 
         return objective
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reliafit._arrays import Floats, frozen
 from reliafit._parameter import Parameter, Params
@@ -34,9 +35,9 @@ _VAGUE = (2.0, 1.0, 2.0, 1.0)
 _FEW_POINTS = 128
 
 
-def log_penalty(point: Point, penalty: float) -> float:
+def log_penalty(laws: ArrayLike, penalty: float) -> float:
     """Return what the penalty adds to the log-likelihood."""
-    return -0.5 * penalty * float(np.sum((point.laws - _CENTRES) ** 2)) / _PENALTY_SD**2
+    return -0.5 * penalty * float(np.sum(np.subtract(laws, _CENTRES) ** 2)) / _PENALTY_SD**2
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Surface:
         """Return the penalty's value, gradient and Hessian."""
         weight, offset = np.zeros((2, len(x)))
         weight[LAWS], offset[LAWS] = self.penalty / _PENALTY_SD**2, x[LAWS] - _CENTRES
-        return float(-0.5 * weight @ offset**2), -weight * offset, -np.diag(weight)
+        return log_penalty(x[LAWS], self.penalty), -weight * offset, -np.diag(weight)
 
     def _short_hessian(self, x: Floats, n_points: int, gradient: Floats) -> Floats:
         """Difference the gradient of the systems whose likelihood is smooth."""
