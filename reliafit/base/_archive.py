@@ -38,6 +38,9 @@ _OF_HISTORIES = (
     "ignored_columns",
     "calendar",
     "reading",
+    "retired",
+    "age_known",
+    "unstated",
 )
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from reliafit._arrays import Floats, Ints
-from reliafit.data._dates import check_unit, holds_dates, read_dates
+from reliafit.data._dates import holds_dates
 from reliafit.data._labels import quote
 from reliafit.data._layout import DAYS_PER_UNIT, Calendar
 from reliafit.data._roles import names_dates, names_gaps
+from reliafit.data._service import check_unit, read_dates
 from reliafit.data._table import Table, warn
 from reliafit.data._words import END, IN_SERVICE
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from reliafit._arrays import offsets_from_counts
 from reliafit.data._histories import Histories
-from reliafit.data._layout import CovariatePaths, Events
+from reliafit.data._layout import Calendar, CovariatePaths, Events
 from reliafit.data._record import SystemRecord
 from reliafit.exceptions import DataError
 
@@ -28,6 +28,13 @@ def _n_layouts(sources: list[Histories]) -> int:
     return len({(h.causes, h.pm_kinds, h.time_covariates, h.events.cost is None) for h in sources})
 
 
+def _joined_calendar(parts: list[Histories]) -> Calendar | None:
+    calendars = [h.calendar for h in parts if h.calendar is not None]
+    if len(calendars) < len(parts) or len({calendar.unit for calendar in calendars}) > 1:
+        return None
+    return Calendar(np.concatenate([c.in_service for c in calendars]), calendars[0].unit)
+
+
 def _concatenate(parts: list[Histories]) -> Histories:
     def join(items: list[Any], name: str) -> Any:
         arrays = [getattr(item, name) for item in items]
@@ -43,6 +50,9 @@ def _concatenate(parts: list[Histories]) -> Histories:
         ),
         attributes=pd.concat([h.attributes for h in parts]),
         **{name: join(parts, name) for name in ("ids", "entry", "end", "failure_stopped")},
+        retired=join(parts, "retired"),
+        age_known=all(h.age_known for h in parts),
+        calendar=_joined_calendar(parts),
     )
 
 

@@ -1,5 +1,6 @@
 """The event histories of a fleet of repairable systems."""
 
+import datetime as dt
 import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, Self, overload
@@ -8,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from reliafit._arrays import keep_rows, owners
+from reliafit._arrays import Flags, Floats, keep_rows, owners
+from reliafit.data._clock import last_instant
 from reliafit.data._covariates import Fill, merge_paths, parse_paths, truncate_paths
 from reliafit.data._files import open_table, write_csv
 from reliafit.data._frames import aligned, csv_frame, long_frame, open_systems, paths_frame
@@ -54,10 +56,19 @@ class Histories(HistoryStore):
     calendar : Calendar, optional
         The in-service dates and the unit of the ages, if the log had dates.
     reading : sequence of str
-        How each source table was read.
+        How each source table was read, with the rows that were left out or merged.
+    retired : bool or array-like of shape (n_systems,), default False
+        Whether the system left service at `end`. A retired system has no future.
+    age_known : bool, default True
+        If false, the times count from each system's entry, and not from when it was new.
+    unstated : sequence of {"since", "until"}
+        The limits of observation that neither the log nor an option gave. `analyze` may assume
+        these.
 
     Attributes
     ----------
+    exposure : ndarray of shape (n_systems,)
+        The time for which each system was observed and at risk.
     n_failures : ndarray of shape (n_systems,)
         Number of failures of each system.
 
@@ -282,31 +293,51 @@ class Histories(HistoryStore):
         """
         return aligned(open_systems(table, on, **options), self.ids)
 
-    def truncate(self, time: ArrayLike) -> Self:
-        """Return what was known at an age, events at exactly that age included.
+    def truncate(self, time: ArrayLike | dt.date) -> Self:
+        """Return what was known at an age or on a date, events at that very time included.
 
         Parameters
         ----------
-        time : float or array-like of shape (n_systems,)
-            The age at which to cut.
+        time : float, array-like of shape (n_systems,) or date
+            The age at which to cut. If the log had dates, it may be a date, which includes its
+            whole day, or a date and time.
 
         Returns
         -------
         Histories
             All the systems. One that is cut is time-stopped, and one that had not yet entered
-            has ``entry == end == time``.
+            has ``entry == end == time``. One that retired later is not yet retired.
         """
+        if isinstance(time, str | dt.date | np.datetime64):
+            return self._known_on(time)
         limit = per_system(by_id(time, self.ids), len(self), "time")
         if not np.all(limit >= 0):
             raise DataError(
                 "Cannot truncate at a negative or missing time. Give ages of 0 or more."
             )
-        keep = self.events.time <= limit[owners(self.events.offsets)]
+        return self._cut(limit, self.events.time <= limit[owners(self.events.offsets)])
+
+    def _known_on(self, date: Any) -> Self:
+        if self.calendar is None:
+            raise DataError(
+                f"Cannot truncate at {date!r}, since the log had no dates. Give an age."
+            )
+        instant, whole_day = last_instant(date, "time")
+        limit = self.calendar.ages(instant)
+        # The midnight that closes a day belongs to the next.
+        before = np.less if whole_day else np.less_equal
+        keep = before(self.events.time, limit[owners(self.events.offsets)])
+        cut = self._cut(np.maximum(limit, 0.0), keep)
+        known = before(self.end, limit)
+        return cut.replace(failure_stopped=cut.failure_stopped & known, retired=cut.retired & known)
+
+    def _cut(self, limit: Floats, keep: Flags) -> Self:
         return self.replace(
             select_events(self.events, keep_rows(self.events.offsets, keep), keep),
             entry=np.minimum(self.entry, limit),
             end=np.minimum(self.end, limit),
             failure_stopped=self.failure_stopped & (self.end <= limit),
+            retired=self.retired & (self.end <= limit),
             paths=truncate_paths(self.paths, limit),
         )
 

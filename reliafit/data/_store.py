@@ -25,8 +25,9 @@ from reliafit.data._layout import (
     stopped_by_failure,
 )
 
-_PER_SYSTEM = ("ids", "entry", "end", "failure_stopped")
+_PER_SYSTEM = ("ids", "entry", "end", "failure_stopped", "retired")
 _LABELS = ("causes", "pm_kinds")
+_OF_THE_LOG = ("ignored_columns", "calendar", "reading", "age_known", "unstated")
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -53,6 +54,9 @@ class HistoryStore:
     end: Floats
     n_failures: Ints
     failure_stopped: Flags
+    retired: Flags
+    age_known: bool
+    unstated: tuple[str, ...]
     causes: tuple[str, ...]
     pm_kinds: tuple[str, ...]
     ignored_columns: tuple[str, ...]
@@ -75,6 +79,9 @@ class HistoryStore:
         ignored_columns: Sequence[str] = (),
         calendar: Calendar | None = None,
         reading: Sequence[str] = (),
+        retired: ArrayLike = False,
+        age_known: bool = True,
+        unstated: Sequence[str] = (),
     ) -> None:
         events = own_events(events)
         n = len(events.offsets) - 1
@@ -93,6 +100,9 @@ class HistoryStore:
             end=end,
             n_failures=frozen(failures[1:] - failures[:-1], np.int64),
             failure_stopped=_each(failure_stopped, n, bool),
+            retired=_each(retired, n, bool),
+            age_known=bool(age_known),
+            unstated=tuple(unstated),
             causes=tuple(causes),
             pm_kinds=tuple(pm_kinds),
             ignored_columns=tuple(ignored_columns),
@@ -105,6 +115,11 @@ class HistoryStore:
     def shape(self) -> tuple[int]:
         """The number of systems, as a tuple."""
         return (len(self),)
+
+    @property
+    def exposure(self) -> Floats:
+        """The time for which each system was observed and at risk."""
+        return frozen(self.end - self.entry)
 
     @property
     def time_covariates(self) -> tuple[str, ...]:
@@ -138,7 +153,7 @@ class HistoryStore:
         return type(self)(self.events if events is None else events, **self._keywords() | changes)
 
     def _keywords(self) -> dict[str, Any]:
-        names = (*_PER_SYSTEM, *_LABELS, "paths", "ignored_columns", "calendar", "reading")
+        names = (*_PER_SYSTEM, *_LABELS, *_OF_THE_LOG, "paths")
         return {name: getattr(self, name) for name in names} | {"attributes": self._attributes}
 
     def _take(self, systems: Ints) -> Self:
@@ -164,7 +179,7 @@ class HistoryStore:
                 as_text(h.ids),
                 *h.events,
                 *h.paths,
-                *(getattr(h, n) for n in _PER_SYSTEM[1:] + _LABELS),
+                *(getattr(h, n) for n in (*_PER_SYSTEM[1:], *_LABELS, "age_known")),
             ]
             for h in (self, other)
         )
@@ -179,8 +194,11 @@ class HistoryStore:
         if n_pm := len(self.events.time) - n_failures:
             counts["PM"] = n_pm
         parts = [f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
+        if n_retired := int(self.retired.sum()):
+            parts.append(f"{n_retired:,} retired")
         if len(self):
-            parts.append(f"ages {self.entry.min():g} to {self.end.max():g}")
+            clock = "ages" if self.age_known else "ages unknown, times"
+            parts.append(f"{clock} {self.entry.min():g} to {self.end.max():g}")
         labels = {name: getattr(self, name) for name in (*_LABELS, "time_covariates")}
         labels["attributes"] = () if self._attributes is None else self._attributes.table.columns
         parts += [f"{name}=[{listing(values)}]" for name, values in labels.items() if len(values)]
