@@ -14,13 +14,22 @@ from reliafit._arrays import Ints, offsets_from_counts, owners
 
 _KEY_WIDTH = 64
 _EXACT_INTEGERS = 2**53
+_OTHER_WIDTH = re.compile("[\u3000\uff01-\uffee]+")
+
+
+def narrow(text: str) -> str:
+    """Return text with full-width letters, digits and punctuation in their usual width."""
+    if text.isascii():
+        return text
+    # On these characters alone, NFKC changes nothing but the width.
+    return _OTHER_WIDTH.sub(lambda run: unicodedata.normalize("NFKC", run[0]), text)
 
 
 def label_text(value: Any) -> str:
     """Return a label as text; 1.0 is "1", since a missing value turns integers into floats."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    return str(value).strip()
+    return narrow(str(value)).strip()
 
 
 def as_text(labels: NDArray[Any]) -> NDArray[np.object_]:
@@ -28,7 +37,8 @@ def as_text(labels: NDArray[Any]) -> NDArray[np.object_]:
     if labels.dtype.kind in "iu":
         return labels.astype(str).astype(object)
     all_text = pd.api.types.infer_dtype(labels, skipna=False) == "string"
-    return np.fromiter(map(str.strip if all_text else label_text, labels), object, len(labels))
+    plain = all_text and all(map(str.isascii, labels))
+    return np.fromiter(map(str.strip if plain else label_text, labels), object, len(labels))
 
 
 def quote(label: Any) -> str:
@@ -104,7 +114,8 @@ def _as_integers(labels: NDArray[Any]) -> NDArray[Any] | None:
     return numbers.astype(np.int64) if whole.all() else None
 
 
-def _factorize(column: pd.Series) -> tuple[NDArray[Any], NDArray[Any]]:
+def factorize(column: pd.Series) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return each row's code (-1 if missing) and the distinct cells."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, categories = column.cat.codes.to_numpy(), np.asarray(column.cat.categories)
         if len(categories) < 8:
@@ -117,11 +128,17 @@ def _factorize(column: pd.Series) -> tuple[NDArray[Any], NDArray[Any]]:
     return codes, np.asarray(distinct)
 
 
+def factorize_text(column: pd.Series) -> tuple[NDArray[Any], NDArray[np.object_]]:
+    """Return each row's code (-1 if missing) and the text of the distinct cells."""
+    codes, distinct = factorize(column)
+    return codes, as_text(distinct)
+
+
 def encode(
     column: pd.Series, *, keep_integers: bool = False, clean: Callable[[Any], Any] | None = None
 ) -> tuple[Ints, NDArray[Any]]:
     """Return each row's code (-1 if missing or blank) and the labels in natural order."""
-    codes, raw = _factorize(column)
+    codes, raw = factorize(column)
     labels = _as_integers(raw) if keep_integers else None
     merged = np.arange(len(raw))
     if labels is None:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from reliafit._arrays import Floats
+from reliafit.data._labels import narrow
 
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None")
 _OTHER = {".": ",", ",": "."}
@@ -30,6 +31,7 @@ _TO_PLAIN = {
 
 
 def _bare(cell: str) -> str:
+    cell = narrow(cell)
     bare = cell.strip().strip(_CURRENCY).strip().replace("\u2212", "-")
     return "0" if bare == "-" != cell.strip() else bare  # "$ -" is an accountant's zero
 

@@ -17,7 +17,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1251, 1250, 1253, 1255, 1256, 932, 936, 949, 950)]
-_NOT_TEXT = "This is not a text file. Save it as CSV, Excel or Parquet."
+_NOT_TEXT = "This is not a text file. Save it as CSV, Excel, JSON or Parquet."
 _SAMPLE = 2**16
 _DOUBT = 0.1  # charset-normalizer's measure of garbling, from 0 to 1
 

@@ -20,7 +20,7 @@ from reliafit.data._files._header import (
     note_titles,
     tidy,
 )
-from reliafit.data._labels import quote
+from reliafit.data._labels import label_text, quote
 from reliafit.data._numbers import evident_mark
 from reliafit.data._table import Origin, warn
 from reliafit.exceptions import DataError
@@ -86,7 +86,7 @@ def _float_columns(
     header: list[str], sample: list[Row], pick: Numeric, mark: str | None
 ) -> tuple[list[int], str]:
     """Return the columns whose first rows leave no doubt that they hold numbers, and the mark."""
-    names: list[Hashable] = [cell.strip() for cell in header]
+    names: list[Hashable] = [label_text(cell) for cell in header]
     numeric = pick(names)
     columns = {
         i: np.array([cells[i] for _, cells in sample if len(cells) > i], dtype=object)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reliafit._arrays import Ints
-from reliafit.data._labels import as_text, label_text, listing
+from reliafit.data._labels import factorize_text, label_text, listing
 from reliafit.data._numbers import parse_numbers
 from reliafit.data._roles import roles_of
 from reliafit.data._table import warn
@@ -63,7 +63,9 @@ def note_titles(name: str, rows: list[Row], header: int, stated: bool) -> list[s
     return [f"the header is on line {rows[header][0]}, below a title"] if titles else []
 
 
-def tidy(frame: pd.DataFrame, header: Sequence[Any]) -> tuple[pd.DataFrame, Ints | range]:
+def tidy(
+    frame: pd.DataFrame, header: Sequence[Any], left: int = 0
+) -> tuple[pd.DataFrame, Ints | range]:
     """Name the columns and drop blank rows and columns. Also return the rows that were kept."""
     names = [label_text(cell) for cell in header] + [""] * (frame.shape[1] - len(header))
     columns = [i for i, name in enumerate(names) if name or _has_content(frame[i]).any()]
@@ -75,7 +77,7 @@ def tidy(frame: pd.DataFrame, header: Sequence[Any]) -> tuple[pd.DataFrame, Ints
             blank = np.flatnonzero(~_has_content(frame[i]))
         else:
             blank = blank[~_has_content(frame[i].iloc[blank])]
-    frame = frame[columns].set_axis([names[i] or f"column {i + 1}" for i in columns], axis=1)
+    frame = frame[columns].set_axis([names[i] or f"column {left + i + 1}" for i in columns], axis=1)
     if len(blank):
         rows = np.delete(np.arange(len(rows)), blank)
         frame = frame.iloc[rows].reset_index(drop=True)
@@ -85,5 +87,5 @@ def tidy(frame: pd.DataFrame, header: Sequence[Any]) -> tuple[pd.DataFrame, Ints
 def _has_content(cells: pd.Series) -> np.ndarray:
     if cells.dtype.kind == "f":
         return cells.notna().to_numpy()
-    codes, distinct = pd.factorize(cells)
-    return np.append(as_text(np.asarray(distinct, dtype=object)) != "", False)[codes]
+    codes, texts = factorize_text(cells)
+    return np.append(texts != "", False)[codes]

@@ -3,15 +3,17 @@
 import os
 from collections import Counter
 from collections.abc import Hashable, Mapping
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from reliafit.data._files._binary import check_rows, read_parquet, read_workbook
 from reliafit.data._files._cells import FileTable
+from reliafit.data._files._content import count_lines, read_content
 from reliafit.data._files._decoding import as_utf8
 from reliafit.data._files._delimited import read_delimited
+from reliafit.data._files._guards import Limits
+from reliafit.data._files._json import is_json, read_json
+from reliafit.data._files._parquet import is_parquet, read_parquet
+from reliafit.data._files._workbook import WORKBOOKS, open_workbook, read_workbook, with_durations
+from reliafit.data._labels import label_text
 from reliafit.data._roles import candidates, roles_of
 from reliafit.data._table import Table
 from reliafit.exceptions import DataError
@@ -20,28 +22,20 @@ FILE_OPTIONS = (
     *("encoding", "sep", "decimal", "header_row", "sheet"),
     *("max_rows", "max_bytes", "max_unpacked"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_DEFAULT = Limits("")
 
 
-def _content(name: str, max_bytes: int) -> bytes:
+def sheet_names(path: Any) -> list[str]:
+    """Return the sheets of a workbook; none for any other file, or one that cannot be read."""
+    # Looking into a pipe would use it up.
+    if not (isinstance(path, str | os.PathLike) and os.path.isfile(path)):  # noqa: PTH113
+        return []
+    limits = Limits(os.fspath(path))
     try:
-        with Path(name).open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            # A pipe has no size, and may have no end.
-            data = b"" if size > max_bytes else file.read(None if size else max_bytes + 1)
-    except OSError as error:
-        raise DataError(f"{name}: {error.strerror}. Give the path of a readable file.") from error
-    if max(size, len(data)) > max_bytes:
-        raise DataError(f"{name}: The file has more than {max_bytes:,} bytes. Raise max_bytes=.")
-    if data.startswith(b"\x1f\x8b"):
-        raise DataError(f"{name}: This is a gzip archive. Unpack it first.")
-    return data
-
-
-def _count_lines(data: bytes) -> int:
-    """Do as `bytes.count`, several times faster."""
-    cells, size = np.frombuffer(data, np.uint8), 2**18
-    return sum(int(np.count_nonzero(cells[k : k + size] == 10)) for k in range(0, len(cells), size))
+        data = read_content(limits, packed_only=True).data
+        return open_workbook(data, limits).titles if data.startswith(WORKBOOKS) else []
+    except DataError:
+        return []
 
 
 def _numbered(names: list[Any], named: list[str]) -> list[Any]:
@@ -64,9 +58,9 @@ def open_table(
     decimal: str | None = None,
     header_row: int | None = None,
     sheet: str | None = None,
-    max_rows: int = 50_000_000,
-    max_bytes: int = 4 * 2**30,
-    max_unpacked: int = 2**30,
+    max_rows: int = _DEFAULT.max_rows,
+    max_bytes: int = _DEFAULT.max_bytes,
+    max_unpacked: int = _DEFAULT.max_unpacked,
 ) -> Table:
     """Return a file, or a frame, as a table. `columns` names the column for each role."""
     if not isinstance(source, str | os.PathLike):
@@ -76,8 +70,9 @@ def open_table(
     if header_row is not None and not (isinstance(header_row, int) and header_row >= 1):
         raise ValueError(f"header_row is {header_row!r}; give a line's number, counted from 1.")
     name, seen = os.fspath(source), None
-    data = _content(name, max_bytes)
-    named = [str(c).strip().casefold() for role, c in columns.items() if c not in (role, None)]
+    limits = Limits(name, max_rows, max_bytes, max_unpacked)
+    data, packing, sheet = read_content(limits, sheet)
+    named = [label_text(c).casefold() for role, c in columns.items() if c not in (role, None)]
 
     def numbers(header: list[Hashable]) -> list[Hashable]:
         found = {role: candidates(header, name, role) for role, name in columns.items()}
@@ -85,17 +80,19 @@ def open_table(
         labels = [c for role in ("system", "cause", "kind", "event") for c in found.get(role, [])]
         return [column for column in numeric if column not in labels]
 
-    if data.startswith(_WORKBOOKS):
-        limits = {"max_rows": max_rows, "max_unpacked": max_unpacked}
+    if data.startswith(WORKBOOKS):
         frame, origin, notes = read_workbook(
-            name, data, sheet=sheet, header_row=header_row, named=named, **limits
+            data, limits, sheet=sheet, header_row=header_row, named=named
         )
-    elif data.startswith(b"PAR1") and (data.endswith(b"\0PAR1") or not data[:100].isascii()):
-        frame, origin, notes = read_parquet(name, data, max_rows)
+    elif is_parquet(data):
+        frame, origin, notes = read_parquet(data, limits)
+    elif is_json((text := as_utf8(name, data, encoding))[0]):
+        frame, origin, notes = read_json(text[0], limits, sheet)
+        sep = ","  # as between commas, 1.234 is a decimal
     else:
-        data, encoding = as_utf8(name, data, encoding)
+        data, encoding = text
         if len(data) > max_rows:  # a row takes at least a byte
-            check_rows(name, _count_lines(data) - 1, max_rows)
+            limits.check_rows(count_lines(data) - 1)
         frame, origin, notes, sep, seen = read_delimited(
             name,
             data,
@@ -107,6 +104,8 @@ def open_table(
         )
         notes = [f"{encoding} text", *notes, *["decimal commas"] * (seen == ",")]
     frame.columns = _numbered(list(frame.columns), named)
+    if data.startswith(WORKBOOKS):
+        frame = with_durations(frame)
     table = FileTable(frame, origin, sep, decimal or seen, decimal is not None)
-    table.notes += notes
+    table.notes += [*packing, *notes]
     return table
