@@ -18,6 +18,7 @@ import pandas as pd
 from scipy import stats
 
 from reliafit._atomic import replacing
+from reliafit.base._printing import safe_to_print
 from reliafit.data import Calendar, CovariatePaths, Events, Histories
 from reliafit.effects import ARA, QuasiRenewal
 from reliafit.exceptions import DataError
@@ -120,7 +121,7 @@ def _series(values: Any, dtype: str, name: Any, index: Any = None) -> pd.Series:
         values, index=index, name=name, dtype=object if isinstance(values, list) else None
     )
     # Text is held as "str" from pandas 3 on, and as "object" before.
-    return (
+    return safe_to_print(
         series.infer_objects()
         if dtype == "str"
         else series.astype(pd.api.types.pandas_dtype(dtype))
@@ -131,7 +132,8 @@ def _frame(data: list[Any], index: pd.Index, columns: pd.Index) -> pd.DataFrame:
     table = pd.DataFrame(
         {i: _series(**column) for i, column in enumerate(data)}, index=range(len(index))
     )
-    return table.set_axis(index).set_axis(columns, axis=1)
+    table = table.set_axis(index).set_axis(columns, axis=1)
+    return safe_to_print(table, *columns.intersection(["system"]))
 
 
 def _bits(state: dict[str, Any]) -> Any:

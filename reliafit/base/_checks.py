@@ -22,6 +22,17 @@ def refuse_failure_when_new(histories: Histories) -> None:
         )
 
 
+def warn_of_unknown_ages(histories: Histories) -> None:
+    """Warn that a model with memory takes systems of unknown age as new when their records open."""
+    if not histories.age_known:
+        warn(
+            "The systems' ages are unknown, but this model takes each as new when its record "
+            "opens, which biases the estimates. A Poisson model (minimal repair, and no effect of "
+            "PM) needs no such assumption.",
+            DataWarning,
+        )
+
+
 def warn_of_unseen_past(histories: Histories) -> None:
     """Warn that a model with memory takes the time before a delayed entry as free of failures."""
     if histories.entry.any():

@@ -11,6 +11,7 @@ from reliafit.base._covariates import (
 )
 from reliafit.base._inputs import one_of
 from reliafit.base._predicting import Predicting
+from reliafit.base._printing import safe_to_print
 from reliafit.base._replicating import Replicator, run_bootstrap
 from reliafit.exceptions import DataError
 from reliafit.inference.intervals import normal_quantile, profile_interval, wald_interval
@@ -67,7 +68,7 @@ class Intervals(Predicting):
             table = credible_intervals(self.posterior_.to_numpy(), level, kind)
             for name, law in self._marginals.items() if kind == "equal_tailed" else ():
                 table[self.params_.index.get_loc(name)] = law.interval(level)
-            return pd.DataFrame(table, index=self.params_.index, columns=["lower", "upper"])
+            return self._limits_table(table)
         limits = []
         for each, value, stderr in zip(self._space, self.params_, self.stderr_, strict=True):
             if each.name in self._vague:
@@ -76,7 +77,10 @@ class Intervals(Predicting):
                 limits.append(profile_interval(each, value, stderr, z, self._profile(each.name)))
             else:
                 limits.append(wald_interval(each, value, stderr, z))
-        return pd.DataFrame(limits, index=self.params_.index, columns=["lower", "upper"])
+        return self._limits_table(limits)
+
+    def _limits_table(self, limits: Any) -> pd.DataFrame:
+        return safe_to_print(pd.DataFrame(limits, self.params_.index, ["lower", "upper"]))
 
     def summary(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
         """Return the estimates with their errors and intervals.
@@ -92,7 +96,8 @@ class Intervals(Predicting):
             ``estimate``, ``stderr``, ``lower`` and ``upper`` by parameter.
         """
         intervals = self.confidence_interval(level, method)
-        return pd.DataFrame({"estimate": self.params_, "stderr": self.stderr_}).join(intervals)
+        table = pd.DataFrame({"estimate": self.params_, "stderr": self.stderr_})
+        return safe_to_print(table.join(intervals))
 
     def _profile(self, *names: str) -> Any:
         """Return the fall of the log-likelihood as a function of the values of held parameters."""

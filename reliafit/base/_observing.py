@@ -13,6 +13,7 @@ from reliafit._arrays import Floats
 from reliafit.base._fitting import Fitting
 from reliafit.base._fleet import Ages, Fleet
 from reliafit.base._inputs import per_system, split_inputs
+from reliafit.base._printing import safe_to_print
 from reliafit.data._labels import by_id
 
 _FEATURES = ("n_failures", "expected_failures", "martingale_residual", "intensity")
@@ -81,7 +82,7 @@ class Observing(TransformerMixin, Fitting):
         fleet = self._fleet(*self._observed(X, y))
         rows = self._residual_rows(self._params, fleet)
         table = pd.DataFrame(rows._replace(system=fleet.histories.ids[rows.system])._asdict())
-        return table.drop(columns="tied")
+        return safe_to_print(table.drop(columns="tied"), "system")
 
     def transform(self, X: Any, *, histories: Any = None) -> Any:
         """Describe each system as it stands at the end of its record, after any event there.

@@ -74,7 +74,7 @@ class Predicting(Fitting):
         Returns
         -------
         ndarray of shape (n_systems,)
-            The expected counts.
+            The expected counts; 0 for a retired system.
 
         Raises
         ------
@@ -120,11 +120,11 @@ class Predicting(Fitting):
         Returns
         -------
         ndarray of shape (n_systems, n_times)
-            The probabilities.
+            The probabilities; 1 for a retired system.
         """
         past = self._present(X, histories, covariates)
         durations, position = np.unique(flat_numbers(times, "times"), return_inverse=True)
-        ages = past.histories.end[:, None] + durations
+        ages = past.histories.end[:, None] + np.outer(~past.histories.retired, durations)
         design = self._design(past, self._future_policies(plan), ages[:, -1])
         return np.exp(-self._exposure(self._params, design, ages))[:, position]
 
@@ -163,12 +163,13 @@ class Predicting(Fitting):
             shared path), ``time`` and one per covariate; or a function of (n_systems, generator)
             that draws such a table.
         like : Histories, optional
-            Copy each system's entry, stopping rule, PM times and covariate paths. A `plan`
-            takes over after a system's last recorded PM.
+            Copy each system's entry, stopping rule, retirement, PM times and covariate paths, and
+            whether ages are known. A `plan` takes over after a system's last recorded PM.
         random_state : int, Generator or RandomState, optional
             By default the constructor's.
         histories : Histories, optional
-            Continue these records. The result holds their past and the new events.
+            Continue these records. The result holds their past and the new events. The record of
+            a retired system stays as it is.
         method : {"exact", "grid"}, default="exact"
             Invert the integrated intensity, or try for a failure at each node of a time grid.
         step : float, optional
@@ -229,7 +230,9 @@ class Predicting(Fitting):
         end = np.where(counted, np.maximum(latest(events, failed, 0.0), request.start), request.end)
         if not self._models_pm and len(request.calendar.time) + len(request.calendar.rule):
             events = merge_events(events, design.clock_pm(end))
-        result = design.continued(events, end, counted & (request.n_failures > 0))
+        past = design.past.histories
+        stopped = (counted & (request.n_failures > 0)) | (past.retired & past.failure_stopped)
+        result = design.continued(events, end, stopped)
         return result.replace(paths=paths) if paths.names else result
 
     def _starting_records(
@@ -275,7 +278,7 @@ class Predicting(Fitting):
         if horizon is None and math.isnan(self.horizon_):
             raise ValueError("This model has seen no data to take a horizon from. Pass horizon=.")
         horizon = self.horizon_ if horizon is None else by_id(horizon, past.histories.ids)
-        return per_system(horizon, len(past), "horizon")
+        return frozen(per_system(horizon, len(past), "horizon") * ~past.histories.retired)
 
     def _future_policies(self, plan: Plan) -> list[Policy]:
         if plan is None and self._models_pm and self.pm_kinds_ and self._training is not None:
@@ -340,6 +343,7 @@ def _stopping_rules(start: Histories, end: Any, n_failures: Any) -> tuple[Any, A
     if end is None and n_failures is None:
         raise ValueError("Say when to stop: give end=, n_failures= or like=.")
     end = per_system(np.inf if end is None else end, n, "end", infinite=n_failures is not None)
+    end = np.where(start.retired, start.end, end)
     if np.any(end < start.end):
         raise ValueError("end is an age, and lies before the end of a record. Give a later one.")
     if n_failures is None:
@@ -347,7 +351,7 @@ def _stopping_rules(start: Histories, end: Any, n_failures: Any) -> tuple[Any, A
     n_failures = per_system(n_failures, n, "n_failures")
     if np.any(n_failures % 1):
         raise ValueError("n_failures has a fraction. Give whole numbers.")
-    return end, n_failures.astype(np.int64)
+    return end, np.where(start.retired, -1, n_failures).astype(np.int64)
 
 
 def _at_entry(like: Histories) -> Histories:

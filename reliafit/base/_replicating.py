@@ -15,6 +15,7 @@ from reliafit.base._design import Design
 from reliafit.base._fleet import Fleet
 from reliafit.base._inputs import generator, whole_number
 from reliafit.base._predicting import Predicting
+from reliafit.base._printing import safe_to_print
 from reliafit.data import Histories
 from reliafit.exceptions import DataWarning, FitWarning
 from reliafit.inference.intervals import normal_quantile
@@ -33,7 +34,7 @@ def periodic_plan(histories: Histories) -> list[Policy] | None:
         time, system = events.time[chosen], owner[chosen]
         first = np.diff(system, prepend=-1) != 0
         gaps = np.where(first, time, np.diff(time, prepend=0.0))
-        gaps = gaps[~first | (histories.entry[system] == 0)]
+        gaps = gaps[~first | ((histories.entry[system] == 0) & histories.age_known)]
         interval = float(np.median(gaps)) if len(gaps) else 0.0
         waited = histories.end - np.maximum(latest(events, chosen, 0.0), histories.entry)
         regular = interval > 0 and np.allclose(gaps, interval, rtol=_JITTER, atol=0.0)
@@ -168,7 +169,7 @@ class BootstrapResult:
             _limits(table[name].dropna().to_numpy(), value, z, method == "bc")
             for name, value in self.estimate.items()
         ]
-        return pd.DataFrame(limits, index=self.estimate.index, columns=["lower", "upper"])
+        return safe_to_print(pd.DataFrame(limits, self.estimate.index, ["lower", "upper"]))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return the estimates with their bootstrap errors and intervals.
@@ -184,7 +185,7 @@ class BootstrapResult:
             ``estimate``, ``stderr``, ``lower`` and ``upper``.
         """
         table = {"estimate": self.estimate, "stderr": self.params.join(self.statistics).std()}
-        return pd.DataFrame(table).join(self.confidence_interval(level))
+        return safe_to_print(pd.DataFrame(table).join(self.confidence_interval(level)))
 
     def _title(self) -> str:
         return f"Bootstrap: {len(self.params)} replicates, {self.n_failed} failed; 95% intervals"
@@ -219,11 +220,12 @@ def run_bootstrap(
 ) -> BootstrapResult:
     """Refit the model to replicates, and gather its parameters and a function of it."""
     task, n = _Estimates(replicator, function), whole_number(n_resamples, "n_resamples")
-    estimate = pd.Series(task.of(replicator.model))
+    estimate = safe_to_print(pd.Series(task.of(replicator.model)))
     found = run_replicates(task, n, generator(random_state), n_jobs, progress, "Bootstrap")
     rows = [values for values, _ in found.results.values()]
     table = pd.DataFrame(rows, index=pd.Index(list(found.results), name="replicate"))
-    table, names = table.reindex(columns=estimate.index), replicator.model.params_.index
+    table = safe_to_print(table.reindex(columns=estimate.index))
+    names = replicator.model.params_.index
     unconverged = count_unconverged([converged for _, converged in found.results.values()])
     errors = len(found.errors), found.reasons
     return BootstrapResult(estimate, table[names], table.drop(columns=names), *errors, unconverged)

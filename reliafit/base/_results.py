@@ -15,7 +15,8 @@ from reliafit._parameter import Parameter, Params
 from reliafit._warnings import warn
 from reliafit.base._fleet import Fleet, coef_names
 from reliafit.base._hooks import ModelHooks
-from reliafit.data._labels import listing
+from reliafit.base._printing import safe_to_print
+from reliafit.data._labels import listing, printable
 from reliafit.exceptions import FitWarning
 from reliafit.inference.estimate import Estimate
 from reliafit.inference.posterior import (
@@ -45,7 +46,7 @@ class Results(ModelHooks):
     def covariance_(self) -> pd.DataFrame:
         """The covariance of the estimates."""
         names = self.params_.index
-        return pd.DataFrame(self._user_covariance, index=names, columns=names, copy=True)
+        return safe_to_print(pd.DataFrame(self._user_covariance, names, names, copy=True))
 
     def _uncentred(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """Return the user's parameters for those of the hooks, which may be arrays of draws."""
@@ -89,15 +90,15 @@ class Results(ModelHooks):
             draws = np.stack(list(self._uncentred(columns).values()), axis=2)
             if self._covariates.centre:
                 values, covariance = moments(draws)
-            self.posterior_ = draws_table(draws, list(names))
+            self.posterior_ = safe_to_print(draws_table(draws, list(names)))
             if self._original is None:  # a replicate's short chain is not worth diagnosing
-                self.diagnostics_ = diagnose(draws, list(names))
+                self.diagnostics_ = safe_to_print(diagnose(draws, list(names)))
                 unmixed = poorly_mixed(self.diagnostics_)
         stderr = np.sqrt(np.abs(covariance.diagonal()))
         unknown = estimate.undetermined + (training.redundant if training else [])
         stderr[[name in unknown for name in estimate.params]] = math.nan
-        self.params_ = pd.Series(values, index=names, copy=False)
-        self.stderr_ = pd.Series(stderr, index=names, copy=False)
+        self.params_ = safe_to_print(pd.Series(values, index=names, copy=False))
+        self.stderr_ = safe_to_print(pd.Series(stderr, index=names, copy=False))
         self._user_covariance = covariance
         self.coef_ = np.array([self._params[name] for name in coef_names(self._covariates.names)])
         self.log_likelihood_ = float(estimate.log_likelihood)
@@ -147,7 +148,9 @@ class Results(ModelHooks):
                 "out to silence this."
             )
         if estimate.on_bound:
-            at = ", ".join(f"{name} = {self.params_[name]:.4g}" for name in estimate.on_bound)
+            at = ", ".join(
+                f"{printable(name)} = {self.params_[name]:.4g}" for name in estimate.on_bound
+            )
             doubts.append(
                 f"The estimate lies on a bound ({at}). It has no standard error there, and the "
                 "others take it as known; use confidence_interval(method='profile')."

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.model_selection import KFold, check_cv
 
+from reliafit.base._printing import safe_to_print
 from reliafit.data import FAILURE, Histories
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError
@@ -147,6 +148,6 @@ def held_out_table(
     if isinstance(folds[0], TimeFold):
         windows = np.repeat(np.arange(len(folds)), [len(fold.test) for fold in folds])
         index = pd.MultiIndex.from_arrays([ids[rows], windows], names=["system", "window"])
-        return table.set_axis(index)
+        return safe_to_print(table.set_axis(index))
     table = table.groupby(level=0).mean()
-    return table.set_axis(pd.Index(ids[table.index.to_numpy()], name="system"))
+    return safe_to_print(table.set_axis(pd.Index(ids[table.index.to_numpy()], name="system")))

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from reliafit._arrays import owners
 from reliafit._warnings import warn
 from reliafit.base import split_inputs
+from reliafit.base._printing import safe_to_print
 from reliafit.data import FAILURE, Histories
 from reliafit.evaluation._candidates import default_candidates
 from reliafit.evaluation._folds import Sample, TimeFold, held_out_table, make_folds
@@ -234,7 +235,7 @@ def _results(
         columns[column] = pd.Series(values, dtype=float)
     columns["error"] = pd.Series(errors, dtype=object)
     table = pd.DataFrame(columns, index=pd.Index(list(errors), name="name"))
-    return table.sort_values("cv_score", ascending=False, kind="stable")
+    return safe_to_print(table.sort_values("cv_score", ascending=False, kind="stable"), "error")
 
 
 def _first_error(runs: list[Trial]) -> str | None:

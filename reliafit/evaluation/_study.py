@@ -15,6 +15,7 @@ from reliafit._arrays import Floats
 from reliafit._warnings import warn
 from reliafit.base import RecurrentEventModel
 from reliafit.base._inputs import generator, whole_number
+from reliafit.base._printing import safe_to_print
 from reliafit.base._replicating import named_values
 from reliafit.data._labels import listing
 from reliafit.evaluation._rescaling import rescaled_truth
@@ -229,4 +230,4 @@ def _errors(fits: list[_Fit], default_names: list[Any], n_repeats: int) -> pd.Da
         columns |= {"width": (upper - lower).median(), "n_fitted": estimate.count()}
     unconverged = sum(not fit.converged for fit in fits)
     table = pd.DataFrame(columns).assign(n_failed=n_repeats - len(fits), n_unconverged=unconverged)
-    return table.rename_axis("parameter")
+    return safe_to_print(table.rename_axis("parameter"))

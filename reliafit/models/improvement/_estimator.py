@@ -12,10 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from reliafit._arrays import Floats, owners
 from reliafit._parameter import Parameter, Params
-from reliafit.base._checks import refuse_failure_when_new, warn_of_unseen_past
+from reliafit.base._checks import refuse_failure_when_new, warn_of_unknown_ages, warn_of_unseen_past
 from reliafit.base._design import Design
 from reliafit.base._fleet import Ages, Fleet, Residuals, Trace
 from reliafit.base._inputs import one_of, real_number, whole_number
+from reliafit.base._printing import safe_to_print
 from reliafit.base._with_baseline import WithBaseline
 from reliafit.data import Events, Histories
 from reliafit.exceptions import DataError
@@ -177,6 +178,7 @@ class ImprovementFactorRegressor(WithBaseline):
             refuse_failure_when_new(fleet.histories)
         if self.after_failure != "minimal":
             warn_of_unseen_past(fleet.histories)
+        warn_of_unknown_ages(fleet.histories)
 
     def _likelihood(self, fleet: Fleet, as_chosen: bool = False) -> Likelihood:
         last_interval = as_chosen and self.likelihood == "last_interval"
@@ -282,7 +284,7 @@ class ImprovementFactorRegressor(WithBaseline):
         a, b = out.factors[draws, :2].T if own is None else (special.expit(own[0]), np.exp(own[1]))
         kinds = fleet.histories.events.kind
         is_pm = kinds[(kinds >= 0) | (self.after_failure == "imperfect")] >= 0
-        self.factors_ = pd.DataFrame(
+        factors = pd.DataFrame(
             {
                 "system": fleet.histories.ids[owners(pieces.offsets)[draws]],
                 "time": pieces.stop[draws],
@@ -291,6 +293,7 @@ class ImprovementFactorRegressor(WithBaseline):
                 "b": b,
             }
         )
+        self.factors_ = safe_to_print(factors, "system")
         self.integration_error_, self.undetermined_ = (
             integration_error(out.islands),
             list(estimate.vague),

@@ -9,10 +9,11 @@ import pandas as pd
 
 from reliafit._arrays import Floats, Ints
 from reliafit._parameter import Parameter, Params
-from reliafit.base._checks import refuse_failure_when_new
+from reliafit.base._checks import refuse_failure_when_new, warn_of_unknown_ages
 from reliafit.base._design import Design
 from reliafit.base._fleet import Ages, Fleet, Trace
 from reliafit.base._inputs import generator, one_of, whole_number
+from reliafit.base._printing import safe_to_print
 from reliafit.baselines.catalog import Chart
 from reliafit.baselines.curves import Curve
 from reliafit.baselines.life import mean_and_variance
@@ -168,7 +169,7 @@ class MaskedSRP(ComponentLife):
         table["probability"] = (
             pd.Series(chances).groupby([failures.system, failures.time]).transform("mean")
         )
-        return table
+        return safe_to_print(table, "system")
 
     def _check_settings(self) -> None:
         super()._check_settings()
@@ -229,6 +230,7 @@ class MaskedSRP(ComponentLife):
                 f"System {listing(histories.ids[histories.entry > 0])} has delayed entry, but the "
                 "masked model needs each history from new. Leave it out, or use a Poisson model."
             )
+        warn_of_unknown_ages(histories)
         refuse_failure_when_new(histories)
         failures = fleet.failures()
         system, time = failures.system, failures.time

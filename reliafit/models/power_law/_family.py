@@ -16,6 +16,7 @@ from reliafit.base import RecurrentEventModel
 from reliafit.base._checks import refuse_failure_when_new
 from reliafit.base._design import Design
 from reliafit.base._fleet import Ages, Fleet, Trace
+from reliafit.base._printing import safe_to_print
 from reliafit.baselines.curves import WEIBULL, Curve
 from reliafit.baselines.life import final_hazard
 from reliafit.data import Events, Histories
@@ -68,7 +69,7 @@ class PowerLawFamily(RecurrentEventModel):
         end = past.histories.end + self._horizons(horizon, past)
         index = pd.Index(past.histories.ids, name="system")
         columns = pd.Index(self.causes_ or ["all"], name="cause")
-        return pd.DataFrame(self._by_cause(self._params, past, end), index=index, columns=columns)
+        return safe_to_print(pd.DataFrame(self._by_cause(self._params, past, end), index, columns))
 
     def _check_settings(self) -> None:
         if not isinstance(self.min_cause_failures, Real) or not self.min_cause_failures >= 0:

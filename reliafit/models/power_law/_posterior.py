@@ -11,6 +11,7 @@ from scipy import stats
 
 from reliafit._arrays import Floats, frozen
 from reliafit.base._fleet import Fleet
+from reliafit.base._printing import safe_to_print
 from reliafit.models.power_law._causes import Failures
 from reliafit.models.power_law._chain import Kept
 from reliafit.models.power_law._regression import Regression
@@ -76,7 +77,7 @@ def frailty_table(chains: Sequence[Kept], ids: Any) -> pd.DataFrame:
     lower, upper = np.quantile(np.vstack([kept.thinned for kept in chains]), [0.025, 0.975], axis=0)
     sd = np.sqrt(np.maximum(square - mean**2, 0.0) * n / (n - 1))
     columns = {"mean": mean, "sd": sd, "lower": lower, "upper": upper}
-    return pd.DataFrame(columns, index=pd.Index(ids, name="system"), dtype=float)
+    return safe_to_print(pd.DataFrame(columns, index=pd.Index(ids, name="system"), dtype=float))
 
 
 def pooled_law(chains: Sequence[Kept]) -> pd.DataFrame:

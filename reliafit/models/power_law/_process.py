@@ -14,6 +14,7 @@ from reliafit._warnings import warn
 from reliafit.base._derived import derived
 from reliafit.base._fleet import Fleet
 from reliafit.base._inputs import flat_numbers, one_of
+from reliafit.base._printing import safe_to_print
 from reliafit.exceptions import DataWarning
 from reliafit.inference.estimate import Estimate
 from reliafit.inference.intervals import normal_quantile
@@ -108,7 +109,7 @@ class PowerLawProcess(PowerLawFamily):
                 "Systems with delayed entry are left out of the bias-corrected shape.", DataWarning
             )
         table = unbiased_shapes(histories, self._cause_codes(histories), len(names), level)
-        return pd.DataFrame(table, index=names, columns=["estimate", "lower", "upper"])
+        return safe_to_print(pd.DataFrame(table, names, ["estimate", "lower", "upper"]))
 
     def current_mtbf(
         self, X: Any = None, *, time: float | None = None, level: float = 0.95

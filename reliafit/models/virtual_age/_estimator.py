@@ -13,7 +13,7 @@ from reliafit._arrays import Floats, counts_of
 from reliafit._parameter import Parameter, Params
 from reliafit._warnings import warn
 from reliafit.base._calendar import latest
-from reliafit.base._checks import refuse_failure_when_new, warn_of_unseen_past
+from reliafit.base._checks import refuse_failure_when_new, warn_of_unknown_ages, warn_of_unseen_past
 from reliafit.base._design import Design
 from reliafit.base._fleet import Ages, Fleet, Trace
 from reliafit.base._with_baseline import WithBaseline
@@ -131,6 +131,9 @@ class VirtualAgeCoxModel(WithBaseline):
             warn_of_unseen_past(histories)
         present = np.unique(histories.events.kind) if histories.pm_kinds else np.empty(0, int)
         kinds = [histories.pm_kinds[code] for code in present[present >= 0]]
+        pm_acts = kinds and self._knows_pm() and self._baseline.name != "exponential"
+        if pm_acts or not self._failures_leave_no_mark():
+            warn_of_unknown_ages(histories)
         if unknown := [kind for kind in kinds if not self._maintenance.knows(kind)]:
             warn(
                 f"The model has no parameter for PM of kind {listing(unknown)}, which its training "
