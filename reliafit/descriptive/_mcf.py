@@ -1,99 +1,24 @@
 """The mean cumulative function: Nelson's estimate, with the variance of Lawless and Nadeau."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from reliafit._arrays import Floats, Ints, owners
+from reliafit._arrays import Floats
 from reliafit._warnings import warn
 from reliafit.base import split_inputs
-from reliafit.base._inputs import flat_numbers
+from reliafit.base._inputs import flat_numbers, one_of
 from reliafit.data import Histories
-from reliafit.data._labels import listing
-from reliafit.descriptive._select import failures_of
+from reliafit.descriptive._calendar import are_dates, clock_of, clock_times, on_one_clock
+from reliafit.descriptive._jumps import Jumps
 from reliafit.exceptions import DataError, DataWarning
 from reliafit.inference.intervals import normal_quantile
-
-
-class _Jumps(NamedTuple):
-    """Each event's system, size and place among the distinct `times`.
-
-    System i is at risk at ``times[first[i]:last[i]]``.
-    """
-
-    times: Floats
-    system: Ints
-    size: Floats
-    place: Ints
-    first: Ints
-    last: Ints
-
-    @classmethod
-    def of(cls, histories: Histories, cause: Any, cost: bool, times: Floats | None = None) -> Self:
-        """Pick the events, and place them among their own times or among the given ones."""
-        events, chosen = histories.events, failures_of(histories, cause)
-        size, system = np.ones(chosen.sum()), owners(events.offsets)[chosen]
-        if cost:
-            if events.cost is None:
-                raise DataError("The histories have no costs. Name their column with cost=.")
-            size = events.cost[chosen]
-            if np.isnan(size).any():
-                missing = histories.ids[np.unique(system[np.isnan(size)])]
-                raise DataError(f"A failure of system {listing(missing)} has no cost. Fill it in.")
-        if times is None:
-            times, place = np.unique(events.time[chosen], return_inverse=True)
-        else:
-            place = np.searchsorted(times, events.time[chosen])
-        # A system is at risk after its entry; at it too, if that is 0 or it fails there.
-        first = np.where(histories.entry > 0, np.searchsorted(times, histories.entry, "right"), 0)
-        at_entry = place < first[system]
-        first[system[at_entry]] = place[at_entry]
-        return cls(
-            times, system, size, place, first, np.searchsorted(times, histories.end, "right")
-        )
-
-    def running(self, place: Ints, values: Floats | None = None) -> Floats:
-        """Return, at each time, the sum of the values placed at or before it."""
-        return np.bincount(place, values, len(self.times) + 1)[:-1].cumsum().astype(float)
-
-    def rates(self) -> tuple[Floats, Floats]:
-        """Return at each time the number at risk, and their mean jump."""
-        at_risk = self.running(self.first) - self.running(self.last)
-        return at_risk, np.bincount(self.place, self.size, len(self.times)) / np.maximum(at_risk, 1)
-
-    def influence(self, weight: Floats, rate: Floats) -> Floats:
-        """Return each system's sum over its times at risk of weight x (its jump - the mean)."""
-        expected = np.append(0.0, np.cumsum(weight * rate))
-        own = np.bincount(self.system, self.size * weight[self.place], len(self.first))
-        return own - (expected[self.last] - expected[self.first])
-
-    def variance(self, at_risk: Floats, rate: Floats) -> Floats:
-        """Return at each time the sum of the systems' squared influences until then.
-
-        A system at risk has the influence B - C, where C is common to all and B changes only at
-        its own events. So running sums of B and B^2 do, in place of a table of systems x times.
-        """
-        common = np.append(0.0, np.cumsum(rate / at_risk))
-        jump, opening = self.size / at_risk[self.place], common[self.first]
-        total = np.bincount(self.system, jump, len(self.first))
-        after = np.cumsum(jump) + (opening - (np.cumsum(total) - total))[self.system]
-        closing = opening + total
-
-        def at_risk_sum(power: int) -> Floats:
-            rise = after**power - (after - jump) ** power
-            entered = self.running(self.first, opening**power) + self.running(self.place, rise)
-            return entered - self.running(self.last, closing**power)
-
-        current = at_risk_sum(2) - 2.0 * common[1:] * at_risk_sum(1) + at_risk * common[1:] ** 2
-        return np.maximum(
-            current + self.running(self.last, (closing - common[self.last]) ** 2), 0.0
-        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,6 +54,9 @@ class MeanCumulativeFunction(BaseEstimator):
         Count the failures of this cause only.
     cost : bool, default=False
         Add up the failures' costs, not their number.
+    scale : {"age", "calendar"}, default="age"
+        For a dated log, ``"calendar"`` lines the systems up by date. The methods then take dates,
+        each of which includes its whole day, or times since the first entry.
 
     Attributes
     ----------
@@ -136,6 +64,8 @@ class MeanCumulativeFunction(BaseEstimator):
         The ages at which the curve jumps, its value and variance there, and the systems at risk.
     end_ : float
         The oldest age observed. Beyond it the curve is unknown.
+    dates_ : DatetimeIndex or None
+        On the calendar scale, the dates of `times_`, which count from the first entry.
 
     Examples
     --------
@@ -145,9 +75,10 @@ class MeanCumulativeFunction(BaseEstimator):
     array([0.6585])
     """
 
-    def __init__(self, cause: Any = None, cost: bool = False) -> None:
+    def __init__(self, cause: Any = None, cost: bool = False, *, scale: str = "age") -> None:
         self.cause = cause
         self.cost = cost
+        self.scale = scale
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate the curve.
@@ -162,29 +93,56 @@ class MeanCumulativeFunction(BaseEstimator):
         self
             The fitted estimate.
         """
-        self._histories = histories = split_inputs(X, y)[1]
-        jumps = _Jumps.of(histories, self.cause, self.cost)
+        one_of(self.scale, "scale", ("age", "calendar"))
+        histories = split_inputs(X, y)[1]
+        self._estimate(on_one_clock(histories) if self.scale == "calendar" else histories)
+        self._warn_of_holes()
+        return self
+
+    def _estimate(self, histories: Histories) -> Self:
+        self._histories = histories
+        jumps = Jumps.of(histories, self.cause, self.cost)
         at_risk, rate = jumps.rates()
         self.times_, self.mcf_, self.at_risk_ = jumps.times, rate.cumsum(), at_risk.astype(int)
         self.variance_, self.end_ = jumps.variance(at_risk, rate), float(histories.end.max())
         if len(histories) == 1:
             self.variance_ = np.full(len(rate), np.nan)  # one system has no spread to measure
+        self.dates_ = self._index(self.times_) if self.scale == "calendar" else None
+        return self
+
+    def _warn_of_holes(self) -> None:
+        histories = self._histories
         order = np.argsort(histories.entry)
         reached = np.append(0.0, np.maximum.accumulate(histories.end[order])[:-1])
         if (unseen := histories.entry[order] > reached).any():
             i = unseen.argmax()
             warn(
-                f"No system is observed from age {reached[i]:g} to {histories.entry[order][i]:g}, "
+                f"No system is observed from {self._named(reached[i], histories.entry[order][i])}, "
                 "so the curve leaves out the failures of that stretch.",
                 DataWarning,
             )
-        return self
+
+    def _index(self, times: Floats) -> pd.Index:
+        if self.scale == "calendar":
+            return pd.DatetimeIndex(clock_of(self._histories).dates(times), name="date")
+        return pd.Index(times, name="time")
+
+    def _named(self, *times: float) -> str:
+        if self.scale == "calendar":
+            return " to ".join(f"{date:%Y-%m-%d}" for date in self._index(np.array(times)))
+        clock = "age" if self._histories.age_known else "time"
+        return f"{clock} {' to '.join(f'{time:g}' for time in times)}"
 
     def _at(self, values: Floats, times: ArrayLike) -> Floats:
-        ages = flat_numbers(times, "times")
+        if self.scale == "calendar":
+            ages = clock_times(times, clock_of(self._histories), self.end_)
+        else:
+            ages = flat_numbers(times, "times")
         if (beyond := ages > self.end_).any():
+            last = "the oldest " * (self.scale == "age" and self._histories.age_known)
             warn(
-                f"The curve is unknown, and NaN, beyond the oldest age {self.end_:g}.", DataWarning
+                f"The curve is unknown, and NaN, beyond {last}{self._named(self.end_)}.",
+                DataWarning,
             )
         found = np.append(0.0, values)[np.searchsorted(self.times_, ages, "right")]
         return np.where(beyond, np.nan, found)
@@ -195,7 +153,7 @@ class MeanCumulativeFunction(BaseEstimator):
         Parameters
         ----------
         times : array-like
-            Ages. Beyond `end_` the result is NaN, with a warning.
+            Ages, or dates on the calendar scale. Beyond `end_` the result is NaN, with a warning.
 
         Returns
         -------
@@ -241,7 +199,10 @@ class MeanCumulativeFunction(BaseEstimator):
         lower, upper = np.where(
             value > 0, value * np.exp(signed / np.where(value > 0, value, np.inf)), value + signed
         )
-        index = pd.Index(flat_numbers(times, "times"), name="time")
+        if are_dates(times):
+            index: pd.Index = pd.to_datetime(np.ravel(times), format="ISO8601").rename("date")
+        else:
+            index = self._index(flat_numbers(times, "times"))
         return pd.DataFrame({"lower": lower, "upper": upper}, index=index)
 
     def compare(self, other: "MeanCumulativeFunction", level: float = 0.95) -> MCFComparison:
@@ -265,10 +226,22 @@ class MeanCumulativeFunction(BaseEstimator):
             raise DataError(
                 "Compare counts with counts or costs with costs, of 2 or more systems each."
             )
+        if self.scale != other.scale:
+            raise DataError("One curve is by age and the other by date. Give both the same scale.")
+        if self.scale == "age":
+            return self._compare(other, level)
+        clocks = [clock_of(each._histories) for each in (self, other)]
+        if clocks[0].unit != clocks[1].unit:
+            raise DataError("The two logs have different units of time. Read both with one unit=.")
+        origin = min(clock.in_service[0] for clock in clocks)
+        first, second = (
+            clone(each)._estimate(on_one_clock(each._histories, origin)) for each in (self, other)
+        )
+        return cast(MCFComparison, first._compare(second, level))
+
+    def _compare(self, other: "MeanCumulativeFunction", level: float) -> MCFComparison:
         times = np.union1d(self.times_, other.times_)
-        groups = [
-            _Jumps.of(each._histories, each.cause, each.cost, times) for each in (self, other)
-        ]
+        groups = [Jumps.of(each._histories, each.cause, each.cost, times) for each in (self, other)]
         (n_a, rate_a), (n_b, rate_b) = (group.rates() for group in groups)
         total = np.maximum(n_a + n_b, 1.0)
         parts = groups[0].influence(n_b / total, rate_a), groups[1].influence(n_a / total, rate_b)
@@ -281,5 +254,5 @@ class MeanCumulativeFunction(BaseEstimator):
         stderr = np.hypot(self.standard_error(times), other.standard_error(times))
         reach = normal_quantile(level) * stderr
         columns = {"difference": gap, "stderr": stderr, "lower": gap - reach, "upper": gap + reach}
-        curve = pd.DataFrame(columns, index=pd.Index(times, name="time"))
+        curve = pd.DataFrame(columns, index=self._index(times))
         return MCFComparison(statistic, float(2.0 * special.ndtr(-abs(statistic))), curve)

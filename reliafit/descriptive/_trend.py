@@ -64,7 +64,9 @@ def trend_test(
 ) -> TrendTestResult:
     """Test whether failures become more or less frequent with age.
 
-    Records may be time-stopped or failure-stopped, and have delayed entry. PM is ignored.
+    Records may be time-stopped or failure-stopped, and have delayed entry. PM is ignored. With
+    delayed entry or unknown ages, the tests against a renewal process use only the complete times
+    between failures. With unknown ages, a trend is one since the records opened.
 
     Parameters
     ----------
@@ -100,8 +102,11 @@ def trend_test(
     windows = (pooled_window if pooled else own_windows)(histories, rows)
     if method in _POISSON:
         outcome = _POISSON[method](windows)
+    elif len(windows.length) == 1 and windows.from_new[0]:
+        outcome = one_renewal(windows, method)
     else:
-        outcome = (one_renewal if len(windows.length) == 1 else many_renewals)(windows, method)
+        # Complete gaps only: where a window happens to cut regular gaps would pass for a trend.
+        outcome = many_renewals(windows, method)
     drift = outcome.drift
     return TrendTestResult(
         statistic=float(outcome.statistic),

@@ -41,7 +41,8 @@ def own_windows(histories: Histories, rows: Flags) -> Windows:
     """Return the flagged failures, system by system."""
     system, entry = owners(histories.events.offsets)[rows], histories.entry
     time = histories.events.time[rows] - entry[system]
-    return Windows(system, time, histories.end - entry, entry == 0, histories.failure_stopped)
+    from_new = (entry == 0) & histories.age_known
+    return Windows(system, time, histories.end - entry, from_new, histories.failure_stopped)
 
 
 def pooled_window(histories: Histories, rows: Flags) -> Windows:
@@ -52,4 +53,5 @@ def pooled_window(histories: Histories, rows: Flags) -> Windows:
     on_test = np.concatenate(([0.0], np.cumsum(at_risk * np.diff(knots))))
     time = np.interp(np.sort(histories.events.time[rows]), knots, on_test)
     stopped = histories.failure_stopped[histories.end == knots[-1]].all(keepdims=True)
-    return Windows(np.zeros(len(time), np.int64), time, on_test[-1:], knots[:1] == 0, stopped)
+    from_new = (knots[:1] == 0) & histories.age_known
+    return Windows(np.zeros(len(time), np.int64), time, on_test[-1:], from_new, stopped)
