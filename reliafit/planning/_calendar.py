@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reliafit._arrays import Floats
+from reliafit.base._printing import safe_to_print
 from reliafit.data import Histories
 from reliafit.data._labels import listing
 
@@ -36,7 +37,26 @@ def forecast_dates(histories: Histories, ahead: Floats) -> pd.DataFrame | None:
     if (calendar := histories.calendar) is None:
         return None
     ends = {"start": calendar.dates(histories.end), "end": calendar.dates(histories.end + ahead)}
-    return pd.DataFrame(ends, index=pd.Index(histories.ids, name="system"))
+    return safe_to_print(pd.DataFrame(ends, index=pd.Index(histories.ids, name="system")))
+
+
+def end_of_day(instant: pd.Timestamp) -> str:
+    """Name the day that a midnight closes."""
+    return f"the end of {instant - pd.Timedelta(days=1):%Y-%m-%d}"
+
+
+def forecast_period(dates: pd.DataFrame) -> str:
+    """Say from when and until when a forecast runs."""
+    starts, ends = (
+        list(dict.fromkeys(f"{date:%Y-%m-%d}" for date in (dates[name].min(), dates[name].max())))
+        for name in ("start", "end")
+    )
+    start = starts[0] if len(starts) == 1 else f"the end of each record ({' to '.join(starts)})"
+    if len(ends) > 1:
+        return f"from {start} until between {' and '.join(ends)}"
+    last = dates["end"].max()
+    closes_month = last == last.normalize() and last.day == 1
+    return f"from {start} until {end_of_day(last) if closes_month else ends[0]}"
 
 
 def dated_curve(curve: pd.DataFrame, dates: pd.DataFrame | None) -> pd.DataFrame:

@@ -16,13 +16,15 @@ from reliafit._warnings import warn
 from reliafit.base import split_inputs
 from reliafit.base._design import MAX_EVENTS
 from reliafit.base._inputs import generator, whole_number
+from reliafit.base._printing import safe_to_print
 from reliafit.base._uncertainty import plausible_params
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataWarning, FitWarning
 from reliafit.inference.intervals import normal_quantile
-from reliafit.planning._calendar import dated_curve, forecast_dates, time_until
+from reliafit.planning._calendar import dated_curve, forecast_dates, forecast_period, time_until
 from reliafit.planning._futures import Futures
 from reliafit.planning._reach import warn_if_beyond_the_data
+from reliafit.planning._service import in_service, own_horizons
 from reliafit.policies import Plan
 
 _N_STEPS = 20
@@ -40,7 +42,8 @@ class Forecast:
     Attributes
     ----------
     systems : DataFrame
-        ``expected``, ``lower``, ``upper`` and ``p_failure``, the chance of at least one, by system.
+        ``expected``, ``lower``, ``upper`` and ``p_failure``, the chance of at least one, for each
+        system in service.
     fleet : Series
         ``expected``, ``lower`` and ``upper`` of the total.
     curve : DataFrame
@@ -99,10 +102,15 @@ class Forecast:
         ]
         return float(np.quantile(counts, service_level, method="inverted_cdf"))
 
+    def _period(self) -> str:
+        if self.dates is None:
+            return f"within {self.curve.index[-1]:g}"
+        return forecast_period(self.dates)
+
     def _title(self) -> str:
         expected, lower, upper = self.fleet
         return (
-            f"Forecast: {expected:.4g} failures expected within {self.curve.index[-1]:g} "
+            f"Forecast: {expected:.4g} failures expected {self._period()} "
             f"({self.level:.0%} interval {lower:.0f} to {upper:.0f}). The most at risk:"
         )
 
@@ -199,7 +207,8 @@ def forecast(
     model : estimator
         A fitted model, or a Pipeline, search or selector around one.
     X, y
-        The systems, as for ``fit``. Each is followed from the end of its own record.
+        The systems, as for ``fit``. Each is followed from the end of its own record. Retired
+        systems are left out.
     horizon : float, array-like of shape (n_systems,) or date, optional
         How far ahead; by default as in ``predict``. If the log had dates, it may be the date to
         which to forecast, such as ``"2025-12-31"``.
@@ -237,7 +246,9 @@ def forecast(
     n_paths, rng = whole_number(n_paths, "n_paths", 16), generator(random_state)
     X, histories = split_inputs(X, y)
     model, X = unwrap(model, X)
-    past = model._present(X, histories, covariates)
+    past = model._present(X, histories, covariates)[in_service(histories)]
+    horizon = getattr(model, "horizon", None) if horizon is None else horizon
+    horizon, histories = own_horizons(horizon, histories), past.histories
     ahead = model._horizons(time_until(horizon, histories), past)
     warn_if_beyond_the_data(model, float((past.histories.end + ahead).max()))
     policies = model._future_policies(plan)
@@ -268,16 +279,14 @@ def forecast(
     )
     by_cause = np.column_stack([mean_causes, _bounds(causes, level)]) if model.causes_ else None
     dates = forecast_dates(histories, ahead)
+    ids, names = pd.Index(histories.ids, name="system"), pd.Index(model.causes_, name="cause")
+    totals = np.column_stack([running[:, -1], causes])
     result = Forecast(
-        systems=pd.DataFrame(
-            np.vstack(rows), pd.Index(histories.ids, name="system"), [*columns, "p_failure"]
-        ),
+        systems=safe_to_print(pd.DataFrame(np.vstack(rows), ids, [*columns, "p_failure"])),
         fleet=pd.Series(curve[-1], index=columns),
         curve=dated_curve(pd.DataFrame(curve, times, columns), dates),
-        causes=pd.DataFrame(by_cause, pd.Index(model.causes_, name="cause"), columns, float),
-        paths=pd.DataFrame(
-            np.column_stack([running[:, -1], causes]), columns=["all", *model.causes_]
-        ),
+        causes=safe_to_print(pd.DataFrame(by_cause, names, columns, float)),
+        paths=safe_to_print(pd.DataFrame(totals, columns=["all", *model.causes_])),
         level=level,
         exploded=float(np.isinf(running[:, -1]).mean()),
         dates=dates,

@@ -12,8 +12,10 @@ def warn_if_beyond_the_data(model: RecurrentEventModel, age: float, what: str = 
     if model._training is not None and age > _FAR * (
         oldest := model._training.fleet.histories.end.max()
     ):
+        clock = "age" if model._training.fleet.histories.age_known else "time"
         warn(
-            f"The {what} reaches age {age:.4g}, far beyond the data, which end at {oldest:.4g}. "
-            "The result is an extrapolation, and its interval assumes that the model still holds.",
+            f"The {what} reaches {clock} {age:.4g}, far beyond the data, which end at "
+            f"{oldest:.4g}. The result is an extrapolation, and its interval assumes that the "
+            "model still holds.",
             DataWarning,
         )

@@ -1,6 +1,6 @@
 """Plots of the histories themselves."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,11 @@ from matplotlib.axes import Axes
 
 from reliafit._arrays import Floats, owners
 from reliafit._warnings import collecting, warn
+from reliafit.base._inputs import one_of
 from reliafit.base._replicating import Replicator
 from reliafit.data import FAILURE, Histories
 from reliafit.descriptive import MeanCumulativeFunction
+from reliafit.descriptive._calendar import clock_of, on_one_clock
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError, FitWarning, SimulationError
 from reliafit.plot._style import (
@@ -25,6 +27,7 @@ from reliafit.plot._style import (
     log_scale,
     text,
 )
+from reliafit.plot._time import age_label, date_axis
 
 _MOST_NAMED, _MOST_POINTS = 25, 500
 
@@ -45,7 +48,18 @@ def _cause_groups(histories: Histories) -> list[tuple[str, Any]]:
     )
 
 
-def timeline(histories: Histories, *, max_systems: int = 60, ax: Axes | None = None) -> Axes:
+def _on_scale(histories: Histories, scale: str) -> tuple[Histories, Callable[[Any], Any]]:
+    """Return the histories on this scale, and what turns their times into places on the axis."""
+    one_of(scale, "scale", ("age", "calendar"))
+    if scale == "age":
+        return histories, np.asarray
+    histories = on_one_clock(histories)
+    return histories, clock_of(histories).dates
+
+
+def timeline(
+    histories: Histories, *, max_systems: int = 60, scale: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw each system's observation as a line, with its failures by cause and its PM.
 
     Parameters
@@ -54,6 +68,8 @@ def timeline(histories: Histories, *, max_systems: int = 60, ax: Axes | None = N
         The log.
     max_systems : int, default=60
         A larger fleet is thinned evenly, in the order of the ends of observation.
+    scale : {"age", "calendar"}, optional
+        By default, dates if the log had them.
     ax : Axes, optional
         Where to draw.
 
@@ -61,21 +77,24 @@ def timeline(histories: Histories, *, max_systems: int = 60, ax: Axes | None = N
     -------
     Axes
     """
+    scale = scale or ("age" if histories.calendar is None else "calendar")
+    histories, place = _on_scale(histories, scale)
     order = np.lexsort((histories.n_failures, histories.end))
     shown = histories[
         order[np.linspace(0, len(order) - 1, min(len(order), max_systems)).round().astype(int)]
     ]
     n, events = len(shown), shown.events
-    ax = axes(ax, "Age", "System" if n == len(histories) else f"{n} of {len(histories):,} systems")
+    ylabel = "System" if n == len(histories) else f"{n} of {len(histories):,} systems"
+    ax, time = axes(ax, age_label(histories), ylabel), place(events.time)
     row, size = owners(events.offsets), float(np.clip(600 / n, 10, 36))
-    ax.hlines(range(n), shown.entry, shown.end, color="#c4c4c4", lw=0.8, zorder=1)
+    ax.hlines(range(n), place(shown.entry), place(shown.end), color="#c4c4c4", lw=0.8, zorder=1)
     if (pm := events.kind != FAILURE).any():
-        ax.scatter(events.time[pm], row[pm], 2 * size, "black", marker="|", lw=1, label="PM")
+        ax.scatter(time[pm], row[pm], 2 * size, "black", marker="|", lw=1, label="PM")
     for (label, chosen), colour, marker in zip(
         _cause_groups(shown), COLOURS, MARKERS, strict=False
     ):
         ax.scatter(
-            events.time[chosen],
+            time[chosen],
             row[chosen],
             size,
             colour,
@@ -87,20 +106,21 @@ def timeline(histories: Histories, *, max_systems: int = 60, ax: Axes | None = N
     named = shown.ids if n <= _MOST_NAMED else []
     ax.set_yticks(range(len(named)), map(text, named))
     ax.set_ylim(-1, n)
+    if scale == "calendar":
+        date_axis(ax)
     legend(ax)
     return ax
 
 
-def _simulated_curve(model: Any, X: Any, histories: Histories, ages: Floats) -> Floats:
+def _simulated_curve(model: Any, X: Any, histories: Histories, ages: Floats, scale: str) -> Floats:
     """Average the curves of fleets like this one, simulated from the model."""
     model, X = unwrap(model, X)
     rng, curves = np.random.default_rng(0), []
     with collecting():
         replicator = Replicator.of(model, model._uncentred_fleet(X, histories), None)
         for _ in range(int(np.clip(20_000 // max(histories.n_failures.sum(), 1), 2, 100))):
-            curves.append(
-                MeanCumulativeFunction().fit(replicator.draw(rng).histories).predict(ages)
-            )
+            replicate = replicator.draw(rng).histories
+            curves.append(MeanCumulativeFunction(scale=scale).fit(replicate).predict(ages))
     known = np.isfinite(curves)
     mean = np.nansum(curves, axis=0) / np.maximum(known.sum(axis=0), 1)
     return np.where(known.mean(axis=0) >= 0.9, mean, np.nan)
@@ -114,6 +134,7 @@ def mcf(
     cause: Any = None,
     cost: bool = False,
     level: float = 0.95,
+    scale: str = "age",
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the mean cumulative function with its band, and what fitted models make of it.
@@ -130,6 +151,8 @@ def mcf(
         As in `MeanCumulativeFunction`; not with `models`.
     level : float, default=0.95
         The level of the pointwise band.
+    scale : {"age", "calendar"}, default="age"
+        As in `MeanCumulativeFunction`.
     ax : Axes, optional
         Where to draw.
 
@@ -141,19 +164,27 @@ def mcf(
         raise ValueError(
             "Models are drawn for the count of all failures. Leave out cause and cost."
         )
-    curve = MeanCumulativeFunction(cause, cost).fit(histories)
+    curve = MeanCumulativeFunction(cause, cost, scale=scale).fit(histories)
+    scaled, place = _on_scale(histories, scale)
+    start = float(scaled.entry.min())
     ages = np.concatenate(
-        [[0.0], curve.times_[:: max(len(curve.times_) // _MOST_POINTS, 1)], [curve.end_]]
+        [[start], curve.times_[:: max(len(curve.times_) // _MOST_POINTS, 1)], [curve.end_]]
     )
-    ax = axes(ax, "Age", f"Mean {'cost' if cost else 'failures'} per system")
-    ax.step(ages, curve.predict(ages), where="post", color=BLUE, label="observed")
+    ax = axes(ax, age_label(histories), f"Mean {'cost' if cost else 'failures'} per system")
+    ax.step(place(ages), curve.predict(ages), where="post", color=BLUE, label="observed")
     if len(histories) > 1:
-        band(ax, ages, curve.confidence_interval(ages, level), f"{level:.0%} band", step="post")
+        band(
+            ax,
+            place(ages),
+            curve.confidence_interval(ages, level),
+            f"{level:.0%} band",
+            step="post",
+        )
     named = {} if models is None else models if isinstance(models, Mapping) else {"fitted": models}
-    ages = np.linspace(0.0, curve.end_, 101)
+    ages = np.linspace(start, curve.end_, 101)
     for i, (name, model) in enumerate(named.items()):
         try:
-            values = _simulated_curve(model, X, histories, ages)
+            values = _simulated_curve(model, X, histories, ages, scale)
         except SimulationError as error:
             warn(f"The curve of {name!r} is left out. {error}", FitWarning)
             continue
@@ -161,8 +192,10 @@ def mcf(
             "color": COLOURS[1 + i % (len(COLOURS) - 1)],
             "linestyle": DASHES[i % len(DASHES)],
         }
-        ax.plot(ages, values, label=f"model: {text(name)}", **style)
-    ax.set(xlim=(0, None), ylim=(0, None))
+        ax.plot(place(ages), values, label=f"model: {text(name)}", **style)
+    ax.set(xlim=(place(ages)[0], None), ylim=(0, None))
+    if scale == "calendar":
+        date_axis(ax)
     legend(ax)
     return ax
 
@@ -194,7 +227,7 @@ def duane(histories: Histories, *, cause: Any = None, ax: Axes | None = None) ->
     )
     mtbf = ages / curve.predict(ages)
     slope, intercept = np.polyfit(np.log(ages), np.log(mtbf), 1)
-    ax = axes(ax, "Age", "Cumulative mean time between failures")
+    ax = axes(ax, age_label(histories), "Cumulative mean time between failures")
     ax.scatter(ages, mtbf, 12, BLUE, lw=0, label="observed")
     ax.plot(
         ages[[0, -1]],

@@ -3,14 +3,30 @@
 import math
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from reliafit.planning import Forecast, PMOptimum
 from reliafit.plot._style import BLUE, GREY, RED, axes, band, legend, log_scale
+from reliafit.plot._time import date_axis
+
+_SLIGHT = 0.25  # of the horizon
+
+
+def _common_dates(result: Forecast) -> pd.DatetimeIndex | None:
+    """Return the median date of each step, unless the systems' dates lie far apart."""
+    if (dates := result.dates) is None:
+        return None
+    start, end = dates["start"].median(), dates["end"].median()
+    if start == end or (dates.max() - dates.min()).max() > _SLIGHT * (end - start):
+        return None
+    return pd.date_range(start, end, periods=len(result.curve))
 
 
 def forecast(result: Forecast, *, ax: Axes | None = None) -> Axes:
     """Draw the fleet's coming failures as a fan.
+
+    The axis shows dates if the log had them, and the systems' records end at about the same time.
 
     Parameters
     ----------
@@ -25,9 +41,13 @@ def forecast(result: Forecast, *, ax: Axes | None = None) -> Axes:
     """
     curve = result.curve.replace(np.inf, np.nan)
     ax = axes(ax, "Time from now", "Failures in the fleet from now")
-    ax.plot(curve.index, curve["expected"], color=BLUE, label="expected")
-    band(ax, curve.index, curve, f"{result.level:.0%} interval")
-    ax.set(xlim=(0, curve.index.max() or None), ylim=(0, None))
+    dates = _common_dates(result)
+    times = curve.index if dates is None else dates
+    ax.plot(times, curve["expected"], color=BLUE, label="expected")
+    band(ax, times, curve, f"{result.level:.0%} interval")
+    ax.set(xlim=(times[0], times[-1] or None), ylim=(0, None))
+    if dates is not None:
+        date_axis(ax)
     ax.locator_params(axis="y", integer=True)
     legend(ax)
     return ax

@@ -15,6 +15,7 @@ from reliafit.data._labels import as_text, label_text
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError
 from reliafit.plot._style import BLUE, GREY, RED, axes, band, legend, text
+from reliafit.plot._time import age_label
 
 _MOST_NAMED = 25
 
@@ -42,7 +43,8 @@ def _along_record(model: Any, X: Any, y: Any, system: Any, feature: str, ax: Axe
     trace = model._trace(model._params, fleet, Ages.from_matrix(ages[None]), False)
     values = np.exp(trace.log_intensity) if feature == "intensity" else trace.state[feature]
     label = "Failure intensity" if feature == "intensity" else "Virtual age"
-    ax = axes(ax, f"Age of system {text(record.ids[0])}", label)
+    joint = " of" if record.age_known else ", for"
+    ax = axes(ax, f"{age_label(record)}{joint} system {text(record.ids[0])}", label)
     ax.plot(ages, values, color=BLUE, label=label.lower())
     for name, chosen, style in (
         ("failure", events.kind == FAILURE, (RED, "x")),
