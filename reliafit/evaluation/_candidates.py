@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reliafit._arrays import owners
 from reliafit.base import RecurrentEventModel
 from reliafit.data import Histories
 from reliafit.models import (
@@ -41,8 +42,13 @@ def default_candidates(
     n_covariates: int,
     n_sockets: int | str | None = None,
     random_state: int = 0,
+    *,
+    unseen_past: bool = False,
 ) -> dict[str, RecurrentEventModel]:
-    """Return, by name, the constant rate and each richer model that the failures can support."""
+    """Return, by name, the constant rate and each richer model that the failures can support.
+
+    With an `unseen_past`, they are only those that do not depend on what happened before entry.
+    """
     n_coefficients = n_covariates + len(histories.time_covariates)
     budget = histories.n_failures.sum() / FAILURES_PER_PARAMETER - n_coefficients
     null: RecurrentEventModel = VirtualAgeCoxModel(
@@ -51,14 +57,29 @@ def default_candidates(
     # Simplest first, so that an exact tie goes to the simpler model.
     richer = sorted(
         [
-            *_virtual_age_candidates(histories),
+            *(_poisson_candidates if unseen_past else _virtual_age_candidates)(histories),
             *_power_law_candidates(histories, budget, random_state),
-            *_improvement_candidates(histories),
+            *(() if unseen_past else _improvement_candidates(histories)),
         ],
         key=lambda candidate: candidate.n_params,
     )
     chosen = {CONSTANT_RATE: null} | {c.name: c.model for c in richer if c.n_params <= budget}
-    return chosen | ({} if n_sockets is None else {MASKED: MaskedSRPWeibull(n_sockets)})
+    return chosen | (
+        {} if n_sockets is None or unseen_past else {MASKED: MaskedSRPWeibull(n_sockets)}
+    )
+
+
+def _poisson_candidates(histories: Histories) -> Iterator[_Candidate]:
+    events = histories.events
+    is_pm, owner = events.kind >= 0, owners(events.offsets)
+    name = "minimal, pm=None" if is_pm.any() else "minimal"
+    yield _virtual_age(name, "minimal", None)
+    yield _virtual_age(f"{name}, log_linear", "minimal", None, "log_linear")
+    # Perfect PM erases the past, so it is exact if the last PM before each entry is on record.
+    renewed = histories.entry == 0
+    renewed[owner[is_pm & (events.time <= histories.entry[owner])]] = True
+    if is_pm.any() and histories.age_known and renewed.all():
+        yield _virtual_age("minimal, pm=perfect", "minimal", "perfect")
 
 
 def _improvement_candidates(histories: Histories) -> Iterator[_Candidate]:

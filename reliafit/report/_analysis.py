@@ -3,22 +3,24 @@
 import numbers
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from scipy import stats
 
 from reliafit._warnings import collecting
 from reliafit.base import RecurrentEventModel
 from reliafit.base._inputs import real_number
-from reliafit.data import Histories, read_histories
+from reliafit.data import Histories
+from reliafit.data._assumptions import read_with_assumptions
 from reliafit.evaluation import GoodnessOfFitResult, ModelSelector
 from reliafit.evaluation._candidates import GAMMA_FRAILTY, default_candidates
 from reliafit.exceptions import DataError
 from reliafit.models import VirtualAgeCoxModel
 from reliafit.planning._calendar import time_until
+from reliafit.planning._service import own_horizons
+from reliafit.report._advice import Advice, advise
 from reliafit.report._covariates import covariate_table
 from reliafit.report._evidence import LEVEL, Evidence, Finding
 from reliafit.report._findings import findings
@@ -26,29 +28,13 @@ from reliafit.report._fit_findings import check_fit, rejects
 from reliafit.report._fleet import Heterogeneity, Trend, measure_heterogeneity, measure_trends
 from reliafit.report._fleet_findings import heterogeneity_findings, trend_findings
 from reliafit.report._json import render_json
-from reliafit.report._outlook import Advice, Outlook, advise, look_ahead
+from reliafit.report._outlook import Outlook, look_ahead, outlook_assumptions
+from reliafit.report._scope import has_unseen_past, scope_assumptions
+from reliafit.report._summary import DataSummary, summarize
 from reliafit.report._text import render_text
 
 # A total held-out log-density within this of the best's is weak evidence, however consistent.
 _NEGLIGIBLE_LOG_DENSITY = 2.0
-
-
-@dataclass(frozen=True)
-class DataSummary:
-    """What was read."""
-
-    source: str
-    n_systems: int
-    n_failures: int
-    n_without_failure: int
-    shortest: float
-    longest: float
-    causes: tuple[str, ...]
-    pm_counts: dict[str, int]
-    covariates: tuple[str, ...]
-    unused_columns: tuple[str, ...]
-    reading: tuple[str, ...]
-    time_unit: str | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,6 +69,8 @@ class Analysis:
         The doubts raised on the way.
     histories, X, models
         The data, and the fitted candidates by name.
+    assumptions : list of str
+        What was assumed about the log and its future, with the options that change it.
     """
 
     findings: tuple[Finding, ...]
@@ -101,6 +89,7 @@ class Analysis:
     histories: Histories
     X: pd.DataFrame | None
     models: Mapping[str, Any]
+    assumptions: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return render_text(self)
@@ -141,22 +130,24 @@ def analyze(
     n_resamples: int | None = None,
     n_jobs: int | None = None,
     random_state: int = 0,
+    **reader_options: Any,
 ) -> Analysis:
     """Do all that ``reliafit analyze`` does: compare models, test the best, and look ahead.
 
     Parameters
     ----------
     log : Histories, str or path
-        The histories, or a file that `read_histories` reads without options.
+        The histories, or a file to read.
     source : str
         What to call the log in the report.
     covariates : sequence of str
-        Columns of ``histories.attributes`` to use. Text is one-hot coded.
+        Columns of ``histories.attributes`` to use. Text is one-hot coded, and dates count in years.
     sockets : int or str, optional
         The number of like components in a system, or the column that holds it. It adds
         `MaskedSRPWeibull` to the comparison.
     horizon : float or date, optional
-        How far to forecast, as in `forecast`; by default about a quarter of the median age.
+        How far to forecast, as in `forecast`; by default a year for a dated log of two years or
+        more, and otherwise about a quarter of the median time observed.
     failure_cost, pm_cost : float, optional
         With both, the cheapest PM interval is found.
     pm_effect : "perfect" or float, optional
@@ -167,6 +158,9 @@ def analyze(
         Workers, as in joblib.
     random_state : int, default=0
         The seed of the folds, chains and simulations.
+    **reader_options
+        For a file, the options of `read_histories`. What they leave open is assumed, and listed in
+        ``assumptions``.
 
     Returns
     -------
@@ -176,30 +170,46 @@ def analyze(
     costs = _checked_costs(failure_cost, pm_cost, pm_effect)
     if isinstance(horizon, numbers.Real) and real_number(horizon, "horizon") == 0:
         raise ValueError("horizon is 0; give the time over which to forecast.")
+    if reader_options and isinstance(log, Histories):
+        raise ValueError(
+            f"analyze got {', '.join(f'{name}=' for name in reader_options)}, but options of the "
+            "reader apply only to a file. Pass the path, or give them when you build the histories."
+        )
     options: dict[str, Any] = {"n_jobs": n_jobs, "random_state": random_state}
     with collecting() as doubts:
-        histories = log if isinstance(log, Histories) else read_histories(log)
-        time_until(horizon, histories)  # refuse a bad date before the work
+        histories, assumed = read_with_assumptions(log, **reader_options)
+        # Refuse a bad date before the work.
+        time_until(own_horizons(horizon, histories), histories[~histories.retired])
         X = covariate_table(histories, covariates)
         if isinstance(sockets, str) and sockets not in histories.attributes:
             raise DataError(
                 f"The log has no column {sockets!r} that is constant within each system."
             )
+        unseen = has_unseen_past(histories)
         candidates = default_candidates(
-            histories, 0 if X is None else X.shape[1], sockets, random_state
+            histories, 0 if X is None else X.shape[1], sockets, random_state, unseen_past=unseen
         )
         selector = ModelSelector(candidates, **options).fit(X, histories)
         comparison = selector.results_.assign(close=_close_to_best(selector))
         models = selector.estimators_
         evidence = Evidence(
-            comparison, _parameters(selector.best_estimator_), models, len(histories)
+            comparison,
+            _parameters(selector.best_estimator_),
+            models,
+            len(histories),
+            histories.age_known,
+            unseen,
         )
         trends, frailty = measure_trends(histories), models.get(GAMMA_FRAILTY)
         spread = None if frailty is None else measure_heterogeneity(frailty, X, histories)
         has_pm = bool((histories.events.kind >= 0).any())
-        fleet = [*trend_findings(trends, has_pm), *heterogeneity_findings(spread, evidence)]
+        fleet = [
+            *trend_findings(trends, has_pm, histories.age_known),
+            *heterogeneity_findings(spread, evidence),
+        ]
         fit, verdict = check_fit(evidence.best, X, histories, n_resamples, **options)
-        choice, *rest = findings(evidence, _among_repair_models(evidence), X, fleet)
+        of_repairs = None if unseen else _among_repair_models(evidence)
+        choice, *rest = findings(evidence, of_repairs, X, fleet)
         outlook, ahead = look_ahead(evidence, X, histories, horizon, rejects(fit), **options)
         advice, said = None, [choice, *verdict, *rest, ahead]
         if costs is not None:
@@ -207,8 +217,11 @@ def analyze(
             said.append(sentence)
     return Analysis(
         findings=tuple(said),
-        data=_summarize(
-            histories, source or ("" if log is histories else str(log)), covariates, sockets
+        data=summarize(
+            histories,
+            source or ("" if isinstance(log, Histories) else str(log)),
+            covariates,
+            sockets,
         ),
         validation=selector.validation_,
         comparison=comparison,
@@ -224,6 +237,11 @@ def analyze(
         histories=histories,
         X=X,
         models=models,
+        assumptions=[
+            *assumed,
+            *scope_assumptions(histories, sockets is not None),
+            *outlook_assumptions(outlook, evidence, histories, horizon),
+        ],
     )
 
 
@@ -261,29 +279,3 @@ def _close_to_best(selector: ModelSelector) -> pd.Series:
     totals = held_out.sum().reindex(results.index)
     negligible = totals.max() - totals < _NEGLIGIBLE_LOG_DENSITY
     return results["error"].isna() & (within_error | negligible)
-
-
-def _summarize(
-    histories: Histories, source: str, covariates: Sequence[str], sockets: int | str | None
-) -> DataSummary:
-    kinds = histories.events.kind
-    pm_counts = np.bincount(kinds[kinds >= 0], minlength=len(histories.pm_kinds))
-    columns = (*histories.attributes.columns, *histories.ignored_columns)
-    return DataSummary(
-        source=source,
-        n_systems=len(histories),
-        n_failures=int(histories.n_failures.sum()),
-        n_without_failure=int(np.count_nonzero(histories.n_failures == 0)),
-        shortest=float(histories.end.min()),
-        longest=float(histories.end.max()),
-        causes=tuple(map(str, histories.causes)),
-        pm_counts={
-            str(kind): int(count)
-            for kind, count in zip(histories.pm_kinds, pm_counts, strict=True)
-            if count
-        },
-        covariates=(*dict.fromkeys(covariates), *map(str, histories.time_covariates)),
-        unused_columns=tuple(str(name) for name in columns if name not in (*covariates, sockets)),
-        reading=histories.reading,
-        time_unit=histories.calendar and histories.calendar.unit,
-    )

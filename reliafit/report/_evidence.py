@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from reliafit.data import Histories
+
 LEVEL = 0.95
 _DECISIVE_AIC = 10.0
 
@@ -29,6 +31,8 @@ class Evidence:
     parameters: pd.DataFrame
     models: Mapping[str, Any]
     n_systems: int
+    age_known: bool = True
+    poisson_only: bool = False
 
     @property
     def best(self) -> Any:
@@ -88,6 +92,17 @@ def figure(value: float) -> str:
     """Return three significant digits, with no exponent for everyday sizes."""
     rounded = f"{value:.3g}"
     return f"{float(rounded):,.0f}" if 999 < abs(value) < 1e9 else rounded
+
+
+def count_figure(value: float) -> str:
+    """Return an expected number of failures: whole, unless it is small."""
+    return f"{value:,.{0 if value >= 10 else 1}f}"
+
+
+def duration(length: float, histories: Histories) -> str:
+    """Return a length of time with its unit."""
+    unit = "time units" if histories.calendar is None else histories.calendar.unit
+    return f"{figure(length)} {unit.removesuffix('s') if figure(length) == '1' else unit}"
 
 
 def listed(items: list[str]) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from reliafit.evaluation._candidates import MASKED
 from reliafit.models import ImprovementFactorRegressor, PLPFrailtyDPM, PowerLawProcess
 from reliafit.report._evidence import LEVEL, Evidence, Finding, listed, quote_estimate
+from reliafit.report._poisson_findings import poisson_findings
 from reliafit.report._repair_findings import power_law_findings, repair_findings
 
 
@@ -19,7 +20,9 @@ def findings(
 ) -> tuple[Finding, ...]:
     """Return the findings, most important first. `of_repairs` has the virtual age candidates."""
     mechanism: Iterable[Finding] = ()
-    if isinstance(evidence.best, PowerLawProcess | PLPFrailtyDPM):
+    if evidence.poisson_only:
+        mechanism = poisson_findings(evidence)
+    elif isinstance(evidence.best, PowerLawProcess | PLPFrailtyDPM):
         mechanism = power_law_findings(evidence, of_repairs)
     elif of_repairs is not None and evidence.comparison.index[0] != MASKED:
         mechanism = repair_findings(of_repairs)

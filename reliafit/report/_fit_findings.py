@@ -35,7 +35,7 @@ def check_fit(
         )
     else:
         fault = (
-            "how the number of failures grows with age"
+            f"how the number of failures grows {'with age' if histories.age_known else 'over time'}"
             if result.pvalues.idxmin() == "martingale"
             else "the spread of the times between failures"
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reliafit._warnings import collecting
+from reliafit.base._printing import safe_to_print
 from reliafit.data import Histories
 from reliafit.descriptive import trend_test
 from reliafit.evaluation._candidates import RARE_CAUSE
@@ -38,8 +39,8 @@ class Trend:
 class Heterogeneity:
     """The variance of a gamma frailty, with its profile interval.
 
-    ``most_frail`` has ``frailty`` and ``n_failures`` by system, highest frailty first. It is empty
-    unless the interval excludes 0.
+    ``most_frail`` has ``frailty`` and ``n_failures`` by system in service, highest frailty first.
+    It is empty unless the interval excludes 0.
     """
 
     variance: float
@@ -80,9 +81,11 @@ def measure_heterogeneity(
         index=pd.Index(histories.ids, name="system"),
         columns=model.get_feature_names_out(),
     )
-    table = features[["frailty"]].assign(n_failures=histories.n_failures)
+    table = features[["frailty"]].assign(n_failures=histories.n_failures)[~histories.retired]
     frail = table[(table["frailty"] > 1) & (row["lower"] > 0)].nlargest(_N_FRAIL, "frailty")
-    return Heterogeneity(float(row["estimate"]), float(row["lower"]), float(row["upper"]), frail)
+    return Heterogeneity(
+        float(row["estimate"]), float(row["lower"]), float(row["upper"]), safe_to_print(frail)
+    )
 
 
 def _trend(histories: Histories, cause: str | None, n_failures: int) -> Trend:

@@ -10,16 +10,19 @@ from reliafit.report._fleet import Heterogeneity, Trend
 _ALPHA = 1 - LEVEL
 
 
-def trend_findings(trends: Sequence[Trend], has_pm: bool) -> Iterator[Finding]:
+def trend_findings(
+    trends: Sequence[Trend], has_pm: bool, age_known: bool = True
+) -> Iterator[Finding]:
     """Yield the overall trend, and that of the causes if any was tested."""
     overall, *causes = trends
-    text = _trend(overall)
+    when = "as systems age" if age_known else "as time passes since the log opened"
+    text = _trend(overall, when)
     text = f"{text[0].upper()}{text[1:]}.{_unconfirmed([overall])}"
-    if has_pm and not math.isnan(overall.laplace_pvalue):
+    if has_pm and age_known and not math.isnan(overall.laplace_pvalue):
         text += " This is with PM as it was done, which can hide wear."
     yield Finding("Trend", text)
     if causes:
-        text = " ".join(f'For "{trend.cause}", {_trend(trend)}.' for trend in causes)
+        text = " ".join(f'For "{trend.cause}", {_trend(trend, when)}.' for trend in causes)
         if len(causes) > 1:
             text += f" These p-values allow for testing {len(causes)} causes."
         yield Finding("Trend by cause", text + _unconfirmed(causes))
@@ -50,6 +53,8 @@ def heterogeneity_findings(spread: Heterogeneity | None, evidence: Evidence) -> 
             for system, frailty, n in table[["frailty", "n_failures"]].itertuples()
         )
         peer = "with the same age and covariates" if explained else "of the same age"
+        if not evidence.age_known:
+            peer = "with the same covariates" if explained else "of the fleet"
         yield Finding(
             "Most frail",
             f"By estimated failure rate, against an average system {peer}: {systems}. "
@@ -57,15 +62,15 @@ def heterogeneity_findings(spread: Heterogeneity | None, evidence: Evidence) -> 
         )
 
 
-def _trend(trend: Trend) -> str:
+def _trend(trend: Trend, when: str) -> str:
     robust = f"Lewis-Robinson {p_value(trend.pvalue)}"
     if trend.pvalue < _ALPHA:
         verb = "come" if trend.pvalue < _ALPHA / 5 else "appear to come"
-        return f"failures {verb} {_pace(trend.statistic)} as systems age ({robust})"
+        return f"failures {verb} {_pace(trend.statistic)} {when} ({robust})"
     if _laplace_alone(trend):
         check = "too few repeat failures to check" if math.isnan(trend.pvalue) else robust
         return (
-            f"failures may come {_pace(trend.laplace_statistic)} as systems age "
+            f"failures may come {_pace(trend.laplace_statistic)} {when} "
             f"(Laplace {p_value(trend.laplace_pvalue)}, but {check})"
         )
     if math.isnan(trend.pvalue):

@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 
 from reliafit import plot
 from reliafit._warnings import collecting
+from reliafit.data import Histories
 from reliafit.data._labels import printable
 from reliafit.evaluation._candidates import DPM_FRAILTY, GAMMA_FRAILTY, MASKED
 from reliafit.report._evidence import LEVEL, figure
-from reliafit.report._text import HELD_OUT, TEST_NAMES, data_lines, number
+from reliafit.report._scope import has_unseen_past
+from reliafit.report._text import HELD_OUT, TEST_NAMES, all_alike, data_lines, number
 
 if TYPE_CHECKING:
     from reliafit.report._analysis import Analysis
@@ -40,6 +42,16 @@ def _picture(caption: str, draw: Callable[..., Any], *args: Any, **options: Any)
     )
 
 
+def _mcf_captions(histories: Histories) -> dict[str, str]:
+    """Return a caption for each scale on which the mean cumulative function is worth drawing."""
+    start = "Failures so far, per system. A curve that bends upward means "
+    captions = {"age": start + "wear."} if histories.age_known else {}
+    if has_unseen_past(histories) and (histories.calendar is not None or not captions):
+        scale = "age" if histories.calendar is None else "calendar"
+        captions[scale] = start + "that failures have become more frequent since the log opened."
+    return captions
+
+
 def _pictures(analysis: "Analysis") -> dict[str, list[_Picture]]:
     h, X, models, best = analysis.histories, analysis.X, analysis.models, analysis.best_name
     fitted = {
@@ -49,12 +61,9 @@ def _pictures(analysis: "Analysis") -> dict[str, list[_Picture]]:
     found = {
         "data": [
             _picture("Each line is one system, for as long as it was observed.", plot.timeline, h),
-            _picture(
-                "Failures so far, per system. A curve that bends upward means wear.",
-                plot.mcf,
-                h,
-                fitted,
-                X,
+            *(
+                _picture(caption, plot.mcf, h, fitted, X, scale=scale)
+                for scale, caption in _mcf_captions(h).items()
             ),
         ],
         "comparison": [
@@ -148,5 +157,6 @@ def render_html(analysis: "Analysis") -> str:
         test_names=TEST_NAMES,
         level=LEVEL,
         at_risk=outlook and outlook.forecast.systems.nlargest(_MOST_AT_RISK, "expected"),
+        alike=outlook and all_alike(outlook.forecast),
         pictures=_pictures(analysis),
     )

@@ -1,24 +1,43 @@
-"""The forecast and the advice on PM in an analysis, with their sentences."""
+"""The forecast in an analysis, with its sentences and assumptions."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from reliafit._warnings import collecting, warn
 from reliafit.base._replicating import periodic_plan
 from reliafit.data import Histories
-from reliafit.evaluation._candidates import CONSTANT_RATE
-from reliafit.exceptions import DataWarning
-from reliafit.planning import Forecast, PMOptimum, forecast, optimize_pm
-from reliafit.report._evidence import Evidence, Finding, figure
+from reliafit.planning import Forecast, forecast
+from reliafit.planning._calendar import forecast_period, time_until
+from reliafit.planning._service import own_horizons
+from reliafit.report._evidence import Evidence, Finding, count_figure, duration
+from reliafit.report._recent import against_recent_rate
 
 SERVICE_LEVEL = 0.95
-_MOST_TRIED = 6
+MOST_TRIED = 6
 _TRUSTED = " The interval takes the model as right."
 _REJECTED = " Even the best model fails its test of fit, so the real uncertainty is greater."
+# The clause in the forecast's sentence, and the assumption.
+_FUTURE_PM = {
+    "ignored": (
+        ", with PM as before",
+        "The forecast's model has no effect of PM, so it holds only if PM goes on as in the log.",
+    ),
+    "periodic": (
+        ", with PM on its schedule",
+        "In the forecast, PM goes on at the intervals in the log. For another plan, call "
+        "reliafit.forecast.",
+    ),
+    "stops": (
+        ", with no further PM",
+        "In the forecast there is no further PM, because the log's PM follows no fixed interval. "
+        "To give a plan, call reliafit.forecast.",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -32,21 +51,12 @@ class Outlook:
     spares: float
 
 
-@dataclass(frozen=True)
-class Advice:
-    """The cheapest PM, and the candidate and costs that it rests on."""
-
-    model: str
-    failure_cost: float
-    pm_cost: float
-    optimum: PMOptimum
-
-
 def _ranked(evidence: Evidence) -> list[str]:
     return list(evidence.comparison.index[evidence.comparison["error"].isna()])
 
 
-def _source(name: str, evidence: Evidence, reason: str) -> str:
+def source_note(name: str, evidence: Evidence, reason: str) -> str:
+    """Name the model behind a result, unless it is the best."""
     return "" if name == evidence.comparison.index[0] else f' This is by "{name}", as {reason}.'
 
 
@@ -54,10 +64,12 @@ def look_ahead(
     evidence: Evidence, X: Any, histories: Histories, horizon: Any, rejected: bool, **options: Any
 ) -> tuple[Outlook | None, Finding]:
     """Forecast by the best candidate whose futures do not explode."""
+    if histories.retired.all():
+        return None, Finding("Forecast", "There is none, because every system has retired.")
     if horizon is None:
-        horizon = float(f"{0.25 * np.median(histories.end):.1g}")
+        horizon = default_horizon(histories)
     schedule: Any = periodic_plan(histories) or []
-    for name in _ranked(evidence)[:_MOST_TRIED]:
+    for name in _ranked(evidence)[:MOST_TRIED]:
         model = evidence.models[name]
         with collecting() as doubts:
             try:
@@ -74,7 +86,7 @@ def look_ahead(
             outlook = Outlook(
                 name, float(result.curve.index[-1]), intervals, result, result.spares(SERVICE_LEVEL)
             )
-            text = _forecast_text(outlook, evidence, histories)
+            text = _forecast_text(outlook, evidence, histories, horizon)
             return outlook, Finding("Forecast", text + (_REJECTED if rejected else _TRUSTED))
     text = "There is none: under the best models, failures run away. Try a shorter horizon."
     return None, Finding("Forecast", text)
@@ -84,138 +96,54 @@ def _cap(histories: Histories) -> int:
     return 5000 + 100 * int(histories.n_failures.max())
 
 
-def _span(outlook: Outlook, histories: Histories) -> str:
-    dates, calendar = outlook.forecast.dates, histories.calendar
-    if dates is None or calendar is None:
-        return f"for another {figure(outlook.horizon)} time units"
-    first, last = (f"{date:%Y-%m-%d}" for date in (dates["end"].min(), dates["end"].max()))
-    if first == last:
-        return f"until {last}"
-    return f"for another {figure(outlook.horizon)} {calendar.unit} (until {first} to {last})"
+def default_horizon(histories: Histories) -> float:
+    """Return a year for a dated log of two or more, or else a quarter of the time observed."""
+    if (calendar := histories.calendar) is not None:
+        last = pd.Timestamp(calendar.dates(histories.end).max())
+        if last - pd.DateOffset(years=2) >= calendar.dates(histories.entry).min():
+            return float((last + pd.DateOffset(years=1) - last) / pd.Timedelta(calendar.step))
+    observed = histories.exposure
+    return float(f"{0.25 * np.median(observed[observed > 0]):.1g}")
 
 
-def _forecast_text(outlook: Outlook, evidence: Evidence, histories: Histories) -> str:
-    result, n = outlook.forecast, len(histories)
+def _future_pm(outlook: Outlook, model: Any, histories: Histories) -> str | None:
+    """Return what the forecast takes PM to do, as a key of `_FUTURE_PM`; None without PM."""
+    if not (histories.events.kind >= 0).any():
+        return None
+    if not model._knows_pm():
+        return "ignored"
+    return "periodic" if outlook.pm_intervals else "stops"
+
+
+def outlook_assumptions(
+    outlook: Outlook | None, evidence: Evidence, histories: Histories, horizon: Any
+) -> Iterator[str]:
+    """Say what the forecast took for granted."""
+    if outlook is None:
+        return
+    if horizon is None:
+        length = duration(outlook.horizon, histories)
+        yield f"The forecast looks {length} ahead. To change that, give horizon=."
+    if pm := _future_pm(outlook, evidence.models[outlook.model], histories):
+        yield _FUTURE_PM[pm][1]
+
+
+def _forecast_text(outlook: Outlook, evidence: Evidence, histories: Histories, horizon: Any) -> str:
+    result, model = outlook.forecast, evidence.models[outlook.model]
+    running = histories[~histories.retired]
     expected, lower, upper = result.fleet
-    subject = "the system runs" if n == 1 else f"each of the {n:,} systems runs"
-    pm = ""
-    if (histories.events.kind >= 0).any():
-        pm = ", with PM on its schedule" if outlook.pm_intervals else ", with no further PM"
+    subject = "the system" if len(running) == 1 else f"each of the {len(running):,} systems"
+    subject += " in service" * bool(histories.retired.any())
+    span = f"for another {duration(outlook.horizon, histories)}"
+    pm = _future_pm(outlook, model, histories)
     text = (
-        f"If {subject} {_span(outlook, histories)}{pm}, expect about "
-        f"{expected:,.{0 if expected >= 10 else 1}f} failures ({result.level:.0%} interval "
-        f"{lower:,.0f} to {upper:,.0f}). A stock of {outlook.spares:,.0f} spares covers them with "
-        f"{SERVICE_LEVEL:.0%} probability."
+        f"If {subject} runs {span if result.dates is None else forecast_period(result.dates)}"
+        f"{_FUTURE_PM[pm][0] if pm else ''}, expect about {count_figure(expected)} failures "
+        f"({result.level:.0%} interval {lower:,.0f} to {upper:,.0f}). A stock of "
+        f"{outlook.spares:,.0f} spares covers them with {SERVICE_LEVEL:.0%} probability."
     )
-    reason = "failures run away under the models that score higher"
-    return text + _source(outlook.model, evidence, reason)
-
-
-def advise(
-    evidence: Evidence,
-    histories: Histories,
-    costs: tuple[float, float],
-    pm_effect: str | float | None,
-    **options: Any,
-) -> tuple[Advice | None, Finding]:
-    """Find the cheapest periodic PM by the best candidate that can weigh it."""
-    kinds = histories.events.kind
-    if pm_effect is None and not (kinds >= 0).any():
-        text = (
-            "The log holds no PM, so its effect is unknown. State it with --pm-effect perfect "
-            "(pm_effect= in Python) to get an interval."
-        )
-        return None, Finding("PM interval", text)
-    kind = (
-        histories.pm_kinds[np.bincount(kinds[kinds >= 0]).argmax()] if pm_effect is None else None
+    text += source_note(
+        outlook.model, evidence, "failures run away under the models that score higher"
     )
-    options |= {"kind": kind, "pm_effect": pm_effect}
-    names = [evidence.comparison.index[0], *evidence.contenders]
-    oldest = float(histories.end.max())
-    with collecting() as doubts:
-        advice = _first_advice(names, evidence, costs, oldest, options)
-    for category, message in doubts:
-        warn(message, category)
-    if advice is None:
-        text = "None of the plausible models can weigh PM; see the warnings."
-        return None, Finding("PM interval", text)
-    # A model of another family is the likeliest to disagree.
-    family = type(evidence.models[advice.model])
-    others = names[names.index(advice.model) + 1 :]
-    others.sort(key=lambda name: type(evidence.models[name]) is family)
-    with collecting():
-        second = _first_advice(others, evidence, costs, oldest, options)
-    text = _advice_text(advice, evidence, kind, pm_effect, histories)
-    return advice, Finding("PM interval", text + _second_opinion(second))
-
-
-def _first_advice(
-    names: list[str],
-    evidence: Evidence,
-    costs: tuple[float, float],
-    oldest: float,
-    options: dict[str, Any],
-) -> Advice | None:
-    """Return the advice of the first model that has any: for the long run, or else for a life."""
-    reason = ""
-    for name, horizon in product(names[:_MOST_TRIED], (None, oldest)):
-        try:
-            with collecting() as doubts:
-                best = optimize_pm(evidence.models[name], *costs, horizon=horizon, **options)
-        except ValueError as error:
-            reason = reason or str(error)
-            continue
-        if horizon is not None and np.isinf([*best.curve["cost_rate"], best.no_pm_cost_rate]).any():
-            reason = reason or "Failures run away within a system's life."
-            continue
-        for category, message in doubts:
-            warn(message, category)
-        return Advice(name, *costs, best)
-    warn(f"No PM interval could be found. {reason}", DataWarning)
-    return None
-
-
-def _second_opinion(advice: Advice | None) -> str:
-    if advice is None:
-        return ""
-    best = advice.optimum
-    verdict = "no PM" if best.plan is None else f"PM every {figure(best.interval)}"
-    if best.plan is not None and best.saving < 1:
-        verdict += f", to save {best.saving:.0%}"
-    return f' Another model that fits about as well, "{advice.model}", advises {verdict}.'
-
-
-def _advice_text(
-    advice: Advice, evidence: Evidence, kind: str | None, effect: Any, histories: Histories
-) -> str:
-    best = advice.optimum
-    span = "in the long run" if best.horizon is None else f"over a life of {figure(best.horizon)}"
-    prices = f"At {figure(advice.failure_cost)} a failure and {figure(advice.pm_cost)} a PM"
-    pm = f'PM of kind "{kind}"' if kind and len(histories.pm_kinds) > 1 else "PM"
-    if best.plan is None:
-        text = f"{prices}, periodic {pm} does not pay {span}."
-        if best.p_pays > 0.1:
-            text = (
-                f"{prices}, it is open whether periodic {pm} pays {span}: it does not at the "
-                f"best estimates, but does under {best.p_pays:.0%} of the plausible parameters."
-            )
-    else:
-        upper = figure(best.upper) if math.isfinite(best.upper) else "no PM at all"
-        saving = (
-            f"It saves about {best.saving:.0%} against no PM."
-            if best.saving < 1
-            else "Without PM, the cost would keep rising."
-        )
-        text = (
-            f"{prices}, {pm} every {figure(best.interval)} ({best.level:.0%} interval "
-            f"{figure(best.lower)} to {upper}) is cheapest {span}. {saving}"
-        )
-    if effect is not None:
-        text += " This takes PM to " + (
-            "make the system new." if effect == "perfect" else f"remove {effect:.0%} of its age."
-        )
-    if best.plan is not None and CONSTANT_RATE in evidence.contenders:
-        text += " Treat it as tentative: a constant failure rate, under which PM cannot pay, "
-        text += "predicts about as well."
-    reason = "the models that score higher cannot weigh PM, or let failures run away"
-    return text + _source(advice.model, evidence, reason)
+    ahead = np.broadcast_to(time_until(own_horizons(horizon, histories), running), len(running))
+    return text + against_recent_rate(expected, running, ahead, model, pm == "stops")

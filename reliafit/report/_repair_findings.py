@@ -24,7 +24,7 @@ _BACKFIRES = (
 def repair_findings(evidence: Evidence) -> tuple[Finding, ...]:
     """Return what the best of the virtual age candidates shows."""
     return (
-        Finding("Wear", _wear(evidence)),
+        Finding("Wear", wear(evidence)),
         Finding("Repairs", _repairs(evidence)),
         *_maintenance(evidence),
     )
@@ -37,20 +37,21 @@ def power_law_findings(evidence: Evidence, of_repairs: Evidence | None) -> tuple
     their estimates are not quoted.
     """
     found = [
-        Finding("Wear", _power_law_wear(evidence)),
+        Finding("Wear", power_law_wear(evidence)),
         Finding(
             "Repairs",
             "The best model assumes that a repair leaves the system as it was (as bad as old), "
             f"and does not measure repair quality.{_alternatives(evidence, 'repair')}",
         ),
     ]
-    if of_repairs is not None and _has_pm(of_repairs):
+    if of_repairs is not None and has_pm(of_repairs):
         text = "The best model ignores PM, which does not show that PM is useless."
         found.append(Finding("PM", text + _alternatives(evidence, "pm")))
     return tuple(found)
 
 
-def _power_law_wear(evidence: Evidence) -> str:
+def power_law_wear(evidence: Evidence) -> str:
+    """Say how the failure rate of each cause changes with age."""
     verbs = {1: "rises with age", -1: "falls with age", 0: "shows no clear change with age"}
     shapes = {f"shape_{cause}": f' from "{cause}"' for cause in evidence.best.causes_}
     shapes = shapes or {"shape": ""}
@@ -60,10 +61,11 @@ def _power_law_wear(evidence: Evidence) -> str:
         for name, cause in shapes.items()
     )
     claims = any(evidence.side(name, 1.0) for name in shapes)
-    return f"In the best model, {clauses}.{_tentative(evidence) if claims else ''}"
+    return f"In the best model, {clauses}.{tentative(evidence) if claims else ''}"
 
 
-def _has_pm(evidence: Evidence) -> bool:
+def has_pm(evidence: Evidence) -> bool:
+    """Tell whether the log holds any PM."""
     return any(model.pm_kinds_ for model in evidence.models.values())
 
 
@@ -71,7 +73,8 @@ def _share(rho: float) -> str:
     return {"0%": "next to none", "100%": "nearly all"}.get(f"{rho:.0%}", f"{rho:.0%}")
 
 
-def _wear(evidence: Evidence) -> str:
+def wear(evidence: Evidence) -> str:
+    """Say how the failure rate of a virtual age model changes with age."""
     model = evidence.best
     if evidence.alone:
         return "Wear cannot be judged from this log."
@@ -84,7 +87,7 @@ def _wear(evidence: Evidence) -> str:
     if evidence.ageing is None:
         return (
             f"The best repair model shows no steady wear: its {model.baseline} failure rate peaks "
-            f"some time after a repair, then falls.{lookalike}{_tentative(evidence)}"
+            f"some time after a repair, then falls.{lookalike}{tentative(evidence)}"
         )
     quote = evidence.quote(AGEING[model.baseline][0])
     if evidence.ageing == 0:
@@ -103,10 +106,11 @@ def _wear(evidence: Evidence) -> str:
         text = f"Between preventive maintenances, the failure rate {verb} with age ({quote})."
     else:
         text = f"The failure rate {verb} with age ({quote})."
-    return text + (lookalike if evidence.ageing < 0 else "") + _tentative(evidence)
+    return text + (lookalike if evidence.ageing < 0 else "") + tentative(evidence)
 
 
-def _tentative(evidence: Evidence) -> str:
+def tentative(evidence: Evidence) -> str:
+    """Return a caution if a constant rate does about as well."""
     if CONSTANT_RATE in evidence.contenders:
         return " Treat it as tentative: a constant rate is not clearly worse at predicting."
     return ""
@@ -179,13 +183,13 @@ def _alternatives(evidence: Evidence, role: str) -> str:
     )
     others.pop(words(evidence.best), None)
     if not others:
-        return _tentative(evidence)
+        return tentative(evidence)
     quoted = listed([f'"{phrase}"' for phrase in others])
     return f" Models that assume {quoted} are not clearly worse, so this is not settled."
 
 
 def _maintenance(evidence: Evidence) -> Iterator[Finding]:
-    if not _has_pm(evidence):
+    if not has_pm(evidence):
         return
     pm = evidence.best.pm
     if evidence.ageing == 0:

@@ -11,7 +11,9 @@ from reliafit.data._labels import printable
 from reliafit.report._evidence import LEVEL
 
 if TYPE_CHECKING:
-    from reliafit.report._analysis import Analysis, DataSummary
+    from reliafit.planning import Forecast
+    from reliafit.report._analysis import Analysis
+    from reliafit.report._summary import DataSummary
 
 TEST_NAMES = {
     "ks": "Kolmogorov-Smirnov",
@@ -26,7 +28,7 @@ HELD_OUT = {"systems": "held-out systems", "time": "later failures, predicted fr
 
 def render_text(analysis: Analysis) -> str:
     """Return the report as plain text."""
-    sections = (_data, _comparison, _best_model, _fit, _at_risk, _findings, _warnings)
+    sections = (_data, _assumptions, _comparison, _best_model, _fit, _at_risk, _findings, _warnings)
     blocks = ("\n".join(map(printable, section(analysis))) for section in sections)
     return "\n\n".join(filter(None, blocks)) + "\n"
 
@@ -42,9 +44,18 @@ def data_lines(data: DataSummary) -> Iterator[str]:
     counts = f"{_count(data.n_systems, 'system')}, {_count(data.n_failures, 'failure')}"
     if data.n_without_failure:
         counts += f"; {_count(data.n_without_failure, 'system')} never failed"
+    if data.n_retired:
+        counts += f"; {data.n_retired:,} retired"
     yield counts
+    if data.period:
+        yield f"Period: {data.period}"
     ends = dict.fromkeys(f"{age:.6g}" for age in (data.shortest, data.longest))
-    yield f"Observed until age {' to '.join(ends)} {data.time_unit or ''}".rstrip()
+    lengths = f"{' to '.join(ends)} {data.time_unit or ''}".rstrip()
+    yield (
+        f"Observed until age {lengths}"
+        if data.age_known
+        else f"Observed for {lengths}; ages unknown"
+    )
     if data.pm_counts:
         kinds = [f"{kind}: {count}" for kind, count in data.pm_counts.items()]
         detail = f" ({_labels(kinds)})" if len(kinds) > 1 else ""
@@ -55,7 +66,15 @@ def data_lines(data: DataSummary) -> Iterator[str]:
         yield f"Covariates: {_labels(data.covariates)}"
     if data.unused_columns:
         yield f"Columns not used: {_labels(data.unused_columns)}"
-    yield from (f"Read {line}" for line in data.reading)
+    # Whole sentences stand alone; the other entries describe a file.
+    yield from (line if line.endswith(".") else f"Read {line}" for line in data.reading)
+
+
+def _assumptions(analysis: Analysis) -> Iterator[str]:
+    if analysis.assumptions:
+        yield "Assumptions"
+    for sentence in analysis.assumptions:
+        yield from _wrap(sentence)
 
 
 def _comparison(analysis: Analysis) -> Iterator[str]:
@@ -103,15 +122,23 @@ def _fit(analysis: Analysis) -> Iterator[str]:
 
 
 def _at_risk(analysis: Analysis) -> Iterator[str]:
-    if analysis.outlook is None or analysis.data.n_systems == 1:
+    if analysis.outlook is None or len(analysis.outlook.forecast.systems) == 1:
         return
     result = analysis.outlook.forecast
-    yield f"Systems most at risk within {analysis.outlook.horizon:g}"
+    yield f"Systems most at risk {result._period()}"
     rows = [
         [str(name), *map(number, row, (".3g", ".0f", ".0f", ".0%"))]
         for name, row in result.systems.nlargest(5, "expected").iterrows()
     ]
     yield from _table(["system", "expected", "lower", "upper", "any failure"], rows)
+    if all_alike(result):
+        yield "  The model expects the same of every system, so the order means nothing."
+
+
+def all_alike(forecast: Forecast) -> bool:
+    """Tell whether a forecast gives no ground for ranking the systems."""
+    expected = forecast.systems["expected"]
+    return math.isclose(expected.min(), expected.max(), rel_tol=1e-3)
 
 
 def _findings(analysis: Analysis) -> Iterator[str]:

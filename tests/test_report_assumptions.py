@@ -1,0 +1,105 @@
+import base64
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from dated_fleets import dated, poisson_times
+
+import reliafit as rf
+from reliafit.exceptions import DataError, DataWarning
+from reliafit.report._covariates import covariate_table
+from reliafit.report._recent import against_recent_rate
+from reliafit.report._scope import has_unseen_past
+
+POISSON = {"constant rate", "minimal", "minimal, log_linear", "power law, gamma frailty"}
+
+
+def test_a_late_log_gets_poisson_models_and_a_forecast_of_a_year():
+    fleet = dated(poisson_times(8, 20, 36_525, 37_986), 37_986, "1920-01-01", entry=36_525)
+    found = rf.analyze(fleet, n_resamples=0)
+    assert set(found.comparison.index) == POISSON
+    assert found.data.period == "2020-01-01 to the end of 2023-12-31"
+    assert "from 2024-01-01 until the end of 2024-12-31" in dict(found.findings)["Forecast"]
+    per_year = fleet.n_failures.sum() / 4
+    assert found.outlook.forecast.fleet["expected"] == pytest.approx(per_year, rel=0.25)
+    assert json.loads(found.to_json())["assumptions"] == found.assumptions
+    for report in (repr(found), found.to_html()):
+        assert report.index("only Poisson") < report.index("Findings")
+
+
+def test_a_moment_unseen_is_not_a_late_log():
+    fleet = dated(poisson_times(8, 10, 400, 1000), 1000)
+    assert not has_unseen_past(fleet.replace(entry=2))
+    assert has_unseen_past(fleet.replace(entry=400))
+
+
+def test_with_unknown_ages_a_trend_is_never_wear():
+    fleet = dated(poisson_times(6, 30, 0, 1000, power=2.5), 1000, age_known=False)
+    costs = {"failure_cost": 5, "pm_cost": 1, "pm_effect": "perfect"}
+    found = rf.analyze(fleet, n_resamples=19, **costs)
+    assert set(found.comparison.index) == POISSON
+    assert (
+        "Since the log opened, the failure rate has risen" in dict(found.findings)["Failure rate"]
+    )
+    assert found.advice is None
+    page = found.to_html()
+    pictures = [base64.b64decode(code).decode() for code in re.findall(r'base64,([^"]*)', page)]
+    for text in (repr(found), re.sub(r'base64,[^"]*', "", page), *pictures):
+        assert not re.search(r"(?i)\b(wear|ageing|age)\b", text)
+
+
+@pytest.mark.parametrize("model", [rf.VirtualAgeCoxModel(repair="perfect"), rf.MaskedSRPWeibull(4)])
+def test_a_model_with_memory_warns_of_unknown_ages(model):
+    fleet = dated(poisson_times(4, 4, 0, 100), 100, age_known=False)
+    rf.VirtualAgeCoxModel(repair="minimal").fit(fleet)
+    with pytest.warns(DataWarning, match="ages are unknown"):
+        model.fit(fleet)
+
+
+def test_a_retired_system_is_not_one_to_look_at():
+    times = poisson_times(1, 60, 0, 500) + poisson_times(1, 60, 0, 1000)
+    times += poisson_times(6, 5, 0, 1000)
+    fleet = dated(times, [500] + [1000] * 7, retired=np.arange(8) == 0, age_known=False)
+    found = rf.analyze(fleet, n_resamples=0)
+    assert found.heterogeneity.most_frail.index.tolist() == [1]
+    assert 0 not in found.outlook.forecast.systems.index
+    assert "each of the 7 systems in service" in dict(found.findings)["Forecast"]
+    assert "1 retired" in repr(found)
+    assert rf.analyze(fleet.replace(retired=True), n_resamples=0).outlook is None
+
+
+@pytest.mark.parametrize(
+    ("expected", "pm_stops", "reason"),
+    [
+        (15, False, None),
+        (46, False, "quieter than the rest of the log"),
+        (900, False, "rate rises"),
+        (900, True, "PM stops"),
+        (2, False, "rate falls"),
+    ],
+)
+def test_a_forecast_far_from_the_recent_rate_is_explained(expected, pm_stops, reason):
+    fleet = dated([np.append(np.arange(1, 900, 2), np.arange(905, 1000, 10))], 1000)
+    text = against_recent_rate(expected, fleet, np.array([100.0]), None, pm_stops)
+    assert "last 100 days would give 10." in text
+    assert "because" not in text if reason is None else reason in text
+
+
+def test_a_date_is_a_covariate_in_years():
+    built = pd.DataFrame({"built": pd.to_datetime(["2004-01-01", "2000-01-01"])})
+    table = covariate_table(dated([[1.0], [2.0]], 5, attributes=built), ["built"])
+    assert table.to_dict("list") == {"built (years after 2000-01-01)": [4.0, 0.0]}
+
+
+def test_a_covariate_that_changes_is_refused_with_the_odd_cell():
+    note = "Column 'site' differs in row 7 of system 'A'."
+    fleet = dated([[1.0], [2.0]], 5, ignored_columns=["site"], reading=["Other.", note])
+    with pytest.raises(DataError, match=rf"with_covariates\. {note}"):
+        covariate_table(fleet, ["site"])
+
+
+def test_reader_options_need_a_file():
+    with pytest.raises(ValueError, match="until="):
+        rf.analyze(dated([[1.0], [2.0]], 5), until="2024-01-01")
