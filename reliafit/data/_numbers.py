@@ -11,6 +11,9 @@ from reliafit._arrays import Floats
 from reliafit.data._labels import narrow
 
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None")
+_ERROR = re.compile(
+    r"#(N/[AD]|NV|NOT CALCULATED|GETTING_DATA|##+|[\u00a1\u00bf]?[^\W\da-z]{2,}(/0)?[!?])|Err:\d{3}"
+)
 _OTHER = {".": ",", ",": "."}
 _SPACES = " '\u00a0\u202f\u2009\u2019"
 _CURRENCY = "$\u20ac\u00a3\u00a5"
@@ -87,9 +90,22 @@ def parse_numbers(cells: NDArray[Any], mark: str) -> tuple[Floats, NDArray[np.bo
     return values, bad
 
 
+def non_numbers(cells: NDArray[Any], most: int) -> NDArray[np.bool_] | None:
+    """Flag what is neither a number nor missing, by the better decimal mark; None past `most`."""
+    best = None
+    for mark in _OTHER:
+        if parse_numbers(cells[:20], mark)[1].sum() <= most:
+            bad = parse_numbers(cells, mark)[1]
+            if bad.sum() <= most:
+                best, most = bad, int(bad.sum()) - 1
+    return best
+
+
 def all_numbers(cells: NDArray[Any]) -> bool:
     """Whether the cells are numbers or missing, all with one decimal mark."""
-    return any(
-        not parse_numbers(cells[:20], mark)[1].any() and not parse_numbers(cells, mark)[1].any()
-        for mark in _OTHER
-    )
+    return non_numbers(cells, 0) is not None
+
+
+def is_error(cell: Any) -> bool:
+    """Whether a cell shows a spreadsheet's error, such as #DIV/0!, in any language."""
+    return isinstance(cell, str) and _ERROR.fullmatch(cell.strip()) is not None

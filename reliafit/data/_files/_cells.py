@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from reliafit._arrays import Floats, Ints
+from reliafit._arrays import Flags, Floats, Ints
 from reliafit.data import _numbers
+from reliafit.data._dates import certain_dates
 from reliafit.data._files._writing import looks_typed, unguarded
-from reliafit.data._labels import as_text, encode, listing, quote
+from reliafit.data._labels import as_text, encode, factorize, listing, quote
+from reliafit.data._numbers import MISSING
 from reliafit.data._table import Origin, Table, warn
 
 _ZERO_PADDED = re.compile(r"0\d")
 _MARKS = {".": "points", ",": "commas"}
 _SAMPLED = 1000
+_MOST_SLIPS = 2
 
 
 class FileTable(Table):
@@ -34,7 +37,9 @@ class FileTable(Table):
     def numbers(self, column: Hashable) -> Floats:
         if self.frame[column].dtype.kind != "O":
             return super().numbers(column)
-        codes, distinct = _factorize(self.frame[column])
+        return self._parsed(column, *factorize(self.frame[column]))
+
+    def _parsed(self, column: Hashable, codes: Ints, distinct: NDArray[Any]) -> Floats:
         mark = self._decimal_mark(column, distinct)
         values, bad = _numbers.parse_numbers(distinct, mark)
         self.reject(
@@ -79,31 +84,69 @@ class FileTable(Table):
         return "."
 
     def extra(self, column: Hashable) -> pd.Series:
-        """Return an attribute as numbers if it holds nothing else, and otherwise as text."""
+        """Return an attribute as numbers or dates if it holds nothing else, or else as text."""
         if self.frame[column].dtype.kind != "O":
             return self.frame[column]
         try:
-            codes, distinct = _factorize(self.frame[column])
+            codes, distinct = self._without_errors(column, *factorize(self.frame[column]))
         except TypeError:  # lists, in Parquet
             return self.frame[column].map(str, na_action="ignore")
         text, complete = as_text(distinct), (codes >= 0).all()
         if complete and {label.casefold() for label in text} <= {"true", "false"}:
             return pd.Series(np.array([label[0] in "Tt" for label in text])[codes])
+        if (dates := certain_dates(text, getattr(self, "dayfirst", None))) is not None:
+            bad = np.isnat(dates) & ~np.isin(text, MISSING)
+            if not bad.any():
+                return pd.Series(np.append(dates, np.datetime64("NaT", "us"))[codes])
+            self._warn_of_slips(column, codes, text, bad, "date")
+            return _as_labels(codes, text)
         # Codes such as 007 are labels, and so is a region that is always NA.
-        labelled = any(map(_ZERO_PADDED.match, text)) or set(text) == {"NA"}
-        if labelled or not _numbers.all_numbers(distinct):
-            text = _all_unguarded(text)
-            if all(label[:1] == "'" for label in text) and looks_typed(text):
-                text = np.array([label[1:] for label in text], object)
-            return pd.Series(
-                np.array([*(label or np.nan for label in text), np.nan], object)[codes]
-            )
+        if any(map(_ZERO_PADDED.match, text)) or set(text) == {"NA"}:
+            return _as_labels(codes, text)
+        if (slips := _numbers.non_numbers(distinct, _MOST_SLIPS)) is None:
+            return _as_labels(codes, text)
+        if slips.any():
+            self._warn_of_slips(column, codes, text, slips, "number")
+            return _as_labels(codes, text)
         if complete and all(re.fullmatch(r"-?[0-9]{1,18}", label) for label in text):
             return pd.Series(text.astype(np.int64)[codes])
-        return self._numeric_attribute(column, codes, text)
+        return self._numeric_attribute(column, codes, distinct)
 
-    def _numeric_attribute(self, column: Hashable, codes: Ints, text: NDArray[Any]) -> pd.Series:
-        values = self.numbers(column)
+    def _without_errors(
+        self, column: Hashable, codes: Ints, distinct: NDArray[Any]
+    ) -> tuple[Ints, NDArray[Any]]:
+        """Take the cells that show a spreadsheet's error for missing, with a warning."""
+        faulty = np.fromiter(map(_numbers.is_error, distinct), bool, len(distinct))
+        if not faulty.any():
+            return codes, distinct
+        rows = np.flatnonzero(np.append(faulty, False)[codes])
+        warn(
+            f"{self.place(int(rows[0]))}: {quote(distinct[codes[rows[0]]])} in column "
+            f"{quote(column)} is a spreadsheet error, and was read as missing. Correct the cell."
+            + f" ({len(rows)} rows are affected.)"
+            * (len(rows) > 1)
+        )
+        renumbered = np.append(np.where(faulty, -1, np.cumsum(~faulty) - 1), -1)
+        return renumbered[codes], distinct[~faulty]
+
+    def _warn_of_slips(
+        self, column: Hashable, codes: Ints, text: NDArray[Any], bad: Flags, noun: str
+    ) -> None:
+        """Name the one or two cells that keep a column from being numbers or dates."""
+        counts = np.bincount(codes[codes >= 0], minlength=len(text))
+        excess = counts[~bad & ~np.isin(text, MISSING)].sum() - counts[bad].sum()
+        mistyped = all(re.search(r"\d", label) for label in text[bad])
+        if bad.sum() > _MOST_SLIPS or excess < (0 if mistyped else 1):
+            return
+        for code in np.flatnonzero(bad):
+            warn(
+                f"{self.place(int((codes == code).argmax()))}: {quote(text[code])} in column "
+                f"{quote(column)} is not a {noun}, so the whole column was read as text. Correct "
+                "the cell, or leave it blank."
+            )
+
+    def _numeric_attribute(self, column: Hashable, codes: Ints, cells: NDArray[Any]) -> pd.Series:
+        values, text = self._parsed(column, codes, cells), as_text(cells)
         by_label = np.full(len(text) + 1, np.nan)
         by_label[codes] = values
         decimals = pd.Series(by_label[:-1], text).dropna().loc[lambda s: s % 1 != 0]
@@ -122,6 +165,8 @@ def _all_unguarded(labels: NDArray[np.object_]) -> NDArray[np.object_]:
     return np.fromiter(map(unguarded, labels), object, len(labels))
 
 
-def _factorize(cells: pd.Series) -> tuple[Ints, NDArray[np.object_]]:
-    codes, distinct = pd.factorize(cells)
-    return codes, np.asarray(distinct, dtype=object)
+def _as_labels(codes: Ints, text: NDArray[np.object_]) -> pd.Series:
+    text = _all_unguarded(text)
+    if all(label[:1] == "'" for label in text) and looks_typed(text):
+        text = np.array([label[1:] for label in text], object)
+    return pd.Series(np.array([*(label or np.nan for label in text), np.nan], object)[codes])

@@ -66,8 +66,8 @@ def _read(limits: Limits, packed_only: bool) -> bytes:
                     check_json_size(size, limits)
                 if packed_only and not (head.startswith(WORKBOOKS) or _compression(head)):
                     return b""
-                file.raw.seek(0)
-                return file.raw.readall()
+                file.seek(0)
+                return file.read(size)
             data = file.read(limits.max_bytes + 1)  # a pipe has no size, and may have no end
     except OSError as error:
         raise DataError(

@@ -20,7 +20,7 @@ from reliafit.data._files._header import (
     note_titles,
     tidy,
 )
-from reliafit.data._labels import label_text, quote
+from reliafit.data._labels import factorize, label_text, quote
 from reliafit.data._numbers import evident_mark
 from reliafit.data._table import Origin, warn
 from reliafit.exceptions import DataError
@@ -28,6 +28,7 @@ from reliafit.exceptions import DataError
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
 _DECLARED = re.compile(rb'"?sep=(.)"?[^\n\w]*\n', re.IGNORECASE)
 _SAMPLED = 200
+_MANY_ROWS = 100_000
 # Before 3.1, pandas' default parser of floats can be off in the last digit.
 _EXACT: dict[str, Any] = (
     {"float_precision": "round_trip"}
@@ -148,9 +149,19 @@ def read_delimited(
 
     if b'"' in data and data.count(b"\n", start) > len(kept):
         _warn_of_swallowed_rows(frame, sep, len(header), Origin(name, line_of))
+    if len(frame) >= _MANY_ROWS:
+        _categorize(frame)
     notes = [f"separated by {_SEPARATORS.get(sep, repr(sep))}"] * (len(header) > 1)
     notes += note_titles(name, rows, at, header_row is not None)
     return frame, Origin(name, line_of), notes, sep, mark if floats else None
+
+
+def _categorize(frame: pd.DataFrame) -> None:
+    """Turn text into categories, as pyarrow does, so that no later step hashes every cell."""
+    for i in np.flatnonzero(frame.dtypes == np.dtype(object)).tolist():
+        codes, distinct = factorize(frame.iloc[:, i])
+        labels = pd.Index(distinct, dtype=object)
+        frame.isetitem(i, pd.Categorical.from_codes(codes, labels, validate=False))
 
 
 def _warn_of_swallowed_rows(frame: pd.DataFrame, sep: str, width: int, origin: Origin) -> None:

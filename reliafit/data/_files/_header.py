@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reliafit._arrays import Ints
+from reliafit.data._files._units import is_unit
 from reliafit.data._labels import factorize_text, label_text, listing
 from reliafit.data._numbers import parse_numbers
 from reliafit.data._roles import roles_of
@@ -41,10 +42,22 @@ def header_score(cells: Sequence[Any], named: Collection[str]) -> tuple[int, boo
     return _n_known(texts, named), wordy, timed, len(texts)
 
 
+def _under_header(rows: list[Row], at: int) -> bool:
+    """Whether a row gives the units of the one above, though "hours" could name a column too."""
+    texts = filled(rows[at][1])
+    if not at or not all(map(is_unit, texts)):
+        return False
+    above = filled(rows[at - 1][1])
+    below = max((len(filled(cells)) for _, cells in rows[at + 1 : at + 4]), default=0)
+    n_words = sum(text[0].isalpha() for text in texts)
+    return header_score(above, ())[1] and len(above) >= below > n_words
+
+
 def find_header(rows: list[Row], named: Collection[str], line: int | None) -> int | None:
     """Return the position of the header among a file's first rows; None if they are blank."""
     usable = {i: filled(row[1]) for i, row in enumerate(rows) if line in (None, row[0])}
     known = {i: _n_known(texts, named) for i, texts in usable.items() if texts}
+    known = {i: n for i, n in known.items() if line or not _under_header(rows, i)}
     most = max(known.values(), default=0)
     best = [i for i in known if known[i] == most]
     return max(best, key=lambda i: header_score(rows[i][1], named), default=None)

@@ -5,6 +5,9 @@ from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from reliafit.data._files._cells import FileTable
 from reliafit.data._files._content import count_lines, read_content
 from reliafit.data._files._decoding import as_utf8
@@ -12,10 +15,12 @@ from reliafit.data._files._delimited import read_delimited
 from reliafit.data._files._guards import Limits
 from reliafit.data._files._json import is_json, read_json
 from reliafit.data._files._parquet import is_parquet, read_parquet
+from reliafit.data._files._totals import find_totals
+from reliafit.data._files._units import read_units
 from reliafit.data._files._workbook import WORKBOOKS, open_workbook, read_workbook, with_durations
-from reliafit.data._labels import label_text
+from reliafit.data._labels import label_text, listing
 from reliafit.data._roles import candidates, roles_of
-from reliafit.data._table import Table
+from reliafit.data._table import Origin, Table
 from reliafit.exceptions import DataError
 
 FILE_OPTIONS = (
@@ -46,6 +51,28 @@ def _numbered(names: list[Any], named: list[str]) -> list[Any]:
         seen[name] += not (roles_of(name) or str(name).casefold() in (*named, "count"))
         numbered.append(f"{name} ({seen[name]})" if seen[name] > 1 else name)
     return numbered
+
+
+def _without(frame: pd.DataFrame, origin: Origin, rows: list[int]) -> tuple[pd.DataFrame, Origin]:
+    kept = np.delete(np.arange(len(frame)), rows)
+    renumbered = origin._replace(line_of=lambda row: origin.line_of(int(kept[row])))
+    return frame.iloc[kept].reset_index(drop=True), renumbered
+
+
+def _without_units_and_totals(
+    frame: pd.DataFrame, origin: Origin, named: list[str]
+) -> tuple[pd.DataFrame, Origin, list[str]]:
+    """Leave out the rows that a spreadsheet has beside its data, and return notes on them."""
+    notes: list[str] = []
+    if units := read_units(frame, origin, named):
+        frame, origin = _without(frame.set_axis(units.names, axis=1), origin, [0])
+        notes.append(units.note)
+    if totals := find_totals(frame, origin):
+        lines = listing(map(origin.line_of, totals), 5)
+        count = "1 row of totals was" if len(totals) == 1 else f"{len(totals)} rows of totals were"
+        notes.append(f"{count} left out ({origin.noun} {lines})")
+        frame, origin = _without(frame, origin, totals)
+    return frame, origin, notes
 
 
 def open_table(
@@ -103,9 +130,12 @@ def open_table(
             numeric=numbers,
         )
         notes = [f"{encoding} text", *notes, *["decimal commas"] * (seen == ",")]
+    left_out: list[str] = []
+    if not is_parquet(data):
+        frame, origin, left_out = _without_units_and_totals(frame, origin, named)
     frame.columns = _numbered(list(frame.columns), named)
     if data.startswith(WORKBOOKS):
         frame = with_durations(frame)
     table = FileTable(frame, origin, sep, decimal or seen, decimal is not None)
-    table.notes += [*packing, *notes]
+    table.notes += [*packing, *notes, *left_out]
     return table

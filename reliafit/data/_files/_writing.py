@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from reliafit._atomic import replacing
-from reliafit.data._numbers import all_numbers
+from reliafit.data._dates import certain_dates
+from reliafit.data._numbers import MISSING, all_numbers
 
 _FORMULA = re.compile(r"'*[-=+@]")
 
@@ -24,13 +25,16 @@ def unguarded(text: str) -> str:
 
 
 def looks_typed(texts: NDArray[np.object_]) -> bool:
-    """Tell whether these cells, without any apostrophes in front, are all numbers or all flags."""
+    """Tell whether these cells, without any apostrophes in front, are numbers, flags or dates."""
     bare = np.array([text.lstrip("'") for text in texts], dtype=object)
+    dates = certain_dates(bare, None)
+    if dates is not None and not np.isnat(dates[~np.isin(bare, MISSING)]).any():
+        return True
     return all_numbers(bare) or {text.casefold() for text in bare} <= {"true", "false"}
 
 
 def marked_as_text(cells: pd.Series) -> pd.Series:
-    """Put an apostrophe, as spreadsheets do, before text that would be read back as numbers."""
+    """Put an apostrophe, as spreadsheets do, before text that would be read back as values."""
     distinct = np.asarray(cells.dropna().unique(), dtype=object)
     if len(distinct) and all(isinstance(cell, str) for cell in distinct) and looks_typed(distinct):
         return cells.astype(object).map("'{}".format, na_action="ignore")
