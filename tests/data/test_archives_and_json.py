@@ -47,6 +47,8 @@ def write(tmp_path):
     [
         LOG,
         ARRAY.encode(),
+        b"```csv\n" + LOG + b"```\n",
+        f"// exported today\n{ARRAY}".encode(),
         ARRAY.encode("utf-16"),
         "\r\n".join(ROWS).encode("utf-8-sig"),
         f'{{"tags": ["x"], "result": {{"rows": {ARRAY}}}}}'.encode(),

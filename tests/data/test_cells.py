@@ -155,7 +155,7 @@ def test_the_local_zone_does_not_matter(monkeypatch, local):
 
 
 def test_short_years_and_day_32_in_files():
-    assert read_histories(CASES / "short_year.csv").end.tolist() == [19052]
+    assert read_histories(CASES / "short_year.csv", until="system").end.tolist() == [19052]
     with pytest.raises(DataError, match=r"line 2.*'32-Mar-24'.*not a date"):
         read_histories(CASES / "day_32.csv")
 

@@ -115,7 +115,8 @@ def test_two_readings_are_refused(write, rows, message, remedy):
     ],
 )
 def test_ordinary_exports(write, rows):
-    h = read_histories(write(rows), **{"unit": "hours"} if "Installed" in rows else {})
+    dated = {"unit": "hours", "until": "system"}
+    h = read_histories(write(rows), **dated if "Installed" in rows else {})
     assert h.events.time.tolist() == [10, 20]
 
 
@@ -133,7 +134,7 @@ def test_other_tables_take_the_logs_id_column(write):
 
 
 def test_other_tables_must_agree_with_a_dated_log(write):
-    log = write("Asset,Date,Installed / A,2021-03-04,2021-01-01")
+    log = write("Asset,Date,Installed,Event / A,2021-03-04,2021-01-01,end")
     with pytest.raises(DataError, match=r"counts hours.*in days"):
         read_histories(log, sensors=write("Asset,Hours,Temp / A,0,60", "s"))
     with pytest.raises(DataError, match="two in-service dates"):

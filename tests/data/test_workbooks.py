@@ -117,7 +117,7 @@ def test_faulty_cells_of_an_ods(tmp_path, cell, shown):
     nine = 'office:value-type="float" office:value="9"><text:p>9</text:p>'
     note = '<table:table-cell office:value-type="string"><text:p>note</text:p></table:table-cell>'
     path = edited("far_cell.ods", tmp_path, (nine, f'table:formula="of:=1/0" {cell}'), (note, ""))
-    with pytest.raises(DataError, match=f"row 3, system 'A': '{shown}'"):
+    with pytest.raises(DataError, match=f"row 3, system 'A': '{shown}'.*spreadsheet error"):
         read_histories(path)
 
 
@@ -136,3 +136,10 @@ def test_an_xlsb(tmp_path):
     assert table.place(1).endswith("row 4")
     with pytest.raises(DataError, match="column XFD"):
         open_table(xlsb(tmp_path / "log", cells | {(10**6, 16383): 1.0}), {})
+
+
+def test_cells_without_addresses(tmp_path):
+    unaddressed = [(f' r="{column}{row}"', "") for column in "ABC" for row in "123"]
+    path = edited("styled_blank.xlsx", tmp_path, *unaddressed, ('"n"><v>9', '"e"><v>#REF!'))
+    with pytest.raises(DataError, match="row 3, system 'A': '#REF!'"):
+        read_histories(path)

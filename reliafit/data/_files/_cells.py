@@ -44,10 +44,7 @@ class FileTable(Table):
         values, bad = _numbers.parse_numbers(distinct, mark)
         self.reject(
             np.append(bad, False)[codes],
-            lambda row: (
-                f"{quote(distinct[codes[row]])} in column {quote(column)} is not a number with "
-                f"decimal {_MARKS[mark]}. Correct it, without a unit, or set decimal=."
-            ),
+            lambda row: _not_a_number(distinct[codes[row]], column, mark),
         )
         return np.append(values, np.nan)[codes] + 0.0
 
@@ -157,6 +154,16 @@ class FileTable(Table):
                 "number. If they are labels, put an apostrophe before each cell of the column."
             )
         return pd.Series(values)
+
+
+def _not_a_number(cell: Any, column: Hashable, mark: str) -> str:
+    where = f"{quote(cell)} in column {quote(column)}"
+    if _numbers.is_error(cell):
+        return f"{where} is a spreadsheet error. Correct its formula, and save the file again."
+    return (
+        f"{where} is not a number with decimal {_MARKS[mark]}. Correct it, without a unit, or "
+        "set decimal=."
+    )
 
 
 def _all_unguarded(labels: NDArray[np.object_]) -> NDArray[np.object_]:

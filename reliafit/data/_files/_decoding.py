@@ -18,6 +18,7 @@ _MARKS = {
 }
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1251, 1250, 1253, 1255, 1256, 932, 936, 949, 950)]
 _NOT_TEXT = "This is not a text file. Save it as CSV, Excel, JSON or Parquet."
+_FENCED = re.compile(rb"```\w*\n(.*\n)```\s*", re.S)  # copied from Markdown
 _SAMPLE = 2**16
 _DOUBT = 0.1  # charset-normalizer's measure of garbling, from 0 to 1
 
@@ -74,4 +75,6 @@ def as_utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, str]:
             raise DataError(f"{name}: {_NOT_TEXT}")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if fenced := _FENCED.fullmatch(data):  # the first line stays, so that all keep their numbers
+        data = b"\n" + fenced[1]
     return data.removesuffix(b"\x1a"), encoding

@@ -15,8 +15,8 @@ from reliafit.data._labels import listing, quote
 from reliafit.data._table import Origin
 from reliafit.exceptions import DataError
 
-_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:\[\s*[\[\]{]|\{\s*[\"}])")
-_SPACE = re.compile(r"\s*")
+_START = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s|//.*\n)*+(?:\[\s*[\[\]{]|\{\s*[\"}])")
+_SPACE = re.compile(r"(?:\s|//.*)*+")  # with any comments between top-level values
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _FORM = 'Write a record per row, as in [{"system": "A", "time": 4.5}].'
 # Bytes of memory, once parsed.

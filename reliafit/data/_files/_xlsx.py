@@ -16,6 +16,9 @@ from reliafit.data._files._sheet import NOT_CALCULATED, Sheet, UsedRange, error_
 from reliafit.data._labels import quote
 
 _SHARED = re.compile(r"xl/(_rels/)?(workbook|styles|sharedStrings)\.[a-z.]+", re.I)
+_FILLED = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>/]*>(?!</c>)')
+_PLAIN = re.compile(rb'<c r="[A-Z]+\d+"(?: s="\d+"| t="(?!e")\w+")* ?/?>')
+_CHUNK = 2**22
 # Record types of [MS-XLSB].
 _ROW, _VALUES, _ERRORS, _SHEET = 0, range(2, 12), (3, 11), 156
 
@@ -50,7 +53,10 @@ class ZippedExcel:
         size = self._shared_size + self._member(self._parts[title]).file_size
         self._limits.check_unpacked(size, f"Sheet {quote(title)} unpacks to")
         with self._open(self._parts[title]) as part:
-            used = _scan_binary(part) if self._binary else _XmlScanner().scan(part)
+            used = _scan_binary(part) if self._binary else _scan_plain(part)
+            if used is None:
+                part.seek(0)
+                used = _XmlScanner().scan(part)
         return load_sheet(self._data, title, used, self._limits)
 
 
@@ -63,6 +69,23 @@ def _xml_sheets(part: IO[bytes]) -> Iterator[tuple[str, str]]:
 def _column_index(letters: str) -> int:
     """Return 0 for A, 26 for AA."""
     return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(letters.upper()[::-1])) - 1
+
+
+def _scan_plain(part: IO[bytes]) -> UsedRange | None:
+    """Scan a sheet several times faster, unless it has formulas, errors or unusual markup."""
+    used, rest = UsedRange(), b""
+    while block := part.read(_CHUNK):
+        xml, found, rest = (rest + block).rpartition(b"</row>")
+        n_cells = len(re.findall(rb"<c[\s>/]", xml))
+        if not found or re.search(rb"<f[\s>/]|:c>", xml) or len(_PLAIN.findall(xml)) != n_cells:
+            return None
+        if cells := _FILLED.findall(xml):
+            rows = [int(number) - 1 for number in {number for _, number in cells}]
+            columns = [_column_index(name.decode()) for name in {name for name, _ in cells}]
+            used.add(min(rows), min(columns))
+            used.add(max(rows), max(columns))
+            used.n_stored += len(cells) - 2
+    return used
 
 
 class _XmlScanner:
