@@ -6,14 +6,22 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from reliafit import __version__, datasets
 from reliafit._atomic import replacing
+from reliafit._inspection import inspect_log, render
 from reliafit._jit import on_compile
-from reliafit._reading_flags import add_reading_flags, flag, reading_options, with_flags
+from reliafit._reading_flags import (
+    FILES,
+    add_reading_flags,
+    as_flags,
+    flag,
+    reading_options,
+    save_options,
+    with_flags,
+)
 from reliafit._warnings import collecting
-from reliafit.data import Histories, read_histories
 from reliafit.data._labels import printable
 from reliafit.models import VirtualAgeCoxModel
 from reliafit.report import Analysis, analyze
@@ -21,6 +29,7 @@ from reliafit.report import Analysis, analyze
 __all__ = ["main"]
 
 _EXAMPLES = {"valve_seats": datasets.load_valve_seats, "cgd": datasets.load_cgd}
+_LOG = "a CSV, JSON, Excel or Parquet file with a row per event; it may be compressed"
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 
@@ -40,12 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     try:
         options = _parser().parse_args(argv)
-        with on_compile(_announce_compilation):
-            analysis = _analyze(options)
-            if options.report is not None:
-                with replacing(options.report) as file:
-                    file.write(analysis.to_html().encode())
-                _say(f"wrote {options.report}")
+        text = _inspect(options) if options.command == "inspect" else _report(options)
     except OSError as error:
         _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         return _BAD_INPUT
@@ -57,18 +61,41 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # labels may not fit the encoding
-    sys.stdout.write(analysis.to_json() if options.json else repr(analysis))
+    sys.stdout.write(text)
     return 0
 
 
+def _inspect(options: argparse.Namespace) -> str:
+    given = reading_options(options)
+    _check_output("--save-options", options.save_options, [options.log, *_files(given)])
+    found = inspect_log(options.log, given)
+    log = f"./{options.log}" if options.log.startswith("-") else options.log
+    if options.save_options is None:
+        return render(found, [log, *as_flags(found.options)])
+    save_options(found.options, options.save_options)
+    _say(f"wrote {options.save_options}")
+    return render(found, [log, "--options", str(options.save_options)])
+
+
+def _report(options: argparse.Namespace) -> str:
+    with on_compile(_announce_compilation):
+        analysis = _analyze(options)
+        if options.report is not None:
+            with replacing(options.report) as file:
+                file.write(analysis.to_html().encode())
+            _say(f"wrote {options.report}")
+    return analysis.to_json() if options.json else repr(analysis)
+
+
 def _analyze(options: argparse.Namespace) -> Analysis:
-    _check_report_path(options)
-    with collecting() as doubts:
-        histories = _read(options)
+    given = reading_options(options)
+    if options.example is not None and given:
+        raise ValueError(f"{flag(next(iter(given)))} says how to read a LOG, not an example.")
+    _check_output("--report", options.report, [options.log, options.options, *_files(given)])
     if options.jobs != 1:
         _compile_before_workers_do()
     analysis = analyze(
-        histories,
+        options.log if options.example is None else _EXAMPLES[options.example](),
         source=options.log or f"example {options.example}",
         covariates=[n.strip() for names in options.covariates for n in names.split(",") if n],
         sockets=options.sockets,
@@ -79,29 +106,28 @@ def _analyze(options: argparse.Namespace) -> Analysis:
         n_resamples=options.resamples,
         n_jobs=options.jobs,
         random_state=options.seed,
+        **given,
     )
-    messages = dict.fromkeys([*(with_flags(message) for _, message in doubts), *analysis.warnings])
-    return replace(analysis, warnings=tuple(messages))
+    return replace(
+        analysis,
+        data=replace(analysis.data, reading=tuple(map(with_flags, analysis.data.reading))),
+        assumptions=list(map(with_flags, analysis.assumptions)),
+        warnings=tuple(map(with_flags, analysis.warnings)),
+    )
 
 
-def _check_report_path(options: argparse.Namespace) -> None:
+def _files(given: dict[str, Any]) -> list[str]:
+    return [given[name] for name in FILES if name in given]
+
+
+def _check_output(name: str, path: Path | None, inputs: list[Any]) -> None:
     """Refuse before the work, and not after it."""
-    if (report := options.report) is None:
+    if path is None:
         return
-    if report.is_dir() or not report.parent.is_dir():
-        raise ValueError(f"--report {report}: give the name of a file in a folder that exists.")
-    inputs = filter(None, (options.log, options.systems, options.sensors))
-    if report.exists() and any(map(report.samefile, inputs)):
-        raise ValueError(f"--report {report} would overwrite the log. Give another name.")
-
-
-def _read(options: argparse.Namespace) -> Histories:
-    given = reading_options(options)
-    if options.example is None:
-        return read_histories(options.log, **given)
-    if given:
-        raise ValueError(f"{flag(next(iter(given)))} says how to read a LOG, not an example.")
-    return _EXAMPLES[options.example]()
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"{name} {path}: give the name of a file in a folder that exists.")
+    if path.exists() and any(Path(i).exists() and path.samefile(i) for i in filter(None, inputs)):
+        raise ValueError(f"{name} {path} would overwrite the log. Give another name.")
 
 
 def _compile_before_workers_do() -> None:
@@ -164,6 +190,29 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="reliafit", description="Models of repairable systems.")
     parser.add_argument("--version", action="version", version=f"reliafit {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
+    _add_analyze(commands)
+    _add_inspect(commands)
+    return parser
+
+
+def _add_inspect(commands: Any) -> None:
+    command = commands.add_parser(
+        "inspect",
+        help="show how a log is read, and the options that it needs",
+        description="Show each column's role, every problem, and the command that analyses a log.",
+        allow_abbrev=False,
+    )
+    command.add_argument("log", metavar="LOG", help=_LOG)
+    command.add_argument(
+        "--save-options",
+        type=Path,
+        metavar="FILE.toml",
+        help="keep the options, given and suggested, for --options",
+    )
+    add_reading_flags(command)
+
+
+def _add_analyze(commands: Any) -> None:
     command = commands.add_parser(
         "analyze",
         help="find the repair model that fits a failure log",
@@ -171,9 +220,7 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,  # a new option must not break a script that abbreviates an old one
     )
     source = command.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "log", nargs="?", metavar="LOG", help="a CSV, Excel or Parquet file with a row per event"
-    )
+    source.add_argument("log", nargs="?", metavar="LOG", help=_LOG)
     source.add_argument("--example", choices=_EXAMPLES, help="use a bundled data set instead")
     command.add_argument(
         "--covariates",
@@ -225,4 +272,3 @@ def _parser() -> argparse.ArgumentParser:
     output.add_argument("--report", type=Path, metavar="FILE.html", help="also write a web page")
     output.add_argument("--json", action="store_true", help="print JSON in place of the text")
     add_reading_flags(command)
-    return parser

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliafit._arrays import Flags, Floats, keep_rows, owners, take_groups
-from reliafit.data._dates import day_first, holds_dates, instants
+from reliafit.data._clock import Clock, as_times
+from reliafit.data._dates import holds_dates
 from reliafit.data._labels import as_text, listing, match, quote
 from reliafit.data._layout import (
     Calendar,
@@ -19,6 +20,7 @@ from reliafit.data._layout import (
 )
 from reliafit.data._roles import named_unit
 from reliafit.data._table import Table, warn
+from reliafit.data._times import complete_dates
 from reliafit.exceptions import DataError
 
 Fill = Literal["first"] | float | Mapping[str, float] | None
@@ -56,7 +58,7 @@ def parse_paths(
     ids: NDArray[Any],
     entry: Floats,
     *,
-    system: Hashable,
+    system: Any,
     time: Hashable,
     columns: Sequence[Hashable] | None,
     fill: Fill,
@@ -64,8 +66,12 @@ def parse_paths(
     dayfirst: bool | None,
 ) -> CovariatePaths:
     """Return a path for each of `ids` that starts no later than its entry."""
-    found = table.claim_all({"system": system, "time": time}, required="time")
-    system_column, time_column = found["system"], found["time"]
+    if isinstance(system, list):
+        system_column: Any = [table.claim("system", part, required=True) for part in system]
+        time_column = table.claim("time", time, required=True)
+    else:
+        found = table.claim_all({"system": system, "time": time}, required="time")
+        system_column, time_column = found["system"], found["time"]
     table.identify(system_column)
     names = table.unclaimed if columns is None else claim_covariates(table, columns, "columns")
     if not names:
@@ -79,9 +85,8 @@ def parse_paths(
         )
     if system is not None and system_column is None and len(ids) > 1:
         _warn_of_ids(table, names, ids)
-    times = (
-        _microseconds(table, time_column, calendar, dayfirst) if dated else table.ages(time_column)
-    )
+    table.dayfirst = dayfirst
+    times = _dates(table, time_column, calendar) if dated else table.ages(time_column)
     try:
         paths = table_paths(table, times, names)
     except DataError as error:
@@ -93,7 +98,7 @@ def parse_paths(
     offsets = np.append(paths.offsets, paths.offsets[-1])
     paths = select_paths(paths, *take_groups(offsets, source))
     if dated and calendar is not None:
-        paths = _by_age(paths, calendar)
+        paths = paths_by_age(paths, as_times(calendar.in_service), Clock(calendar.unit).step)
     paths = _fill_start(paths, ids, entry, fill)
     unused = np.setdiff1d(np.arange(len(table.ids)), source)
     if system_column is not None and len(unused):
@@ -113,25 +118,19 @@ def _warn_of_ids(table: Table, names: Sequence[Hashable], ids: NDArray[Any]) -> 
             )
 
 
-def _microseconds(
-    table: Table, column: Hashable, calendar: Calendar | None, dayfirst: bool | None
-) -> Floats:
-    """Return a column of dates as microseconds since 1970, which floats hold exactly."""
+def _dates(table: Table, column: Hashable, calendar: Calendar | None) -> Floats:
     if calendar is None:
         table.refuse(
             f"Column {quote(column)} holds dates, but the log has none to count ages from. Give "
             "the readings by age, or read the log from dates too."
         )
-    dates = instants(table, column, day_first([(table, column)], dayfirst))
-    table.reject(np.isnat(dates), f"{quote(column)} is missing. Fill it in or remove the row.")
-    return dates.astype(np.int64).astype(float)
+    return complete_dates(table, column)
 
 
-def _by_age(paths: CovariatePaths, calendar: Calendar) -> CovariatePaths:
-    """Count from each in-service date. Of the readings before it, the last holds at age 0."""
+def paths_by_age(paths: CovariatePaths, origin: Floats, step: float) -> CovariatePaths:
+    """Count from each system's origin. Of the readings before it, the last holds at age 0."""
     system = owners(paths.offsets)
-    dates = paths.time.astype(np.int64).astype("datetime64[us]")
-    ages = np.maximum((dates - calendar.in_service[system]) / calendar.step, 0.0)
+    ages = np.maximum((paths.time - origin[system]) / step, 0.0)
     keep = ~np.roll(repeats_previous(system, ages), -1)
     return select_paths(paths._replace(time=ages), keep_rows(paths.offsets, keep), keep)
 

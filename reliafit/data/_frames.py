@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,17 +10,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from reliafit._arrays import owners
+from reliafit.data._attributes import register_columns
 from reliafit.data._files import open_table
 from reliafit.data._files._writing import marked_as_text
 from reliafit.data._labels import listing, match
 from reliafit.data._layout import FAILURE, stopped_by_failure
-from reliafit.data._long import COLUMNS, STOP_COLUMN
-from reliafit.data._roles import Inherited, candidates
-from reliafit.data._table import Table, as_pandas, warn
-from reliafit.data._words import END, ENTRY, EVENT_NAMES, FAIL, PM
+from reliafit.data._log import AGE_COLUMN, COLUMNS, STOP_COLUMN, header_names
+from reliafit.data._register import claim_register_key, identify_register
+from reliafit.data._roles import candidates
+from reliafit.data._table import as_pandas, warn
+from reliafit.data._words import END, ENTRY, EVENT_NAMES, FAIL, PM, RETIRED
 
 if TYPE_CHECKING:
     from reliafit.data._histories import Histories
+
+_INDEX = "(index)"
 
 
 def id_index(ids: NDArray[Any]) -> pd.Index:
@@ -37,10 +40,10 @@ def long_frame(h: Histories) -> pd.DataFrame:
             "first, with h.replace(ids=range(len(h)))."
         )
     events = h.events
-    entered, ended = np.flatnonzero(h.entry > 0), np.flatnonzero(~h.failure_stopped)
+    entered, ended = np.flatnonzero(h.entry > 0), np.flatnonzero(~h.failure_stopped | h.retired)
     system = np.concatenate([owners(events.offsets), entered, ended])
     time = np.concatenate([events.time, h.entry[entered], h.end[ended]])
-    boundaries = np.repeat([ENTRY, END], [len(entered), len(ended)])
+    boundaries = np.append(np.full(len(entered), ENTRY), np.where(h.retired[ended], RETIRED, END))
     types = np.concatenate([np.where(events.kind == FAILURE, FAIL, PM), boundaries])
     order = np.lexsort((types, time, system))
     system = system[order]
@@ -60,6 +63,8 @@ def long_frame(h: Histories) -> pd.DataFrame:
     # After a slice or a cut, the rows alone may no longer show how observation stopped.
     if np.any(stopped_by_failure(events, h.end) & ~h.failure_stopped):
         columns[STOP_COLUMN] = h.failure_stopped[system].astype(np.int64)
+    if not h.age_known:
+        columns[AGE_COLUMN] = np.zeros(len(system), np.int64)
     attributes = h.attributes.iloc[system].reset_index(drop=True)
     return pd.concat([pd.DataFrame(columns), attributes], axis=1)
 
@@ -71,49 +76,34 @@ def paths_frame(h: Histories) -> pd.DataFrame:
     return pd.concat([keys, values], axis=1)
 
 
-def open_systems(data: Any, on: Hashable, **options: Any) -> Table:
-    """Return a table with a row per system, from a file or a frame."""
-    if not isinstance(data, str | os.PathLike):
-        data = as_pandas(data)
-        if on is None or (on == data.index.name and on not in data.columns):
-            on = object()
-            data = data.copy()
-            data[on] = data.index
-    table = open_table(data, {"system": on}, **options)
-    if not ((on == "system" or isinstance(on, Inherited)) and table.candidates("system", on)):
-        table.identify(table.claim("on", on, required=True))
-    elif len(found := table.candidates("system", on)) > 1:
-        table.refuse(f"{listing(found)} could each hold the ids. Choose with on=.")
-    else:
-        table.identify(table.claim("system", on))
-    table.reject(
-        pd.Index(table.system).duplicated(), "the system already has a row. Keep one per system."
-    )
-    return table
+def with_index_column(data: Any, on: Any) -> tuple[Any, Any]:
+    """Return a per-system table and its key, with a frame's index as a column if it is the key."""
+    if isinstance(data, str | os.PathLike):
+        return data, on
+    data = as_pandas(data)
+    if on is None or (on == data.index.name and on not in data.columns):
+        return data.assign(**{_INDEX: data.index}), _INDEX
+    return data, on
 
 
-def aligned(table: Table, ids: NDArray[Any], *, warn_of_others: bool = False) -> pd.DataFrame:
-    """Return the row of a per-system table for each id."""
+def aligned(data: Any, on: Any, ids: NDArray[Any], **options: Any) -> pd.DataFrame:
+    """Return the row of a per-system table, a file or a frame, for each id."""
+    data, on = with_index_column(data, on)
+    table = open_table(data, header_names({"system": on}, ("system",)), **options)
+    identify_register(table, claim_register_key(table, on))
     found = match(ids, table.ids)
     if np.any(found < 0):
         table.refuse(
             f"The table has no row for system {listing(ids[found < 0])}; its ids are "
             f"{listing(table.ids)}. Add the rows, or correct the ids: they are matched by text."
         )
-    if warn_of_others and len(others := np.delete(table.ids, found)):
-        warn(
-            f"{table.prefix}System {listing(others)} has no row in the log, and was left out. If "
-            "it ran without failing, give it an end row: without it the fleet looks worse."
-        )
-    columns = {column: table.extra(column).reset_index(drop=True) for column in table.unclaimed}
-    frame = pd.DataFrame(columns, index=pd.RangeIndex(len(table.frame)))
-    return frame.iloc[np.argsort(table.system)[found]].set_axis(id_index(ids))
+    return register_columns(table).iloc[found].set_axis(id_index(ids))
 
 
 def csv_frame(h: Histories) -> pd.DataFrame:
     """Return the long format, with an empty column for each role that an attribute could take."""
     attributes = h.attributes
-    if taken := [column for column in attributes if column in (*COLUMNS, STOP_COLUMN)]:
+    if taken := [column for column in attributes if column in (*COLUMNS, STOP_COLUMN, AGE_COLUMN)]:
         raise ValueError(
             f"The attributes {listing(taken)} would be read back as the log's own columns. Rename "
             "them first, with h.replace(attributes=h.attributes.rename(columns=...))."

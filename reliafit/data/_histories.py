@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 from reliafit._arrays import Flags, Floats, keep_rows, owners
 from reliafit.data._clock import last_instant
 from reliafit.data._covariates import Fill, merge_paths, parse_paths, truncate_paths
+from reliafit.data._events import MAX_COUNT
 from reliafit.data._files import open_table, write_csv
-from reliafit.data._frames import aligned, csv_frame, long_frame, open_systems, paths_frame
-from reliafit.data._intervals import parse_intervals
+from reliafit.data._frames import aligned, csv_frame, long_frame, paths_frame
 from reliafit.data._labels import by_id
 from reliafit.data._layout import select_events
 from reliafit.data._lists import parse_lists, per_system
-from reliafit.data._long import MAX_COUNT, parse_long
+from reliafit.data._log import header_names
+from reliafit.data._long import parse_long
 from reliafit.data._record import SystemRecord
 from reliafit.data._store import HistoryStore
 from reliafit.data._table import Table
@@ -83,7 +84,7 @@ class Histories(HistoryStore):
         cls,
         df: Any,
         *,
-        system: Hashable = "system",
+        system: Hashable | list[Hashable] = "system",
         time: Hashable = "time",
         event: Hashable = "event",
         cause: Hashable = "cause",
@@ -96,27 +97,36 @@ class Histories(HistoryStore):
         in_service: Any = "in_service",
         unit: str | None = None,
         dayfirst: bool | None = None,
+        since: Any = None,
+        until: Any = None,
+        retired: Hashable = "retired",
+        where: Mapping[Hashable, Any] | None = None,
+        merge_within: Any = None,
+        unmatched: str = "error",
     ) -> Self:
         """Build histories from a table with a row per event, in any order.
 
-        A column is found by its default name, or else by a usual synonym. Every column but
-        `time` may be absent, and None leaves it unused.
+        A column is found by its default name, by a usual synonym, or by its words and content.
+        Every column but `time` may be absent, and None leaves it unused.
 
         Parameters
         ----------
         df : pandas or polars DataFrame
             The log. Extra columns that are constant per system become `attributes`.
-        system : str or None
-            Column of system ids. Without one, there is one system.
+        system : str, list of str or None
+            Column of system ids, or several that together are the id. Without one, there is one
+            system.
         time : str
             Column of cumulative ages, gaps or dates.
         event : str or None
-            Column of ``failure``, ``pm``, ``end`` and ``entry``, or of 1 (failure) and 0 (end),
-            the reverse under a name such as ``censored``. Without one, all rows are failures.
+            Column of ``failure``, ``pm``, ``end``, ``entry`` and ``retired``, or of 1 (failure)
+            and 0 (end), the reverse under a name such as ``censored``. Without one, all rows are
+            failures.
         cause, kind, cost, count : str or None
             Columns of failure modes, PM types, costs, and numbers of tied failures.
         event_map : dict, optional
-            Meaning of other event words, such as ``{"overhaul": "pm"}``.
+            Meaning of other event words, such as ``{"overhaul": "pm", "*": "ignore"}``. A key may
+            hold ``*`` for any text; ``"*"`` alone is every other word, and ``""`` a blank cell.
         max_count : int, default 10,000,000
             Most failures that `count` may add beyond one per row, over the whole table.
         gaps : bool, optional
@@ -124,11 +134,26 @@ class Histories(HistoryStore):
             it does if it is named so, as ``TBF`` is.
         in_service : str or date, optional
             For dates: the column with each system's date of age 0, or one date for all. Rows
-            with the event ``in service`` serve too.
+            with the event ``in service`` serve too. With ``"unknown"``, time counts from each
+            system's entry.
         unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
             The unit of ages made from dates; days by default.
         dayfirst : bool, optional
             Whether 01/02/2024 is in February. It is needed where the dates do not show it.
+        since, until : date, float or str, optional
+            When the log is complete from, and to: a date, which includes its whole day; an age; a
+            column; ``"log"`` for the table's first or last row; or ``"system"`` for each system's
+            own. Rows outside are left out.
+        retired : str or None
+            Column of the dates or ages at which systems left service.
+        where : dict, optional
+            Keep only the rows with one of these values, as in ``{"Status": ["Done"]}``.
+        merge_within : str or float, optional
+            A failure less than this after its system's previous failure row joins that incident:
+            ``"1h"`` for dates, or a number in the unit of the ages.
+        unmatched : {"error", "drop"}, default "error"
+            What to do with rows that match no system in service at their time, and with systems
+            that have no in-service date.
 
         Returns
         -------
@@ -140,11 +165,11 @@ class Histories(HistoryStore):
         DataError
             If a row is invalid. The message names its index label and its system.
         """
-        keys = {"system": system, "time": time, "event": event}
-        details = {"cause": cause, "kind": kind, "cost": cost, "count": count}
-        options: dict[str, Any] = {"event_map": event_map, "max_count": max_count, "gaps": gaps}
-        options |= {"in_service": in_service, "unit": unit, "dayfirst": dayfirst}
-        options |= keys | details
+        options: dict[str, Any] = {"system": system, "time": time, "event": event, "cause": cause}
+        options |= {"kind": kind, "cost": cost, "count": count, "max_count": max_count}
+        options |= {"event_map": event_map, "gaps": gaps, "unit": unit, "dayfirst": dayfirst}
+        options |= {"in_service": in_service, "since": since, "until": until, "retired": retired}
+        options |= {"where": where, "merge_within": merge_within, "unmatched": unmatched}
         return cls(**parse_long(Table(df), **options))
 
     @classmethod
@@ -218,9 +243,13 @@ class Histories(HistoryStore):
         Histories
             The systems, in natural order of their ids.
         """
-        keys = {"system": system, "start": start, "stop": stop, "event": event}
-        keys |= {"cause": cause, "kind": kind, "cost": cost}
-        return cls(**parse_intervals(Table(df), covariates=covariates, event_map=event_map, **keys))
+        table = Table(df)
+        for role, name in ("system", system), ("event", event):
+            if not isinstance(name, list):
+                table.copy().claim(role, name, required=name is not None or role == "event")
+        options: dict[str, Any] = {"system": system, "start": start, "stop": stop, "event": event}
+        options |= {"cause": cause, "kind": kind, "cost": cost, "count": None, "retired": None}
+        return cls(**parse_long(table, time_covariates=covariates, event_map=event_map, **options))
 
     def with_covariates(
         self,
@@ -259,7 +288,8 @@ class Histories(HistoryStore):
         Histories
             A copy that carries the covariates.
         """
-        table = open_table(df, {"system": system, "time": time}, all_numeric=True, **options)
+        names = header_names({"system": system, "time": time}, ("system", "time"))
+        table = open_table(df, names, all_numeric=True, **options)
         paths = parse_paths(
             table,
             self.ids,
@@ -291,7 +321,7 @@ class Histories(HistoryStore):
         DataFrame
             The other columns, indexed by `ids`.
         """
-        return aligned(open_systems(table, on, **options), self.ids)
+        return aligned(table, on, self.ids, **options)
 
     def truncate(self, time: ArrayLike | dt.date) -> Self:
         """Return what was known at an age or on a date, events at that very time included.

@@ -1,55 +1,84 @@
-"""Checks start/stop rows, and turns them into the arguments of `Histories`."""
+"""Start/stop rows, as in R's survival package."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from reliafit.data._covariates import claim_covariates, table_paths
-from reliafit.data._layout import group_offsets, stopped_by_failure, time_order
-from reliafit.data._long import assemble, claim_details
-from reliafit.data._table import Table
-from reliafit.data._words import END, read_events
+from reliafit._arrays import Flags, Floats
+from reliafit.data._clock import Clock
+from reliafit.data._covariates import table_paths
+from reliafit.data._labels import quote
+from reliafit.data._layout import CovariatePaths, time_order
+from reliafit.data._log import Log
+from reliafit.data._roles import stem
+from reliafit.data._times import complete_dates
+from reliafit.data._words import END, FAIL, IGNORE, NOTHING, meanings_of
 
 
-def parse_intervals(
-    table: Table,
-    *,
-    system: Hashable,
-    start: Hashable,
-    stop: Hashable,
-    event: Hashable,
-    covariates: Sequence[Hashable],
-    event_map: Mapping[Any, str] | None,
-    **optional: Hashable,
-) -> dict[str, Any]:
-    """Return the constructor arguments for rows (start, stop] with the event at the stop."""
-    table.identify(table.claim("system", system, required=system is not None))
-    starts = table.ages(table.claim("start", start, required=True))
-    stops = table.ages(table.claim("stop", stop, required=True))
-    types, _ = read_events(table, table.claim("event", event, required=True), event_map)
-    columns = claim_covariates(table, covariates, "covariates")
+class Intervals(NamedTuple):
+    """Each system's first start, and its covariates, on the log's clock."""
+
+    entry: Floats
+    paths: CovariatePaths | None
+
+
+def read_intervals(log: Log, covariates: Sequence[Hashable], clock: Clock) -> Intervals:
+    """Check that the intervals join up. Afterwards only a system's last row can be its end."""
+    table, stops, column = log.table, log.time, log.found["start"]
+    starts = complete_dates(table, column) if clock.dated else table.ages(column)
     table.reject(stops < starts, "the interval stops before it starts. Correct one of the two.")
 
-    order = time_order(table.system, starts, stops, types)
-    offsets = group_offsets(table.system, len(table.ids))
-    first, last = order[offsets[:-1]], order[offsets[1:] - 1]
+    order = time_order(log.system, starts, stops, log.types)
+    changes = np.flatnonzero(np.diff(log.system[order])) + 1
+    first, last = order[np.append(0, changes)], order[np.append(changes - 1, -1)]
     previous = np.empty(len(order))
     previous[order] = np.roll(stops[order], 1)
     previous[first] = starts[first]
     table.reject(
         starts != previous,
         lambda row: (
-            f"the interval starts at {starts[row]:.15g}, but the one before it stops at "
-            f"{previous[row]:.15g}. A system's intervals must join up, without holes or overlaps."
+            f"the interval starts at {clock.show(starts[row])}, but the one before it stops at "
+            f"{clock.show(previous[row])}. A system's intervals must join up, without holes or "
+            "overlaps."
         ),
     )
-
-    parts = assemble(table, stops, types, claim_details(table, **optional))
-    if columns:
+    is_last = np.zeros(len(order), bool)
+    is_last[last] = True
+    entry = np.full(len(table.ids), np.nan)
+    entry[log.system[first]] = starts[first]
+    paths = None
+    if covariates:
         # The value of an empty interval never holds, unless it is the only one.
-        lasting = stops > starts
-        lasting[last] |= stops[last] == starts[first]
-        parts["paths"] = table_paths(table, starts, columns, lasting)
-    stopped = stopped_by_failure(parts["events"], stops[last], types[last] == END)
-    return parts | {"entry": starts[first], "end": stops[last], "failure_stopped": stopped}
+        lasting = (stops > starts) | (is_last & (stops == entry[log.system]))
+        paths = table_paths(table, starts, list(covariates), lasting)
+    log.looks_inverted = _looks_inverted(log, is_last, bool(covariates))
+    log.types = np.where(log.types == IGNORE, END, log.types)
+    log.types[(log.types == END) & ~is_last] = NOTHING
+    log.has_flags = False
+    return Intervals(entry, paths)
+
+
+def _looks_inverted(log: Log, is_last: Flags, has_covariates: bool) -> bool:
+    """Whether the rows without an event are the very rows after which a record goes on."""
+    ends = log.types == END
+    # A change of covariates ends an interval too, in a record that stops at its one failure.
+    explained = has_covariates and not any(w in stem(log.found["event"]) for w in ("cens", "susp"))
+    if not log.has_flags or explained or is_last.all():
+        return False
+    return bool(np.mean(ends[is_last]) < 0.5 and np.mean(ends[~is_last]) > 0.9)
+
+
+def warn_of_inversion(log: Log) -> None:
+    """Warn that the 0/1 flags of start/stop rows seem to be the wrong way round."""
+    log.table.warn(
+        f"In column {quote(log.found['event'])}, the rows read as an end are followed by more "
+        "rows, and records stop at a failure, so the 0/1 flags look inverted. Say what they mean, "
+        f"as in event_map={swapped_flags(log)}."
+    )
+
+
+def swapped_flags(log: Log) -> dict[int, str]:
+    """Return the meanings of 0 and 1 that are the reverse of the usual ones for the column."""
+    one_fails = meanings_of(["1"], log.found["event"], None)[0] == FAIL
+    return {0: "failure", 1: "end"} if one_fails else {1: "failure", 0: "end"}

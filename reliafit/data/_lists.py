@@ -80,4 +80,4 @@ def parse_lists(lists: Any, end: ArrayLike | None, *, gaps: bool) -> dict[str, A
         },
         index=np.concatenate([position, counts[ended]]),
     )
-    return parse_long(Table(frame))
+    return parse_long(Table(frame), since=0.0)

@@ -1,243 +1,345 @@
-"""Checks a table with a row per event, and turns it into the arguments of `Histories`."""
+"""Turns a log, with any register and PM table, into the arguments of `Histories`."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reliafit._arrays import Codes, Flags, Floats, Ints
-from reliafit.data._ages import read_ages
-from reliafit.data._dates import join_clock
-from reliafit.data._doubts import check_kinds_have_events, check_rivals, check_systems
-from reliafit.data._labels import encode, listing, quote
-from reliafit.data._layout import Events, group_offsets, stopped_by_failure, time_order
-from reliafit.data._roles import plain_name
-from reliafit.data._table import Table, warn
-from reliafit.data._words import END, ENTRY, FAIL, PM, read_events
-
-MAX_COUNT = 10_000_000
-STOP_COLUMN = "failure_stopped"
-
-COLUMNS = ("system", "time", "event", "cause", "kind", "cost", "count")
-_UNKNOWN_CAUSES = ("*", "?")
-_INVERTED = (
-    " If the 0/1 flags are inverted, swap them with event_map, as in {0: 'failure', 1: 'end'}."
+from reliafit._arrays import Floats, Ints, counts_of, offsets_from_counts, take_groups
+from reliafit._warnings import collecting
+from reliafit.data._attributes import Extras, fleet_attributes, split_extras
+from reliafit.data._clock import Clock, as_instants, check_unit
+from reliafit.data._columns import holds_years
+from reliafit.data._covariates import claim_covariates, paths_by_age
+from reliafit.data._dates import day_first, holds_dates
+from reliafit.data._doubts import check_ages, check_rivals, check_systems
+from reliafit.data._events import (
+    MAX_COUNT,
+    describe_rows,
+    merge_incidents,
+    read_counts,
+    sorted_events,
+    with_pm,
 )
+from reliafit.data._intervals import Intervals, read_intervals, warn_of_inversion
+from reliafit.data._labels import as_text, listing, match, quote
+from reliafit.data._late import opens_late
+from reliafit.data._layout import FAILURE, Calendar, select_paths, stopped_by_failure
+from reliafit.data._limits import Limit, Scale, claim_limit, claim_retired, job_times
+from reliafit.data._log import (
+    AGE_COLUMN,
+    COLUMNS,
+    STOP_COLUMN,
+    Log,
+    check_kinds_have_events,
+    claim_log,
+    note_absent_columns,
+)
+from reliafit.data._observation import Observation, Observer
+from reliafit.data._pm_log import check_overlap, claim_pm_log, leave_out_repairs, read_pm_types
+from reliafit.data._register import claim_register_key, identify_register, inherited_key, joint_ids
+from reliafit.data._service import UNKNOWN, claim_service, service_dates
+from reliafit.data._table import Table
+from reliafit.data._times import (
+    complete_dates,
+    holds_gaps,
+    is_dated,
+    read_ages,
+    refuse_date_options,
+)
+from reliafit.data._where import Where, apply_where
+from reliafit.data._words import END, ENTRY
+
+_INTERVAL_COLUMNS = ("start", "stop")
 
 
 @dataclass(frozen=True)
-class Details:
-    """The optional columns that describe an event."""
+class LogOptions:
+    """The options of `Histories.from_frame`. `columns` holds the names that were given."""
 
-    cause: Hashable
-    kind: Hashable
-    cost: Hashable
-    count: Hashable = None
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    event_map: Mapping[Any, str] | None = None
+    max_count: int = MAX_COUNT
+    gaps: bool | None = None
+    in_service: Any = "in_service"
+    unit: str | None = None
+    dayfirst: bool | None = None
+    since: Any = None
+    until: Any = None
+    retired: Hashable = "retired"
+    where: Where = None
+    merge_within: Any = None
+    unmatched: str = "error"
+    time_covariates: Sequence[Hashable] = ()
+    system_options: Mapping[str, Any] = field(default_factory=dict)
+    pm_options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "LogOptions":
+        """Sort keyword arguments into columns and settings."""
+        roles, settings = (*COLUMNS, *_INTERVAL_COLUMNS), [f.name for f in fields(cls)[1:]]
+        if unknown := sorted(options.keys() - {*roles, *settings}):
+            raise TypeError(
+                f"Unknown option {listing(unknown)}. The options are "
+                f"{listing([*roles, *settings], 40)}, and those for a file."
+            )
+        columns = {role: options[role] for role in roles if role in options}
+        return cls(columns, **{name: options[name] for name in settings if name in options})
 
 
-def claim_details(table: Table, **names: Hashable) -> Details:
-    """Find the optional columns."""
-    return Details(**{role: table.claim(role, name) for role, name in names.items()})
+class LogParser:
+    """One reading of a log. What it found stays on it, even after an error, for `inspect`."""
 
+    log: Log
+    clock: Clock
+    extras: Extras
+    has_entries: bool
+    has_ends: bool
+    row_times: Floats
 
-def parse_long(
-    table: Table,
-    *,
-    event_map: Mapping[Any, str] | None = None,
-    max_count: int = MAX_COUNT,
-    gaps: bool | None = None,
-    in_service: Any = "in_service",
-    unit: str | None = None,
-    dayfirst: bool | None = None,
-    systems: Table | None = None,
-    **columns: Hashable,
-) -> dict[str, Any]:
-    """Return the constructor arguments for a long table; a role's column defaults to its name."""
-    if unknown := sorted(columns.keys() - COLUMNS):
-        raise TypeError(f"Unknown option {listing(unknown)}. The columns are {listing(COLUMNS)}.")
-    names: dict[str, Hashable] = {role: columns.get(role, role) for role in COLUMNS}
-    join_clock(table, names["time"])
-    found = table.claim_all(names, required="time")
-    if names["event"] is not None:
-        check_kinds_have_events(table, found)
-    details = Details(*(found[role] for role in ("cause", "kind", "cost", "count")))
-    stop_column = table.claim(STOP_COLUMN, STOP_COLUMN)
-    absent = {"system": "all rows belong to one system", "event": "every row is a failure"}
-    assumed = {r: text for r, text in absent.items() if found[r] is None and names[r] is not None}
-    table.notes += assumed.values()
+    def __init__(
+        self,
+        table: Table,
+        options: LogOptions,
+        register: Table | None = None,
+        pm: Table | None = None,
+    ) -> None:
+        self.table, self.options, self.register, self.pm_table = table, options, register, pm
+        self.logs: list[Log] = []
+        self.tables = [table] if register is None else [table, register]
+        self.age_known = not (isinstance(options.in_service, str) and options.in_service == UNKNOWN)
 
-    table.identify(found["system"])
-    types, flags = read_events(table, found["event"], event_map)
-    dates = {"in_service": in_service, "dayfirst": dayfirst, "systems": systems}
-    ages, calendar = read_ages(
-        table, found["time"], types, named=names["time"] != "time", gaps=gaps, unit=unit, **dates
-    )
-    entry, end, has_end_row = _windows(table, ages, types, flags)
-    parts = assemble(table, ages, types, details, max_count)
-    stopped = stopped_by_failure(parts["events"], end, has_end_row)
-    if stop_column is not None:
-        stopped[table.system[table.numbers(stop_column) == 0]] = False
+    def parse(self) -> dict[str, Any]:
+        """Return the constructor's arguments."""
+        self._read_rows()
+        log, options = self.log, self.options
+        covariates = claim_covariates(self.table, options.time_covariates, "time_covariates")
+        if covariates and "start" not in log.found:
+            self.table.refuse("time_covariates= needs start/stop rows. Use sensors= otherwise.")
+        limits, sources = self._claim_limits()
+        self._read_times([*sources, *(limit.source for limit in limits if limit.source)])
+        self.row_times = job_times(log)
+        self._check_columns()
+        self._share_ids()
+        origin = np.zeros(len(self.table.ids)) if self.age_known else None
+        if self.clock.dated and self.age_known:
+            origin = service_dates(log, self.register, sources, options.in_service, self.clock)
+        intervals = read_intervals(log, covariates, self.clock) if "start" in log.found else None
+        if log.looks_inverted and not options.event_map:
+            warn_of_inversion(log)
+        self.has_entries = intervals is not None or bool((log.types == ENTRY).any())
+        self.has_ends = intervals is not None or bool((log.types == END).any())
 
-    check_systems(table, found["system"], names["system"] == "system", has_end_row)
-    for role in ("system", "time"):
-        if role not in columns and plain_name(found[role]) == role:
-            check_rivals(table, role, found[role], parts["ignored_columns"])
-    for role, meaning in assumed.items() if parts["ignored_columns"] else ():
-        warn(
-            f"{table.prefix}There is no column {role!r}, so {meaning}. If one of "
-            f"{listing(parts['ignored_columns'])} is that column, name it with {role}=; otherwise "
-            f"pass {role}=None."
+        observer = Observer(Scale(self.logs, self.clock, origin), self.register, options.unmatched)
+        seen = observer.observe(*limits, intervals and intervals.entry)
+        parts = self._assemble(seen, intervals)
+        unstated = []
+        if (
+            self.clock.dated
+            and options.until is None
+            and not self.has_ends
+            and not parts["retired"].all()
+        ):
+            unstated.append("until")
+        if unstated and len(self.table.ids) > 1:  # one system's last row is the log's
+            self.table.warn(
+                "The log has dates but no end rows, so each system's record stops at its own last "
+                "row. That drops the quiet time after it, and makes the fleet look worse. Say "
+                "when the log ends with until=, as a date or 'log'; or confirm with until='system'."
+            )
+        if self.age_known and options.since is None and not self.has_entries:
+            unstated += self._check_opening(parts, self.row_times.min())
+        tables = [*self.tables, *(pm.table for pm in self.logs[1:])]
+        reading = [line for table in tables for line in table.reading()]
+        return parts | {"unstated": unstated, "reading": (*reading, *self.extras.odd_cells)}
+
+    def _read_rows(self) -> None:
+        """Find the columns, apply `where`, and give each row its system and type."""
+        options, register = self.options, self.register
+        self.log = log = claim_log(self.table, options.columns, list(options.where or ()))
+        self.logs = [log]
+        check_kinds_have_events(log)
+        key = log.found["system"]
+        keyed = [(self.table, key)]
+        if register is not None:
+            if key is None:
+                self.table.refuse("The log names no systems to look up. Name them with system=.")
+            with collecting():
+                ids = self.table.keys(key)[1]
+            on = options.system_options.get("on", inherited_key(key))
+            keyed.append((register, claim_register_key(register, on, ids)))
+        if self.pm_table is not None:
+            self.logs.append(claim_pm_log(self.pm_table, log, options.pm_options))
+            keyed.append((self.pm_table, self.logs[1].found["system"]))
+            apply_where(options.pm_options.get("where"), keyed[-1:])
+        if register is not None:
+            others = [keyed[1], keyed[0], *keyed[2:]]
+            apply_where(options.system_options.get("where"), others, first_only=True)
+        apply_where(options.where, keyed)
+        log.read_types(options.event_map)
+        if register is not None:
+            identify_register(*keyed[1])
+        for pm in self.logs[1:]:
+            read_pm_types(pm, options.pm_options)
+        if log.found[AGE_COLUMN] is not None:
+            self.age_known &= bool(self.table.numbers(log.found[AGE_COLUMN]).all())
+
+    def _claim_limits(self) -> tuple[list[Limit], list[tuple[Table, Hashable]]]:
+        options = self.options
+        dated = is_dated(self.table, self.log.found["time"])
+        self.clock = Clock(check_unit(options.unit or "days") if dated else None)
+        limits = [claim_limit(n, getattr(options, n), self.tables) for n in ("since", "until")]
+        sources = claim_service(options.in_service, self.tables) if dated and self.age_known else []
+        if not dated and self.age_known and options.in_service not in ("in_service", None):
+            refuse_date_options(self.log)
+        return [*limits, claim_retired(options.retired, self.tables, self.clock)], sources
+
+    def _read_times(self, sources: list[tuple[Table, Hashable]]) -> None:
+        options, clock = self.options, self.clock
+        for pm in self.logs[1:]:
+            if is_dated(pm.table, pm.found["time"]) != clock.dated:
+                kinds = ("ages", "dates") if clock.dated else ("dates", "ages")
+                pm.table.refuse(
+                    f"Column {quote(pm.found['time'])} holds {kinds[0]}, but the log has "
+                    f"{kinds[1]}. Name a column of {kinds[1]} with time=."
+                )
+        all_gaps = options.gaps, options.pm_options.get("gaps")
+        if not clock.dated:
+            for log, gaps in zip(self.logs, all_gaps, strict=False):
+                log.time = read_ages(log, gaps if "start" not in log.found else False, options.unit)
+            return
+        if options.gaps:
+            self.table.refuse(
+                f"Column {quote(self.log.found['time'])} holds dates, which cannot be gaps. Leave "
+                "out gaps=."
+            )
+        timed = [(log.table, log.found["time"]) for log in self.logs]
+        timed += [(self.table, self.log.found[r]) for r in ("start",) if r in self.log.found]
+        self._settle_day_order([*timed, *sources])
+        for log in self.logs:
+            log.time = complete_dates(log.table, log.found["time"])
+
+    def _settle_day_order(self, columns: list[tuple[Table, Hashable]]) -> None:
+        """Let all the tables show the order of day and month, but for one that states its own."""
+        tables = [*self.tables, *(pm.table for pm in self.logs[1:])]
+        for table in tables:
+            table.dayfirst = getattr(self.options, table.scope or "", {}).get("dayfirst")
+        shared = [
+            (table, column)
+            for table, column in columns
+            if table.dayfirst is None
+            and holds_dates(table.frame[column])
+            and not holds_years(table.frame[column][:20])
+        ]
+        order = self.options.dayfirst
+        if order is None and shared:
+            n_notes = len(shared[0][0].notes)
+            order = day_first(shared, None)
+            order = order if len(shared[0][0].notes) > n_notes or order else None
+        for table in tables:
+            table.dayfirst = order if table.dayfirst is None else table.dayfirst
+
+    def _check_columns(self) -> None:
+        log, options = self.log, self.options
+        self.extras = split_extras(self.table)
+        varying = self.extras.varying
+        for role in ("system", "time"):
+            if role not in options.columns and "start" not in log.found:
+                check_rivals(log, role, varying)
+        check_systems(log, varying)
+        note_absent_columns(log, varying)
+        if not (self.clock.dated or "start" in log.found or holds_gaps(log, options.gaps)):
+            check_ages(log, options.gaps)
+
+    def _share_ids(self) -> None:
+        """Number the systems alike in the log and in the PM table."""
+        tables = [log.table for log in self.logs]
+        if self.register is None and len(tables) > 1:
+            check_overlap(*tables)
+        ids = joint_ids([*tables, *self.tables[1:]])
+        for table in tables:
+            if table.ids is not ids:
+                table.system, table.ids = match(table.ids, ids)[table.system], ids
+
+    def _assemble(self, seen: Observation, intervals: Intervals | None) -> dict[str, Any]:
+        log, clock, ids = self.log, self.clock, self.table.ids
+        shifted = clock.dated or not self.age_known
+
+        def ages(times: Floats, systems: Any = slice(None)) -> Floats:
+            return (times - seen.origin[systems]) / clock.step if shifted else times
+
+        for pm in self.logs[1:]:
+            leave_out_repairs(pm, log)
+        for each in self.logs if not self.age_known else ():
+            each.leave_out(each.time < seen.entry[each.system], "left out as before the entry")
+        copies, sizes = read_counts(log, self.options.max_count)
+        rows = describe_rows(log, ages(log.time, log.system), copies)
+        for pm in self.logs[1:]:
+            added = describe_rows(pm, ages(pm.time, pm.system), read_counts(pm, 0)[0])
+            rows = with_pm(rows, added)
+        events = sorted_events(rows, len(ids))
+        if (within := self.options.merge_within) is not None:
+            events, n_merged = merge_incidents(events, clock.span(within, "merge_within"))
+            self.table.count("row", "merged into an earlier failure (merge_within=)", n_merged)
+        end = ages(seen.end)
+        stopped = stopped_by_failure(events, end, seen.ended) & ~seen.cut
+        if (column := log.found[STOP_COLUMN]) is not None:
+            stopped[log.system[self.table.numbers(column) == 0]] = False
+
+        index, labels = _final_systems(ids, seen.kept, sizes)
+        if len(index) != len(ids):
+            events = events._replace(offsets=offsets_from_counts(counts_of(events.offsets)[index]))
+        calendar = Calendar(as_instants(seen.origin[index]), clock.unit) if clock.unit else None
+        paths = intervals and intervals.paths
+        if paths:
+            paths = select_paths(paths, *take_groups(paths.offsets, index))
+            paths = paths_by_age(paths, seen.origin[index], clock.step) if shifted else paths
+        whole = ids if len(index) == len(ids) else ids[index]
+        return {
+            "events": events,
+            "ids": labels,
+            "entry": np.minimum(ages(seen.entry), end)[index],
+            "end": end[index],
+            "failure_stopped": stopped[index],
+            "retired": seen.retired[index],
+            "causes": rows.causes,
+            "pm_kinds": rows.pm_kinds,
+            "paths": paths,
+            "attributes": fleet_attributes(self.extras, self.register, whole),
+            "ignored_columns": self.extras.varying,
+            "calendar": calendar,
+            "age_known": self.age_known,
+        }
+
+    def _check_opening(self, parts: dict[str, Any], first_row: float) -> list[str]:
+        events, calendar, opening = parts["events"], parts["calendar"], first_row
+        if calendar is not None:
+            opening = (as_instants(first_row) - calendar.in_service) / calendar.step
+        if not opens_late(
+            events.time[events.kind == FAILURE], opening, parts["end"], dated=self.clock.dated
+        ):
+            return []
+        self.table.warn(
+            f"The log seems to open late: its first row is at {self.clock.show(first_row)}, long "
+            "after the systems entered service. It was read as if they never failed before then, "
+            "which passes for steep wear. Say when the log is complete from with since=, as a "
+            "date, an age or 'log'; or confirm with since=0."
         )
-    windows = {"entry": entry, "end": end, "failure_stopped": stopped}
-    return parts | windows | {"calendar": calendar, "reading": table.reading()}
+        return ["since"]
 
 
-def _latest(table: Table, ages: Floats, rows: Ints | slice) -> Floats:
-    """Return each system's greatest age among these rows; -inf if it has none."""
-    latest = np.full(len(table.ids), -np.inf)
-    np.maximum.at(latest, table.system[rows], ages[rows])
-    return latest
+def _final_systems(ids: Any, kept: Any, sizes: Ints | None) -> tuple[Ints, Any]:
+    """Return the position and the id of each system that is kept. A group becomes its members."""
+    if sizes is None:
+        return np.flatnonzero(kept), ids if kept.all() else ids[kept]
+    index = np.repeat(np.arange(len(ids)), sizes * kept)
+    number = pd.Series(index).groupby(index).cumcount().to_numpy() + 1
+    labels = as_text(ids)[index]
+    return index, np.where(sizes[index] > 1, labels + "#" + as_text(number), labels)
 
 
-def _boundary(table: Table, ages: Floats, chosen: Flags, name: str, hint: str = "") -> Floats:
-    """Return the one age at which each system has an entry row, or an end row."""
-    rows, different = chosen.nonzero()[0], np.zeros(len(ages), bool)
-    boundary = _latest(table, ages, rows)
-    different[rows] = ages[rows] != boundary[table.system[rows]]
-    table.reject(
-        different,
-        lambda row: (
-            f"there are two different {name}, at {ages[row]:.15g} and "
-            f"{boundary[table.system[row]]:.15g}. Keep one per system.{hint}"
-        ),
-    )
-    return boundary
-
-
-def _windows(table: Table, ages: Floats, types: Ints, flags: bool) -> tuple[Floats, Floats, Flags]:
-    """Return each system's entry and end, and whether it has an end row."""
-    system, hint = table.system, _INVERTED if flags else ""
-    entry = np.maximum(_boundary(table, ages, types == ENTRY, "entries"), 0.0)
-    end = _boundary(table, ages, types == END, "ends", hint)
-    if flags:
-        several = np.bincount(system[types == END], minlength=len(end)) > 1
-        table.reject(several[system] & (types == END), f"there are several ends. Keep one.{hint}")
-    has_end_row = end >= 0
-    if not has_end_row.all():
-        end = np.where(has_end_row, end, _latest(table, ages, slice(None)))
-    table.reject(
-        ages > end[system],
-        lambda row: (
-            f"the event at {ages[row]:.15g} is after the end of observation at "
-            f"{end[system[row]]:.15g}. Correct one of the two; times are cumulative ages.{hint}"
-        ),
-    )
-    table.reject(
-        (types == FAIL) & (ages < (entry[system] if entry.any() else 0.0)),
-        lambda row: (
-            f"the failure at {ages[row]:.15g} is before the entry at {entry[system[row]]:.15g}. "
-            "Move the entry earlier, or remove the failure."
-        ),
-    )
-    return entry, end, has_end_row
-
-
-def _copies(table: Table, column: Hashable, types: Ints, max_count: int) -> Ints | Flags:
-    """Return the number of events that each row stands for; flags if no row is more than one."""
-    copies = (types == FAIL) | (types == PM)
-    if column is None:
-        return copies
-    counts, failure, name = table.numbers(column), types == FAIL, quote(column)
-    if np.isnan(counts).all():
-        return copies
-    table.reject(
-        failure & ~((counts >= 0) & (counts == np.floor(counts))),
-        f"{name} must be a whole number of failures, 0 or more. Correct it, or pass count=None.",
-    )
-    table.reject(
-        ~failure & ~(np.isnan(counts) | (counts == 0) | (counts == 1)),
-        f"{name} counts tied failures, but this row is not a failure. Write a row for each PM "
-        "and each system's end, or pass count=None.",
-    )
-    added = np.where(failure, np.clip(counts - 1, 0, max_count + 1), 0)
-    if added.sum() > max_count:
-        table.reject(
-            np.arange(len(added)) == added.argmax(),
-            f"{name} would add more than {max_count:,} failures to the table. Correct it, or "
-            "raise max_count.",
-        )
-    return np.where(failure, counts, copies).astype(np.int64)
-
-
-def _codes(
-    table: Table, column: Hashable, chosen: Flags, default: str, blanks: tuple[str, ...] = ()
-) -> tuple[Codes, tuple[str, ...], Flags]:
-    """Return the chosen rows' codes (-1 elsewhere), the labels, and the rows given the default."""
-    if column is None:
-        return chosen.astype(np.int32) - 1, (default,) * bool(chosen.any()), chosen
-    found, labels = table.labels(table.frame[column][chosen])
-    defaulted = np.zeros(len(chosen), bool)
-    blank = np.append(np.isin(labels, blanks), True)
-    defaulted[chosen] = blank[found]
-    if defaulted.any():
-        merged, labels = encode(pd.Series(np.where(blank, default, np.append(labels, default))))
-        found = merged[found]
-    codes = np.full(len(chosen), -1, np.int32)
-    codes[chosen] = found
-    return codes, tuple(labels), defaulted
-
-
-def _causes(table: Table, column: Hashable, failure: Flags) -> tuple[Codes, tuple[str, ...]]:
-    codes, causes, missing = _codes(table, column, failure, "unknown", _UNKNOWN_CAUSES)
-    if np.array_equal(missing, failure):
-        return np.full(len(failure), -1, np.int32), ()
-    if missing.any():
-        warn(
-            f"{table.place(int(missing.argmax()))}: the cause is missing. Such failures "
-            f"({missing.sum()} in all) were given the cause 'unknown'. Fill in column "
-            f"{quote(column)}, or pass cause=None to ignore causes."
-        )
-    return codes, causes
-
-
-def _costs(table: Table, column: Hashable, copies: Ints | Flags) -> Floats | None:
-    """Return each row's cost, shared equally among the events that it stands for."""
-    cost, name = table.numbers(column), quote(column)
-    if np.isnan(cost).all():
-        return None
-    table.reject(np.isinf(cost), f"{name} is infinite. Correct it or leave it blank.")
-    lost = (copies == 0) & (np.abs(cost) > 0)
-    if lost.any():
-        warn(
-            f"{table.place(int(lost.argmax()))}: {name} is ignored on rows that are neither a "
-            f"failure nor a PM ({lost.sum()} in all). Move it to an event if it should count."
-        )
-    return cost / np.maximum(copies, 1)
-
-
-def assemble(
-    table: Table, ages: Floats, types: Ints, details: Details, max_count: int = MAX_COUNT
-) -> dict[str, Any]:
-    """Return the constructor arguments that do not concern the observation windows."""
-    copies = _copies(table, details.count, types, max_count)
-    cause, causes = _causes(table, details.cause, (types == FAIL) & (copies > 0))
-    kind, pm_kinds, _ = _codes(table, details.kind, types == PM, "pm")  # -1 marks a failure
-    cost = None if details.cost is None else _costs(table, details.cost, copies)
-
-    order = time_order(table.system, ages, kind, cause, *([] if cost is None else [cost]))
-    rows = order.repeat(copies[order])
-    offsets = group_offsets(table.system[rows], len(table.ids))
-    events = Events(
-        offsets, ages[rows], kind[rows], cause[rows], None if cost is None else cost[rows]
-    )
-    attributes, ignored = table.split_extras()
-    return {
-        "events": events,
-        "ids": table.ids,
-        "causes": causes,
-        "pm_kinds": pm_kinds,
-        "attributes": attributes,
-        "ignored_columns": ignored,
-    }
+def parse_long(table: Table, **options: Any) -> dict[str, Any]:
+    """Return the constructor's arguments for one table."""
+    return LogParser(table, LogOptions.of(options)).parse()

@@ -28,7 +28,10 @@ _SYNONYMS = {
     "cost": r"(repair|event|total)?costs?(usd|eur|gbp)?",
     "in_service": r"(date)?(inservice|installed|install|installation|commissioned|commissioning"
     r"|commission)(date|on|since)?|(service)?startdate",
+    "retired": r"(date)?(retired|retirement|decommissioned|decommissioning|decommission|scrapped"
+    r"|disposed|disposal)(date|on|at|age)?",
 }
+_INTERVALS = {"start": "t?start(time|age|date)?", "stop": "t?stop(time|age|date)?"}
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _SYNONYMS.items()}
 
 
@@ -81,4 +84,8 @@ def candidates(columns: list[Hashable], name: Hashable, role: str) -> list[Hasha
         return [name]
     wanted = str(name).strip().casefold()
     found = [column for column in columns if str(column).strip().casefold() == wanted]
-    return found or [column for column in columns if name == role and role in roles_of(column)]
+    if found or name != role:
+        return found
+    if role in _INTERVALS:
+        return [column for column in columns if re.fullmatch(_INTERVALS[role], stem(column))]
+    return [column for column in columns if role in roles_of(column)]

@@ -1,8 +1,11 @@
 """A user's table: finds its columns, converts them, and says where a bad cell is."""
 
+import copy
+import re
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -11,8 +14,9 @@ from numpy.typing import NDArray
 from reliafit import _warnings
 from reliafit._arrays import Flags, Floats, Ints
 from reliafit.data._labels import encode, listing, lookalikes, quote
+from reliafit.data._problems import OPEN, Options, counted, reading_error, scoped
 from reliafit.data._roles import Inherited, candidates
-from reliafit.exceptions import DataError, DataWarning
+from reliafit.exceptions import DataWarning
 
 
 class Origin(NamedTuple):
@@ -51,63 +55,116 @@ def _is_number(cell: Any) -> bool:
 
 
 class Table:
-    """The columns of a table, each of which can be claimed for one role."""
+    """The columns of a table, each of which can be claimed for one role.
+
+    `scope` names the option that holds this table's own options, if it is not the log.
+    """
 
     def __init__(self, data: Any, origin: Origin | None = None) -> None:
         self.frame = as_pandas(data)
         self.origin = origin
         self.prefix = f"{origin.name}: " if origin else ""
+        self.scope: str | None = None
+        self.dayfirst: bool | None = None
         self.unclaimed: list[Hashable] = list(self.frame.columns)
         self.system: Ints = np.zeros(len(self.frame), np.int64)
         self.ids: NDArray[Any] = np.zeros(1, np.int64)
+        self.has_ids = False
+        self.thinned = False  # whether a filter took some, but not all, of a system's rows
         self.notes: list[str] = []
-        self._roles: list[str] = []
-        self._has_ids = False
+        self.roles: list[tuple[str, Hashable]] = []
+        self.left_out: Counter[tuple[str, str]] = Counter()
+        self._positions: Ints | None = None
         if not self.frame.columns.is_unique:
             repeated = self.frame.columns[self.frame.columns.duplicated()]
             self.refuse(f"Several columns are named {listing(repeated)}. Rename or drop them.")
         if not len(self.frame):
             self.refuse("The table has no rows. At least one is needed.")
 
-    def refuse(self, message: str) -> NoReturn:
+    def copy(self) -> Self:
+        """Return a table that can be read without changing this one."""
+        twin = copy.copy(self)
+        for name in ("unclaimed", "notes", "roles", "left_out"):
+            setattr(twin, name, getattr(self, name).copy())
+        return twin
+
+    @property
+    def positions(self) -> Ints:
+        """The position of each row in the table as it was given."""
+        return np.arange(len(self.frame)) if self._positions is None else self._positions
+
+    def leave_out(self, rows: Flags, reason: str | None) -> None:
+        """Remove rows, and count them under a reason."""
+        if rows.any():
+            self.count("row", reason, int(rows.sum()))
+            self._positions = self.positions[~rows]
+            self.frame, self.system = self.frame[~rows], self.system[~rows]
+
+    def count(self, noun: str, reason: str | None, number: int) -> None:
+        """Record that some rows or systems are not in the result, and why."""
+        if number and reason:
+            self.left_out[noun, reason] += number
+
+    def refuse(self, message: str, remedy: Options | None = None) -> NoReturn:
         """Raise an error about the whole table."""
-        raise DataError(self.prefix + message)
+        raise reading_error(self.prefix + message, self.scope, None, remedy)
+
+    def warn(self, message: str, row: int | None = None) -> None:
+        """Warn about the table, or about one of its rows."""
+        warn(scoped((self.prefix if row is None else f"{self.place(row)}: ") + message, self.scope))
 
     def place(self, row: int) -> str:
         """Describe a row by its file and line, or its index label, and by its system."""
         if self.origin:
-            where = f"{self.origin.name}, {self.origin.noun} {self.origin.line_of(row)}"
+            line = self.origin.line_of(int(self.positions[row]))
+            where = f"{self.origin.name}, {self.origin.noun} {line}"
         else:
             where = f"Row {quote(self.frame.index[row])}"
-        return f"{where}, system {quote(self.ids[self.system[row]])}" if self._has_ids else where
+        named = self.has_ids and self.system[row] >= 0
+        return f"{where}, system {quote(self.ids[self.system[row]])}" if named else where
 
-    def reject(self, bad: Flags, problem: str | Callable[[int], str]) -> None:
+    def reject(
+        self, bad: Flags, problem: str | Callable[[int], str], remedy: Options | None = None
+    ) -> None:
         """Raise an error about the first flagged row, if there is one."""
         if bad.any():
             row, count = int(bad.argmax()), int(bad.sum())
             message = problem if isinstance(problem, str) else problem(row)
-            others = f" ({count} rows are affected.)" if count > 1 else ""
-            raise DataError(f"{self.place(row)}: {message}{others}")
+            others = f" ({count:,} rows are affected.)" if count > 1 else ""
+            message = f"{self.place(row)}: {message}{others}"
+            raise reading_error(message, self.scope, self.positions[bad], remedy)
 
     def candidates(self, role: str, name: Hashable) -> list[Hashable]:
-        """Return the unclaimed columns that could play a role."""
+        """Return the unclaimed columns that could play a role, by their names."""
         return [] if name is None else candidates(self.unclaimed, name, role)
+
+    def assign(self, role: str, column: Hashable) -> Hashable:
+        """Give a column a role."""
+        if column in self.unclaimed:
+            self.unclaimed.remove(column)
+        self.roles.append((role, column))
+        return column
 
     def claim(self, role: str, name: Hashable, *, required: bool = False) -> Hashable:
         """Return the column for a role. Only a role's default name, or None, may be absent."""
         if name is None and not required:
             return None
+        guessed = name == role or isinstance(name, Inherited)
         found = self.candidates(role, name)
+        if not (found or guessed):  # a named column may have two roles
+            found = candidates(list(self.frame.columns), name, role)
         if len(found) > 1:
-            self.refuse(f"{listing(found)} could each be the {role} column. Choose with {role}=.")
+            self.refuse(
+                f"{listing(found)} could each be the {role} column. Choose with {role}=.",
+                {role: found[0]},
+            )
         if found:
-            self.unclaimed.remove(found[0])
-            self._roles.append(f"{role} = {quote(found[0])}")
-            return found[0]
-        if required or not (name == role or isinstance(name, Inherited)):
+            return self.assign(role, found[0])
+        if required or not guessed:
             self.refuse(
                 f"There is no column {quote(name)} to use for {role}; the columns are "
-                f"{listing(self.frame.columns, 20)}. Rename one, or name it with {role}=."
+                f"{listing(self.frame.columns, 30)}. Rename one, or name it with {role}=.",
+                {role: role if not guessed and role != "on" else OPEN},
             )
         return None
 
@@ -117,16 +174,19 @@ class Table:
         return {role: self.claim(role, names[role], required=role == required) for role in order}
 
     def reading(self) -> tuple[str, ...]:
-        """Say how the table was read."""
+        """Say how the table was read, and what was left out of it."""
         source = Path(self.origin.name).name if self.origin else "table"
-        return (f"{source}: {'; '.join([*self.notes, ', '.join(self._roles)])}",)
+        roles = ", ".join(f"{role} = {quote(column)}" for role, column in self.roles)
+        counts = (f"{counted(n, noun)} {why}" for (noun, why), n in self.left_out.items())
+        lines = "; ".join([*self.notes, roles]), "; ".join(counts)
+        return tuple(f"{source}: {line}" for line in lines if line)
 
     def labels(self, cells: pd.Series, *, keep_integers: bool = False) -> tuple[Ints, NDArray[Any]]:
         """Return the codes and the labels for cells that hold ids, causes or kinds."""
         codes, labels = self._encode(cells, keep_integers)
         if alike := lookalikes(labels):
-            warn(
-                f"{self.prefix}In column {quote(cells.name)}, {listing(alike)} differ only in "
+            self.warn(
+                f"In column {quote(cells.name)}, {listing(alike)} differ only in "
                 "case, spacing or the encoding of a letter, and were kept apart. Make them agree."
             )
         return codes, labels
@@ -138,13 +198,35 @@ class Table:
         """Return a column that has no role."""
         return self.frame[column]
 
-    def identify(self, column: Hashable) -> None:
-        """Assign rows to systems. Without a column they all belong to system 0."""
-        if column is None:
-            return
-        system, ids = self.labels(self.frame[column], keep_integers=True)
-        self.reject(system < 0, f"the system id in column {quote(column)} is missing. Fill it in.")
-        self.system, self.ids, self._has_ids = system, ids, True
+    def keys(self, key: Any) -> tuple[Ints, NDArray[Any]]:
+        """Return each row's system, or -1, and the ids, for one column or a list of them."""
+        if not isinstance(key, list):
+            return self.labels(self.frame[key], keep_integers=True)
+        parts = [self.labels(self.frame[column]) for column in key]
+        codes = np.column_stack([codes for codes, _ in parts])
+        complete = (codes >= 0).all(axis=1)
+        distinct, rows = np.unique(codes[complete], axis=0, return_inverse=True)
+        # The escapes keep "a/b" with "c" apart from "a" with "b/c".
+        texts = [
+            np.array([re.sub(r"([/\\])", r"\\\1", label) for label in labels], object)[column]
+            for (_, labels), column in zip(parts, distinct.T, strict=True)
+        ]
+        rank, ids = encode(pd.Series(list(map("/".join, zip(*texts, strict=True))), dtype=object))
+        system = np.full(len(codes), -1)
+        system[complete] = rank[rows.ravel()]
+        return system, ids
+
+    def identify(self, key: Any, *, check: bool = True) -> None:
+        """Assign rows to systems. Without a key they all belong to system 0."""
+        if key is not None:
+            (self.system, self.ids), self.has_ids = self.keys(key), True
+        if check:
+            self.check_ids(key)
+
+    def check_ids(self, key: Any) -> None:
+        """Refuse rows that name no system."""
+        columns = listing(key if isinstance(key, list) else [key])
+        self.reject(self.system < 0, f"the system id in column {columns} is missing. Fill it in.")
 
     def numbers(self, column: Hashable) -> Floats:
         """Return a column as floats, with NaN where it is missing."""
@@ -187,23 +269,3 @@ class Table:
             ),
         )
         return values
-
-    def split_extras(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
-        """Return the unclaimed columns that are constant per system, and the others' names."""
-        constant, varying = {}, []
-        for column in self.unclaimed:
-            cells = self.extra(column)
-            try:
-                codes = pd.factorize(cells)[0]
-            except TypeError:
-                codes = pd.factorize(cells.astype(str))[0]
-            # Blanks do not count: people often write an attribute on one row only.
-            known = np.flatnonzero(codes >= 0)
-            source = np.empty(len(self.ids), np.int64)
-            source[self.system] = np.arange(len(cells))
-            source[self.system[known]] = known
-            if np.array_equal(codes[known], codes[source][self.system[known]]):
-                constant[column] = cells.iloc[source].reset_index(drop=True)
-            else:
-                varying.append(str(column))
-        return pd.DataFrame(constant, index=pd.RangeIndex(len(self.ids))), tuple(varying)

@@ -1,0 +1,296 @@
+"""Decides when each system was observed, and which rows and systems fall outside that."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reliafit._arrays import Flags, Floats
+from reliafit.data._clock import DAY, Clock
+from reliafit.data._labels import listing
+from reliafit.data._limits import LOG, SYSTEM, Limit, Scale, limit_times, row_extremes
+from reliafit.data._log import IGNORED, Log
+from reliafit.data._service import in_register
+from reliafit.data._table import Table
+from reliafit.data._words import END, ENTRY, FAIL, IGNORE, IN_SERVICE, PM, RETIRED
+
+_INVERTED = (
+    " If the 0/1 flags are inverted, swap them with event_map={0: 'failure', 1: 'end'}, or the "
+    "reverse."
+)
+_DROP = " To leave such rows out, and count them, pass unmatched='drop'."
+
+
+@dataclass
+class Observation:
+    """For each system, on the log's clock: its time of age 0, and when it was observed.
+
+    `ended` flags the ends that a row or a retirement gave, and `cut` those that `until` set.
+    """
+
+    origin: Floats
+    entry: Floats
+    end: Floats
+    ended: Flags
+    cut: Flags
+    retired: Flags
+    kept: Flags
+
+
+def _boundary(log: Log, kinds: tuple[int, ...], name: str, clock: Clock, hint: str = "") -> Floats:
+    """Return the one time at which each system has a row of these kinds; NaN if it has none."""
+    rows = np.flatnonzero(np.logical_or.reduce([log.types == kind for kind in kinds]))
+    boundary = np.full(len(log.table.ids), np.nan)
+    boundary[log.system[rows]] = log.time[rows]
+    if (differs := log.time[rows] != boundary[log.system[rows]]).any():
+        different = np.zeros(len(log.time), bool)
+        different[rows] = differs
+        log.table.reject(
+            different,
+            lambda row: (
+                f"there are two different {name}, at {clock.show(log.time[row])} and "
+                f"{clock.show(boundary[log.system[row]])}. Keep one per system.{hint}"
+            ),
+        )
+    return boundary
+
+
+def _end_rows(log: Log, clock: Clock) -> Floats:
+    hint = _INVERTED * log.has_flags
+    end = _boundary(log, (END,), "ends", clock, hint)
+    if log.has_flags:
+        is_end = log.types == END
+        several = np.bincount(log.system[is_end], minlength=len(end)) > 1
+        log.table.reject(several[log.system] & is_end, f"there are several ends. Keep one.{hint}")
+    return end
+
+
+def _jobs(log: Log) -> Flags:
+    return (log.types == FAIL) | (log.types == PM)
+
+
+class Observer:
+    """Applies the limits of observation to the logs, whose rows it leaves out as it goes."""
+
+    def __init__(self, scale: Scale, register: Table | None, unmatched: str) -> None:
+        if unmatched not in ("error", "drop"):
+            raise ValueError(f"unmatched= is {unmatched!r}; give 'error' or 'drop'.")
+        self.scale, self.register, self.drops = scale, register, unmatched == "drop"
+        self.logs, self.clock, self.log = scale.logs, scale.clock, scale.logs[0]
+        self.kept = np.ones(len(self.log.table.ids), bool)
+
+    def observe(self, since: Limit, until: Limit, retired: Limit, starts: Any) -> Observation:
+        """Return the observation. `starts` holds each system's first start, for start/stop rows."""
+        log, clock, origin = self.log, self.clock, self.scale.origin
+        entries = (ENTRY,) if origin is not None else (ENTRY, IN_SERVICE)
+        entered = _boundary(log, entries, "entries", clock) if starts is None else starts
+        end_row, last_row = _end_rows(log, clock), None
+        if until.given or np.isnan(end_row).any():
+            last_row = row_extremes(self.logs, latest=True)
+        opens = limit_times(since, self.scale)[0]
+        if origin is None and clock.dated and np.isnan(np.fmax(opens, entered)).any():
+            first = limit_times(Limit("since", LOG), self.scale)[0]
+            opens = np.where(np.isnan(np.fmax(opens, entered)), first, opens)
+        closes, last = limit_times(until, self.scale)
+        leaves = self._retirements(retired)
+        if last_row is not None:
+            self._keep_unfailed(since, until, np.isnan(last_row))
+            if since.given or until.given:
+                closes = self._fill_until(until, closes, np.fmin(end_row, leaves), last_row)
+        self._leave_out_rows(opens, last)
+        self._match(leaves)
+
+        declared = np.fmin(end_row, leaves)
+        end = np.fmin(declared, closes)
+        if np.isnan(end).any():
+            end = np.where(np.isnan(end), row_extremes(self.logs, latest=True), end)
+        entry = np.fmax(np.fmax(opens, entered), 0.0 if not clock.dated else np.nan)
+        entry = entry if origin is None else np.fmax(entry, origin)
+        self._leave_out_systems(entry, end, opens, closes, declared)
+        self._check_rows(entered, end_row)
+        cut = (closes <= end) & ~(declared <= end) & (until.value != SYSTEM)
+        return Observation(
+            entry if origin is None else origin,
+            entry,
+            end,
+            declared <= end,
+            cut,
+            leaves <= np.fmin(end, last),
+            self.kept,
+        )
+
+    def _retirements(self, retired: Limit) -> Floats:
+        """Return when each system left service. A date is no earlier than its own day's jobs."""
+        leaves = limit_times(retired, self.scale)[0]
+        if (self.log.types == RETIRED).any():
+            leaves = np.fmin(leaves, _boundary(self.log, (RETIRED,), "retirements", self.clock))
+        if self.clock.dated and (whole := leaves % DAY == 0).any():
+            day = np.where(whole, leaves, np.nan)
+            leaves = leaves.copy()
+            for log in self.logs:
+                since_midnight = log.time - day[log.system]
+                rows = (since_midnight > 0) & (since_midnight < DAY) & _jobs(log)
+                np.maximum.at(leaves, log.system[rows], log.time[rows])
+        return leaves
+
+    def _drop_systems(self, systems: Flags, reason: str) -> None:
+        systems = systems & self.kept
+        if systems.any():
+            (self.register or self.log.table).count("system", reason, int(systems.sum()))
+            self.kept = self.kept & ~systems
+
+    def _keep_unfailed(self, since: Limit, until: Limit, rowless: Flags) -> None:
+        """Leave out the register's systems without a row, unless the log's period is known."""
+        if self.register is None or not rowless.any():
+            return
+        if not (since.given or until.given):
+            self.register.warn(
+                f"System {listing(self.log.table.ids[rowless])} has no row in the log, and was "
+                "left out. If it ran without failing, say when the log ends with until=, or give "
+                "it an end row: without it the fleet looks worse."
+            )
+        elif SYSTEM not in (str(since.value), str(until.value)):
+            return
+        self._drop_systems(rowless, "left out for having no row in the log")
+
+    def _fill_until(
+        self, until: Limit, closes: Floats, declared: Floats, last_row: Floats
+    ) -> Floats:
+        """Close with the log where a column leaves `until` blank, or a system has no row at all."""
+        unset = np.isnan(closes) & np.isnan(declared) & self.kept
+        if not self.clock.dated:
+            if (unset := unset & np.isnan(last_row)).any():
+                (self.register or self.log.table).refuse(
+                    f"System {listing(self.log.table.ids[unset])} has no row in the log, so its "
+                    "last age is not known. Give it with until=, as an age or a column of ages."
+                )
+            return closes
+        unset &= until.given | np.isnan(last_row)
+        return np.where(unset, limit_times(Limit("until", LOG), self.scale)[0], closes)
+
+    def _leave_out_rows(self, opens: Floats, last: Floats) -> None:
+        for log in self.logs:
+            log.leave_out(log.types == IGNORE, IGNORED)
+            for limit, outside, reason in (
+                (opens, np.less, "left out as before the log opens (since=)"),
+                (last, np.greater, "left out as after the log closes (until=)"),
+            ):
+                if not np.isnan(limit).all():
+                    log.leave_out(_jobs(log) & outside(log.time, limit[log.system]), reason)
+
+    def _unmatched(self, log: Log, rows: Flags, reason: str, problem: Any) -> None:
+        if self.drops:
+            log.leave_out(rows, f"left out as unmatched, {reason}")
+        else:
+            log.table.reject(rows, lambda row: problem(row) + _DROP, {"unmatched": "drop"})
+
+    def _match(self, leaves: Floats) -> None:
+        """Refuse, or leave out, the rows that match no system in service at their time."""
+        origin, ids = self.scale.origin, self.log.table.ids
+        listed = in_register(self.register, ids)
+        undated = np.zeros(len(ids), bool) if origin is None else np.isnan(origin) & listed
+        if self.register is not None and not listed[self.log.system].any() and len(self.log.types):
+            self.register.refuse(
+                f"No system of the log, such as {listing(ids[~listed], 3)}, has a row in the "
+                f"register; its ids are {listing(self.register.ids)}. Name the right column with "
+                "on=, or correct the ids: they are matched by text."
+            )
+        for log in self.logs:
+            self._match_rows(log, listed, undated, leaves)
+        if not self.drops and self.register is not None:
+            own = np.isin(self.register.ids, ids[undated & self.kept].tolist())
+            self.register.reject(
+                own[self.register.system],
+                "the system has no in-service date to count its age from. Fill it in, or pass "
+                "unmatched='drop' to leave such systems out.",
+                {"unmatched": "drop"},
+            )
+        self.kept &= listed
+        self._drop_systems(undated, "left out for having no in-service date")
+
+    def _match_rows(self, log: Log, listed: Flags, undated: Flags, leaves: Floats) -> None:
+        ids, origin, show = log.table.ids, self.scale.origin, self.clock.show
+        if not listed.all():
+            self._unmatched(
+                log,
+                ~listed[log.system],
+                "their system not being in the register",
+                lambda row: (
+                    f"{ids[log.system[row]]} has no row in the register. Add it, or correct the "
+                    "id: ids are matched by text."
+                ),
+            )
+        if origin is not None and self.clock.dated:
+            self._unmatched(
+                log,
+                undated[log.system],
+                "their system having no in-service date",
+                lambda row: (
+                    "the system has no in-service date to count its age from. Fill it in, or pass "
+                    "in_service='unknown' to count time from when the log opens."
+                ),
+            )
+            self._unmatched(
+                log,
+                (log.time < origin[log.system]) & (log.types != ENTRY),
+                "being before their system's in-service date",
+                lambda row: (
+                    f"{show(log.time[row])} is before the in-service date, "
+                    f"{show(origin[log.system[row]])}. Correct one of the two."
+                ),
+            )
+        if not np.isnan(leaves).all():
+            self._unmatched(
+                log,
+                (log.time > leaves[log.system]) & _jobs(log),
+                "being after their system's retirement",
+                lambda row: (
+                    f"{show(log.time[row])} is after the retirement at "
+                    f"{show(leaves[log.system[row]])}. Correct one of the two."
+                ),
+            )
+
+    def _leave_out_systems(
+        self, entry: Floats, end: Floats, opens: Floats, closes: Floats, declared: Floats
+    ) -> None:
+        busy = np.zeros(len(end), bool)
+        empty = ~(end > entry) & self.kept
+        for log in self.logs if empty.any() else ():
+            busy[log.system[_jobs(log)]] = True
+        empty &= ~busy
+        if (closes < opens)[self.kept].all():
+            self.log.table.refuse("The log closes before it opens. Check since= and until=.")
+        self._drop_systems(empty & (declared <= opens), "left out as gone before the log opens")
+        self._drop_systems(empty & (closes <= entry), "left out as new after the log closes")
+        self._drop_systems(np.isnan(end), "left out for having no row that counts")
+        if self.scale.origin is not None:
+            self._drop_systems(end < self.scale.origin, "left out as never in service")
+        for log in self.logs if not self.kept.all() else ():
+            log.leave_out(~self.kept[log.system] & ~_jobs(log), None)
+            log.leave_out(~self.kept[log.system], "left out with their system")
+        if not self.kept.any():
+            self.log.table.refuse("No system is left. Check since=, until= and where=.")
+
+    def _check_rows(self, entered: Floats, end_row: Floats) -> None:
+        show, hint = self.clock.show, _INVERTED * self.log.has_flags
+        for log in self.logs[1:]:
+            late = log.time > end_row[log.system]
+            log.leave_out(late, "left out as after their system's record ends")
+        log = self.log
+        log.table.reject(
+            (log.time > end_row[log.system]) & (log.types != RETIRED),
+            lambda row: (
+                f"the event at {show(log.time[row])} is after the end of observation at "
+                f"{show(end_row[log.system[row]])}. Correct one of the two; times are "
+                f"cumulative ages.{hint}"
+            ),
+        )
+        if not np.isnan(entered).all():
+            log.table.reject(
+                (log.types == FAIL) & (log.time < entered[log.system]),
+                lambda row: (
+                    f"the failure at {show(log.time[row])} is before the entry at "
+                    f"{show(entered[log.system[row]])}. Move the entry earlier, or remove the "
+                    "failure."
+                ),
+            )
