@@ -10,15 +10,18 @@ from scipy.stats import qmc
 from reliafit._arrays import Floats
 from reliafit._parameter import Params
 from reliafit._warnings import warn
+from reliafit.base._predicting import Predicting
 from reliafit.base._results import Results
+from reliafit.data import Histories
 from reliafit.data._labels import listing
 from reliafit.exceptions import FitWarning
 
 _CANDIDATES = 512
+_STEP, _TINY = 1e-5, 1e-300
 _HEAVY_TAILS = stats.t(5)
 
 
-def plausible_params(model: Results, n: int, rng: np.random.Generator) -> list[Params]:
+def plausible_params(model: Predicting, n: int, rng: np.random.Generator) -> list[Params]:
     """Return n draws as the hooks take them, or the parameters alone if they are known.
 
     They come from the posterior, or else from the estimate's normal law on the scale of its
@@ -96,7 +99,7 @@ def _reweighed(
     return [rows[k] for k in rng.permutation(chosen)]
 
 
-def _straightened(model: Results, name: str, draws: dict[str, Floats]) -> Floats:
+def _straightened(model: Predicting, name: str, draws: dict[str, Floats]) -> Floats:
     """Make normal the log intensity, and not the log scale, which it is the shape times.
 
     Otherwise the joint errors of a scale far from the data and of its shape would not cancel.
@@ -109,7 +112,46 @@ def _straightened(model: Results, name: str, draws: dict[str, Floats]) -> Floats
     change = np.log(ratio)
     if np.ptp(change) < 1e-9:
         return draws[name]
-    # The log of the scale over the age at which the intensity is best known.
-    distance = -(shift @ change) / (change @ change)
-    moved = (distance + shift + distance * change) / ratio - distance
+    if (late := _late_poisson_records(model)) is not None:
+        shape = -float(power(model._params))
+        moved = _keeping_count(late, model._params[name], shape, shift, change)
+    else:
+        # The log of the scale over the age at which the intensity is best known.
+        distance = -(shift @ change) / (change @ change)
+        moved = (distance + shift + distance * change) / ratio - distance
     return np.asarray(model._params[name] * np.exp(np.clip(moved, -200.0, 200.0)))
+
+
+def _late_poisson_records(model: Predicting) -> Histories | None:
+    """Return the training data of a Poisson model with no effect of PM, if any entry is delayed."""
+    if model._training is None or model._knows_pm():
+        return None
+    fleet = model._training.fleet
+    histories = fleet.histories
+    if histories.entry.any() and model._mean_is_exact(
+        model._design(fleet[:1], [], histories.end[:1])
+    ):
+        return histories
+    return None
+
+
+def _keeping_count(
+    histories: Histories, scale: float, shape: float, shift: Floats, change: Floats
+) -> Floats:
+    """Return the changes of a power law's log scale that make its log expected count normal.
+
+    A log that opens late fixes that count well, and the shape hardly at all. `shift` and `change`
+    are the normal draws of the log scale and the log shape, less their estimates.
+    """
+    oldest = histories.end.max()
+    entry, end = histories.entry / oldest, histories.end / oldest
+
+    def log_count(power: float) -> float:
+        return float(
+            power * np.log(oldest / scale) + np.log(np.sum(end**power - entry**power) + _TINY)
+        )
+
+    slope = (log_count(shape * (1 + _STEP)) - log_count(shape * (1 - _STEP))) / (2 * _STEP)
+    wanted = log_count(shape) + slope * change - shape * shift
+    shapes = shape * np.exp(change)
+    return np.asarray((np.array([log_count(each) for each in shapes]) - wanted) / shapes)
