@@ -12,6 +12,7 @@ from reliafit.exceptions import DataError, DataWarning
 from reliafit.report._covariates import covariate_table
 from reliafit.report._recent import against_recent_rate
 from reliafit.report._scope import has_unseen_past
+from reliafit.report._summary import summarize
 
 POISSON = {"constant rate", "minimal", "minimal, log_linear", "power law, gamma frailty"}
 
@@ -33,6 +34,8 @@ def test_a_moment_unseen_is_not_a_late_log():
     fleet = dated(poisson_times(8, 10, 400, 1000), 1000)
     assert not has_unseen_past(fleet.replace(entry=2))
     assert has_unseen_past(fleet.replace(entry=400))
+    busy = dated(poisson_times(30, 50, 400, 1000), 1000)
+    assert has_unseen_past(busy.replace(entry=[400] + [0] * 29))
 
 
 def test_with_unknown_ages_a_trend_is_never_wear():
@@ -48,6 +51,19 @@ def test_with_unknown_ages_a_trend_is_never_wear():
     pictures = [base64.b64decode(code).decode() for code in re.findall(r'base64,([^"]*)', page)]
     for text in (repr(found), re.sub(r'base64,[^"]*', "", page), *pictures):
         assert not re.search(r"(?i)\b(wear|ageing|age)\b", text)
+
+
+def test_a_few_failures_as_the_log_opens_are_no_trend():
+    # The gaps read the same in both directions, so they have no trend.
+    times = [np.cumsum([0.01, 150, 90, 120 + i, 200, 120 + i, 90, 150]) for i in range(20)]
+    found = rf.analyze(dated(times, 1000, age_known=False), n_resamples=0)
+    assert found.parameters.loc["shape", "upper"] < 1
+    assert "No change since the log opened" in dict(found.findings)["Failure rate"]
+
+
+def test_the_period_of_a_log_of_whole_days_starts_with_its_first_row():
+    fleet = dated([[0.5, 9.5]], 10.5, "2023-01-12T12:00", age_known=False)
+    assert summarize(fleet, "", (), None).period == "2023-01-13 to the end of 2023-01-22"
 
 
 @pytest.mark.parametrize("model", [rf.VirtualAgeCoxModel(repair="perfect"), rf.MaskedSRPWeibull(4)])

@@ -69,15 +69,17 @@ class Intervals(Predicting):
             for name, law in self._marginals.items() if kind == "equal_tailed" else ():
                 table[self.params_.index.get_loc(name)] = law.interval(level)
             return self._limits_table(table)
-        limits = []
-        for each, value, stderr in zip(self._space, self.params_, self.stderr_, strict=True):
-            if each.name in self._vague:
-                limits.append((each.lower, each.upper))
-            elif method == "profile" and self._training and each.name not in self._training.fixed:
-                limits.append(profile_interval(each, value, stderr, z, self._profile(each.name)))
-            else:
-                limits.append(wald_interval(each, value, stderr, z))
-        return self._limits_table(limits)
+        return self._limits_table([self._limits(each.name, z, method) for each in self._space])
+
+    def _limits(self, name: str, z: float, method: str | None) -> tuple[float, float]:
+        """Return one parameter's profile or Wald interval."""
+        each = next(each for each in self._space if each.name == name)
+        value, stderr = float(self.params_[name]), float(self.stderr_[name])
+        if name in self._vague:
+            return each.lower, each.upper
+        if method == "profile" and self._training and name not in self._training.fixed:
+            return profile_interval(each, value, stderr, z, self._profile(name))
+        return wald_interval(each, value, stderr, z)
 
     def _limits_table(self, limits: Any) -> pd.DataFrame:
         return safe_to_print(pd.DataFrame(limits, self.params_.index, ["lower", "upper"]))

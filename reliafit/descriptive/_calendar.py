@@ -8,8 +8,10 @@ import pandas as pd
 from reliafit._arrays import Floats, owners
 from reliafit.base._inputs import flat_numbers
 from reliafit.data import Calendar, Histories
-from reliafit.data._clock import last_instant
+from reliafit.data._clock import DAY, as_instants, option_date
 from reliafit.exceptions import DataError
+
+_REST = DAY - DAY / 86_400  # from midnight to the day's last second
 
 
 def calendar_of(histories: Histories) -> Calendar:
@@ -55,9 +57,8 @@ def clock_times(times: Any, clock: Calendar, end: float) -> Floats:
     if not are_dates(times):
         return flat_numbers(times, "times")
     found = []
-    for date in np.ravel(times):
-        instant, whole_day = last_instant(date, "times")
-        first = clock.ages(date)[0]
-        last = clock.ages(instant - np.timedelta64(int(whole_day), "s"))[0]
+    for date in pd.Index(np.ravel(times)):
+        time, whole_day = option_date(date, "times")
+        first, last = (clock.ages(as_instants(time + rest))[0] for rest in (0, whole_day * _REST))
         found.append(max(first, min(last, end)))
     return np.array(found)

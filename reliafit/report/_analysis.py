@@ -26,7 +26,7 @@ from reliafit.report._evidence import LEVEL, Evidence, Finding
 from reliafit.report._findings import findings
 from reliafit.report._fit_findings import check_fit, rejects
 from reliafit.report._fleet import Heterogeneity, Trend, measure_heterogeneity, measure_trends
-from reliafit.report._fleet_findings import heterogeneity_findings, trend_findings
+from reliafit.report._fleet_findings import any_trend, heterogeneity_findings, trend_findings
 from reliafit.report._json import render_json
 from reliafit.report._outlook import Outlook, look_ahead, outlook_assumptions
 from reliafit.report._scope import has_unseen_past, scope_assumptions
@@ -153,7 +153,7 @@ def analyze(
     pm_effect : "perfect" or float, optional
         As in `optimize_pm`.
     n_resamples : int, optional
-        Replicates for the test of fit: by default 199, or 99 where fits are slow. 0 skips it.
+        Replicates for the test of fit: by default 199, or 99 or 39 where fits are slow. 0 skips it.
     n_jobs : int, optional
         Workers, as in joblib.
     random_state : int, default=0
@@ -192,15 +192,16 @@ def analyze(
         selector = ModelSelector(candidates, **options).fit(X, histories)
         comparison = selector.results_.assign(close=_close_to_best(selector))
         models = selector.estimators_
+        trends, frailty = measure_trends(histories), models.get(GAMMA_FRAILTY)
         evidence = Evidence(
             comparison,
             _parameters(selector.best_estimator_),
             models,
             len(histories),
-            histories.age_known,
-            unseen,
+            age_known=histories.age_known,
+            poisson_only=unseen,
+            trend_found=any_trend(trends),
         )
-        trends, frailty = measure_trends(histories), models.get(GAMMA_FRAILTY)
         spread = None if frailty is None else measure_heterogeneity(frailty, X, histories)
         has_pm = bool((histories.events.kind >= 0).any())
         fleet = [

@@ -33,6 +33,7 @@ class Evidence:
     n_systems: int
     age_known: bool = True
     poisson_only: bool = False
+    trend_found: bool = False  # by a test that does not assume a Poisson process
 
     @property
     def best(self) -> Any:
@@ -102,7 +103,8 @@ def count_figure(value: float) -> str:
 def duration(length: float, histories: Histories) -> str:
     """Return a length of time with its unit."""
     unit = "time units" if histories.calendar is None else histories.calendar.unit
-    return f"{figure(length)} {unit.removesuffix('s') if figure(length) == '1' else unit}"
+    size = f"{length:,.0f}" if 100 <= length < 1e9 else figure(length)
+    return f"{size} {unit.removesuffix('s') if size == '1' else unit}"
 
 
 def listed(items: list[str]) -> str:

@@ -23,7 +23,8 @@ def check_fit(
     if n_resamples == 0:
         return None, []
     quick = isinstance(model, VirtualAgeCoxModel | PowerLawProcess)
-    n = n_resamples or (199 if quick and histories.n_failures.sum() < _MANY_FAILURES else 99)
+    small = histories.n_failures.sum() < _MANY_FAILURES
+    n = n_resamples or (199 if quick and small else 99 if quick or small else 39)
     try:
         result = goodness_of_fit(model, X, histories, n, **options)
     except SimulationError as error:

@@ -13,6 +13,7 @@ from reliafit.data import Histories
 from reliafit.descriptive import trend_test
 from reliafit.evaluation._candidates import RARE_CAUSE
 from reliafit.exceptions import DataError
+from reliafit.inference.intervals import normal_quantile
 from reliafit.report._evidence import LEVEL
 
 _MIN_TREND_FAILURES = 8
@@ -75,16 +76,16 @@ def measure_heterogeneity(
 ) -> Heterogeneity:
     """Return what a fitted gamma frailty model says of the differences between systems."""
     with collecting():  # a variance of 0 is an answer here, not a doubt
-        row = model.summary(LEVEL, "profile").loc["frailty_variance"]
+        lower, upper = model._limits("frailty_variance", normal_quantile(LEVEL), "profile")
     features = pd.DataFrame(
         np.asarray(model.transform(X, histories=histories)),
         index=pd.Index(histories.ids, name="system"),
         columns=model.get_feature_names_out(),
     )
     table = features[["frailty"]].assign(n_failures=histories.n_failures)[~histories.retired]
-    frail = table[(table["frailty"] > 1) & (row["lower"] > 0)].nlargest(_N_FRAIL, "frailty")
+    frail = table[(table["frailty"] > 1) & (lower > 0)].nlargest(_N_FRAIL, "frailty")
     return Heterogeneity(
-        float(row["estimate"]), float(row["lower"]), float(row["upper"]), safe_to_print(frail)
+        float(model.params_["frailty_variance"]), float(lower), float(upper), safe_to_print(frail)
     )
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from reliafit.evaluation._candidates import DPM_FRAILTY, GAMMA_FRAILTY
-from reliafit.report._evidence import LEVEL, Evidence, Finding, figure, quote_estimate
+from reliafit.report._evidence import LEVEL, Evidence, Finding, figure, listed, quote_estimate
 from reliafit.report._fleet import Heterogeneity, Trend
 
 _ALPHA = 1 - LEVEL
@@ -22,10 +22,18 @@ def trend_findings(
         text += " This is with PM as it was done, which can hide wear."
     yield Finding("Trend", text)
     if causes:
-        text = " ".join(f'For "{trend.cause}", {_trend(trend, when)}.' for trend in causes)
+        alike: dict[str, list[str]] = {}
+        for trend in causes:
+            alike.setdefault(_trend(trend, when), []).append(f'"{trend.cause}"')
+        text = " ".join(f"For {listed(names)}, {verdict}." for verdict, names in alike.items())
         if len(causes) > 1:
             text += f" These p-values allow for testing {len(causes)} causes."
         yield Finding("Trend by cause", text + _unconfirmed(causes))
+
+
+def any_trend(trends: Sequence[Trend]) -> bool:
+    """Tell whether Lewis and Robinson's test finds a trend, overall or for some cause."""
+    return any(trend.pvalue < _ALPHA for trend in trends)
 
 
 def heterogeneity_findings(spread: Heterogeneity | None, evidence: Evidence) -> Iterator[Finding]:

@@ -39,13 +39,20 @@ def _since_opening(evidence: Evidence, by_power_law: bool) -> str:
         )
     name, flat = AGEING["weibull" if by_power_law else model.baseline]
     sources = {f"{name}_{cause}": f' from "{cause}"' for cause in model.causes_} or {name: ""}
+    changes = any(evidence.side(parameter, flat) for parameter in sources)
+    if changes and not evidence.trend_found:
+        # A few failures just after the log opens are enough to move a power law's shape.
+        return (
+            "No change since the log opened is established. The best model has one, but the "
+            "Lewis-Robinson test, which does not assume a Poisson process, finds none."
+        )
     clauses = "; ".join(
         f"the failure rate{source} {_VERBS[evidence.side(parameter, flat)]} "
         f"({evidence.quote(parameter, name)})"
         for parameter, source in sources.items()
     )
     text = f"Since the log opened, {clauses}."
-    if any(evidence.side(parameter, flat) for parameter in sources):
+    if changes:
         text += (
             " The log cannot show why: a change in use or in record keeping would look the same."
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reliafit._arrays import owners
-from reliafit.data import Histories
+from reliafit.data import Calendar, Histories
 from reliafit.planning._calendar import end_of_day
 
 
@@ -38,7 +38,7 @@ def summarize(
     """Count what the histories hold."""
     kinds = histories.events.kind
     pm_counts = np.bincount(kinds[kinds >= 0], minlength=len(histories.pm_kinds))
-    columns = (*histories.attributes.columns, *histories.ignored_columns)
+    columns = dict.fromkeys([*histories.attributes.columns, *histories.ignored_columns])
     return DataSummary(
         source=source,
         n_systems=len(histories),
@@ -69,6 +69,8 @@ def _period(histories: Histories) -> str | None:
     events, ends = histories.events, calendar.dates(histories.end)
     first, last = pd.Timestamp(calendar.dates(histories.entry).min()), pd.Timestamp(ends.max())
     owner = owners(events.offsets)
-    event_then = ((events.time == histories.end[owner]) & (ends[owner] == ends.max())).any()
-    closes_day = last == last.normalize() and not event_then
+    dates = pd.DatetimeIndex(Calendar(calendar.in_service[owner], calendar.unit).dates(events.time))
+    if dates.is_normalized:  # a log of whole days opens half a day before its first row
+        first = first.ceil("D")
+    closes_day = last == last.normalize() and last not in dates
     return f"{first:%Y-%m-%d} to {end_of_day(last) if closes_day else f'{last:%Y-%m-%d}'}"
