@@ -105,7 +105,7 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
 _OPTIONS = [name for group in _GROUPS.values() for name in group]
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _VALUE = rf"True|False|None|\d+(?:\.\d+)?|{_TEXT}|\[.*?\]|\{{(?:{_TEXT}|\{{.*?\}}|[^{{}}'])*\}}"
-_MENTION = re.compile(rf"(?<![\w'-])({'|'.join(_OPTIONS)})=({_VALUE}|)")
+_MENTION = re.compile(rf"(?<![\w'-])({'|'.join(_OPTIONS)}|horizon|pm_effect)=({_VALUE}|)")
 
 
 def flag(option: str) -> str:

@@ -27,7 +27,9 @@ REAL_LOGS = {
         3002,
     ),
     "lanl": RealLog("lanl.csv.xz", LANL | {"until": "log"}, 1544, 16_558),
-    "lanl_20": RealLog("lanl.csv.xz", LANL | {"where": {"System": ["20"]}, "until": "log"}, 400, 2478),
+    "lanl_20": RealLog(
+        "lanl.csv.xz", LANL | {"where": {"System": ["20"]}, "until": "log"}, 400, 2478
+    ),
     "water": RealLog(
         "water_breaks.csv",
         {"systems": "water_mains.csv", "where": {"STATUS": ["REPAIR COMPLETED"]}}

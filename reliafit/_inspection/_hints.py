@@ -15,7 +15,7 @@ from reliafit.data._words import suggested_meaning
 def column_choices(parser: LogParser, options: Options) -> Iterator[Assumption]:
     """Yield better columns than those that the reader took."""
     log, varying = parser.log, parser.extras.varying
-    if "system" not in options and (key := fuller_key(log, varying)):
+    if "system" not in options and (key := fuller_key(log, parser.extras)):
         yield Assumption(
             f"The ids in column {quote(key[1])} come with more than one {quote(key[0])}, so the "
             f"two may together be the id. If systems only move, pass system={quote(key[1])}.",
@@ -24,7 +24,7 @@ def column_choices(parser: LogParser, options: Options) -> Iterator[Assumption]:
     if not (parser.clock.dated or "time" in options) and (dates := dates_against_ages(log)):
         yield Assumption(
             f"The numbers in column {quote(log.found['time'])} go up and down as the dates in "
-            f"{quote(dates)} go on, so they are not ages. If they are gaps, pass gaps=True instead.",
+            f"{quote(dates)} go on, so they are not ages. If they are gaps, pass gaps=True.",
             {"time": dates},
         )
     if log.found["event"] is None and log.asked["event"] is not None and varying:
@@ -52,7 +52,7 @@ def table_choices(sources: Sources, options: Options) -> Iterator[Assumption]:
         return
     key = parser.log.found["system"]
     if isinstance(key, list) and not options.get("where"):
-        values = encode(parser.table.frame[key[0]])[1]
+        values = encode(parser.table.frame[str(key[0])])[1]
         if len(values) > 1:
             yield Assumption(
                 f"The systems of every {quote(key[0])} are taken as one fleet, observed over one "

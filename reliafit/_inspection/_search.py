@@ -86,7 +86,10 @@ def _read(found: Inspection) -> ValueError | None:
 
 
 def _trial_for(message: str) -> Options:
-    trials = {"dayfirst=True": {"dayfirst": True}, "Name the decimal mark": {"decimal": "."}}
+    trials: dict[str, Options] = {
+        "dayfirst=True": {"dayfirst": True},
+        "Name the decimal mark": {"decimal": "."},
+    }
     return next((trial for sign, trial in trials.items() if sign in message), {})
 
 

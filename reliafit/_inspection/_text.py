@@ -114,7 +114,7 @@ def _range(table: Table, column: Hashable, distinct: Any) -> str | None:
             return f"{show_day(np.nanmin(times))} to {show_day(np.nanmax(times))}"
         if all_numbers(np.asarray(distinct, object)):
             numbers = table.numbers(column)
-            return f"{np.nanmin(numbers):,.10g} to {np.nanmax(numbers):,.10g}"
+            return f"{np.nanmin(numbers):.10g} to {np.nanmax(numbers):.10g}"
     except ValueError:
         return None  # the faulty cell is among the problems, if the column matters
     return None
@@ -128,11 +128,9 @@ def _job_types(found: Inspection) -> Iterator[str]:
     varying = getattr(parser, "extras", None) and parser.extras.varying
     others = job_type_columns(table, [c for c in table.frame if c in (varying or ())])
     for column in [event] if event is not None else others[:2]:
-        codes, labels = encode(table.frame[column])
-        labels, counts = (
-            [*labels, ""],
-            np.bincount(codes % (len(labels) + 1), minlength=len(labels) + 1),
-        )
+        codes, distinct = encode(table.frame[column])
+        labels = [*distinct, ""]
+        counts = np.bincount(codes % len(labels), minlength=len(labels))
         words = found.options.get("event_map") or {}
         known = {w: m for w, m in words.items() if OPEN not in words or w not in (OPEN, "*")}
         meanings = meanings_of(labels, column, known)

@@ -23,7 +23,7 @@ from reliafit.data import Calendar, CovariatePaths, Events, Histories
 from reliafit.effects import ARA, QuasiRenewal
 from reliafit.exceptions import DataError
 
-FORMAT, VERSION = "reliafit-model", 1
+FORMAT, VERSION = "reliafit-model", 2
 MAX_BYTES = 2**32
 _MANIFEST = "model.json"
 _EFFECTS = {"ARA": ARA, "QuasiRenewal": QuasiRenewal}
@@ -42,6 +42,7 @@ _OF_HISTORIES = (
     "retired",
     "age_known",
     "unstated",
+    "dayfirst",
 )
 
 

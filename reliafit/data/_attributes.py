@@ -1,7 +1,7 @@
 """Tells the columns that describe a system from those that describe its events."""
 
 import difflib
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,8 @@ import pandas as pd
 
 from reliafit._arrays import Ints
 from reliafit.data._labels import label_text, match, quote
-from reliafit.data._roles import plain_name
-from reliafit.data._table import Table
+from reliafit.data._roles import candidates, plain_name
+from reliafit.data._table import Table, warn
 
 _ODD_SHARE = 0.02  # of a column's cells; with more, it really does vary
 
@@ -21,7 +21,7 @@ class Extras(NamedTuple):
     constant: pd.DataFrame
     ids: Any
     varying: tuple[str, ...]
-    odd_cells: tuple[str, ...]
+    odd_cells: dict[str, str]
 
 
 def _codes(cells: pd.Series) -> Ints:
@@ -53,9 +53,9 @@ def constant_within(table: Table, column: Hashable, key: Hashable) -> bool:
     return is_constant(system, _codes(table.frame[column]), int(system.max()) + 1)
 
 
-def split_extras(table: Table) -> Extras:
+def split_extras(table: Table, filtered: Collection[Hashable] = ()) -> Extras:
     """Sort the unclaimed columns, and warn of one that varies only by a few odd cells."""
-    constant, varying, odd_cells = {}, [], []
+    constant, varying, odd_cells = {}, [], {}
     for column in table.unclaimed:
         cells = table.extra(column)
         codes = _codes(cells)
@@ -64,11 +64,12 @@ def split_extras(table: Table) -> Extras:
             constant[column] = cells.iloc[source].reset_index(drop=True)
             continue
         varying.append(str(column))
-        if message := _odd_cell(table, column, cells, codes):
-            odd_cells.append(message)
-            table.warn(message)
+        chosen = any(candidates([column], name, "") for name in filtered)
+        if not chosen and (message := _odd_cell(table, column, cells, codes)):
+            odd_cells[str(column)] = message
+            warn(message)
     frame = pd.DataFrame(constant, index=pd.RangeIndex(len(table.ids)))
-    return Extras(frame, table.ids, tuple(varying), tuple(odd_cells))
+    return Extras(frame, table.ids, tuple(varying), odd_cells)
 
 
 def _odd_cell(table: Table, column: Hashable, cells: pd.Series, codes: Ints) -> str | None:

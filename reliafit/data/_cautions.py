@@ -95,8 +95,8 @@ def _silences(h: Histories) -> Iterator[Assumption]:
             )
             yield Assumption(
                 f"Systems are taken as observed while they have no rows, though {silent.sum():,} "
-                f"are silent far too long {what} failure: {listing(h.ids[silent], 5)}. If {why}, "
-                f"pass {remedy}.",
+                f"are silent far too long {what} failure, such as {listing(h.ids[silent][:5])}. "
+                f"If {why}, pass {remedy}.",
                 {option: "system"},
                 likely=silent.sum() > np.count_nonzero(n) / 2,
             )

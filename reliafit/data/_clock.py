@@ -38,7 +38,7 @@ class Clock:
         """The length of one unit of age."""
         return 1.0 if self.unit is None else round(DAYS_PER_UNIT[self.unit] * 86_400) * 1e6
 
-    def show(self, time: float) -> str:
+    def show(self, time: Any) -> str:
         """Return a time for a message."""
         if not self.dated:
             return f"{time:.15g}"
@@ -127,9 +127,3 @@ def option_date(date: Any, option: str, dayfirst: bool | None = None) -> tuple[f
         raise ValueError(f"{option} is {date!r}; write a date as 2024-01-31.")
     whole_day = ":" not in date if isinstance(date, str) else not isinstance(date, dt.datetime)
     return float(time), whole_day and time % DAY == 0
-
-
-def last_instant(date: Any, option: str) -> tuple[np.datetime64, bool]:
-    """Return the instant at which a date is over, and whether it stands for a whole day."""
-    time, whole_day = option_date(date, option)
-    return as_instants(time + DAY * whole_day)[()], whole_day

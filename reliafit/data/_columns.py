@@ -69,7 +69,8 @@ def holds_years(cells: pd.Series) -> bool:
 
 def id_columns(table: Table, *, generic: bool = True) -> list[Hashable]:
     """Return the columns that look like ids of systems; those that name a machine, if any do."""
-    named, numbered = [], []
+    named: list[Hashable] = []
+    numbered: list[Hashable] = []
     for column in table.unclaimed:
         name = " ".join(words(column))
         if re.search(rf"\b({_NOT_SYSTEMS})|(incident|object)id", name):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from reliafit._arrays import Flags, Floats, keep_rows, owners, take_groups
 from reliafit.data._clock import Clock, as_times
-from reliafit.data._dates import holds_dates
+from reliafit.data._dates import day_first, holds_dates
 from reliafit.data._labels import as_text, listing, match, quote
 from reliafit.data._layout import (
     Calendar,
@@ -63,9 +63,12 @@ def parse_paths(
     columns: Sequence[Hashable] | None,
     fill: Fill,
     calendar: Calendar | None,
-    dayfirst: bool | None,
+    dayfirst: tuple[bool | None, bool | None],
 ) -> CovariatePaths:
-    """Return a path for each of `ids` that starts no later than its entry."""
+    """Return a path for each of `ids` that starts no later than its entry.
+
+    `dayfirst` holds the order of dates that was stated for this table, and that of the log.
+    """
     if isinstance(system, list):
         system_column: Any = [table.claim("system", part, required=True) for part in system]
         time_column = table.claim("time", time, required=True)
@@ -85,8 +88,7 @@ def parse_paths(
         )
     if system is not None and system_column is None and len(ids) > 1:
         _warn_of_ids(table, names, ids)
-    table.dayfirst = dayfirst
-    times = _dates(table, time_column, calendar) if dated else table.ages(time_column)
+    times = _dates(table, time_column, calendar, *dayfirst) if dated else table.ages(time_column)
     try:
         paths = table_paths(table, times, names)
     except DataError as error:
@@ -118,12 +120,25 @@ def _warn_of_ids(table: Table, names: Sequence[Hashable], ids: NDArray[Any]) -> 
             )
 
 
-def _dates(table: Table, column: Hashable, calendar: Calendar | None) -> Floats:
+def _dates(
+    table: Table,
+    column: Hashable,
+    calendar: Calendar | None,
+    stated: bool | None,
+    of_log: bool | None,
+) -> Floats:
     if calendar is None:
         table.refuse(
             f"Column {quote(column)} holds dates, but the log has none to count ages from. Give "
             "the readings by age, or read the log from dates too."
         )
+    try:
+        table.dayfirst = day_first([(table, column)], stated)
+    except DataError:
+        if of_log is None:
+            raise
+        table.dayfirst = of_log
+        table.notes.append("day and month are in the log's order")
     return complete_dates(table, column)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Hashable
 import numpy as np
 
 from reliafit._warnings import collecting
+from reliafit.data._attributes import Extras
 from reliafit.data._clock import read_dates
 from reliafit.data._columns import event_date_columns, id_columns, place_columns
 from reliafit.data._labels import listing, quote
@@ -41,18 +42,19 @@ def check_rivals(log: Log, role: str, varying: Collection[str]) -> None:
         )
 
 
-def fuller_key(log: Log, varying: Collection[str]) -> list[Hashable] | None:
+def fuller_key(log: Log, extras: Extras) -> list[Hashable] | None:
     """Return a key with a place in it, if ids come back at several places."""
     key = log.found["system"]
+    varying = set(extras.varying) - set(extras.odd_cells)
     places = place_columns([c for c in log.table.unclaimed if str(c) in varying])
     return [places[0], key] if places and key is not None and not isinstance(key, list) else None
 
 
-def check_systems(log: Log, varying: Collection[str]) -> None:
-    """Warn of guessed ids that may be row numbers, or only a part of the key."""
+def check_systems(log: Log, extras: Extras) -> bool:
+    """Warn of guessed ids that may be row numbers, or only a part of the key; true if the last."""
     table, column = log.table, log.found["system"]
     if column is None or isinstance(column, list) or not log.is_guessed("system"):
-        return
+        return False
     all_differ = len(table.ids) == len(table.frame) > 1
     if plain_name(column) == "id" and all_differ and not (log.types == END).any():
         table.warn(
@@ -60,12 +62,14 @@ def check_systems(log: Log, varying: Collection[str]) -> None:
             "only numbers the rows, name the right column with system=, or pass system=None for "
             "one system."
         )
-    if column != "system" and (key := fuller_key(log, varying)):
+    if column != "system" and (key := fuller_key(log, extras)):
         table.warn(
             f"The ids in column {quote(column)} come with more than one {quote(key[0])}. If each "
             f"{quote(key[0])} has ids of its own, pass system={key}; if systems move, confirm "
             f"with system={quote(column)}."
         )
+        return True
+    return False
 
 
 def dates_against_ages(log: Log) -> Hashable:

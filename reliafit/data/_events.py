@@ -134,7 +134,7 @@ def _costs(log: Log, copies: Ints | Flags) -> Floats | None:
     return cost / np.maximum(copies, 1)
 
 
-def describe_rows(log: Log, ages: Floats, copies: Ints | Flags) -> Rows:
+def describe_rows(log: Log, ages: Floats, copies: Any) -> Rows:
     """Return the rows with their causes, kinds and costs."""
     table, found = log.table, log.found
     cause, causes = _causes(table, found["cause"], (log.types == FAIL) & (copies > 0))

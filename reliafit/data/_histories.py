@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from reliafit._arrays import Flags, Floats, keep_rows, owners
-from reliafit.data._clock import last_instant
+from reliafit.data._clock import DAY, as_instants, option_date
 from reliafit.data._covariates import Fill, merge_paths, parse_paths, truncate_paths
 from reliafit.data._events import MAX_COUNT
 from reliafit.data._files import open_table, write_csv
@@ -63,8 +63,11 @@ class Histories(HistoryStore):
     age_known : bool, default True
         If false, the times count from each system's entry, and not from when it was new.
     unstated : sequence of {"since", "until"}
-        The limits of observation that neither the log nor an option gave. `analyze` may assume
-        these.
+        The limits of observation that the log seems to need, and that nothing gave. `analyze`
+        assumes these.
+    dayfirst : bool, optional
+        Whether the log wrote the day before the month. Dates of sensors follow it, unless they
+        show an order of their own.
 
     Attributes
     ----------
@@ -299,7 +302,7 @@ class Histories(HistoryStore):
             columns=columns,
             fill=fill,
             calendar=self.calendar,
-            dayfirst=dayfirst,
+            dayfirst=(dayfirst, self.dayfirst),
         )
         reading = (*self.reading, *table.reading())
         return self.replace(paths=merge_paths(self.paths, paths), reading=reading)
@@ -352,8 +355,8 @@ class Histories(HistoryStore):
             raise DataError(
                 f"Cannot truncate at {date!r}, since the log had no dates. Give an age."
             )
-        instant, whole_day = last_instant(date, "time")
-        limit = self.calendar.ages(instant)
+        time, whole_day = option_date(date, "time")
+        limit = self.calendar.ages(as_instants(time + DAY * whole_day))
         # The midnight that closes a day belongs to the next.
         before = np.less if whole_day else np.less_equal
         keep = before(self.events.time, limit[owners(self.events.offsets)])

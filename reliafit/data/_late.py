@@ -13,7 +13,7 @@ _LEAST_FAILURES = 10
 _MISSING_FAILURES = 25.0
 
 
-def opens_late(failures: Floats, opening: Floats, end: Floats, *, dated: bool) -> bool:
+def opens_late(failures: Floats, opening: Floats | float, end: Floats, *, dated: bool) -> bool:
     """Whether the silence before a log's first row is too long for a fleet watched from new.
 
     `failures` are ages; `opening` is each system's age at the first row, and `end` at its end.

@@ -13,7 +13,7 @@ from reliafit.data._attributes import Extras, fleet_attributes, split_extras
 from reliafit.data._clock import Clock, as_instants, check_unit
 from reliafit.data._columns import holds_years
 from reliafit.data._covariates import claim_covariates, paths_by_age
-from reliafit.data._dates import day_first, holds_dates
+from reliafit.data._dates import holds_dates, shown_day_first
 from reliafit.data._doubts import check_ages, check_rivals, check_systems
 from reliafit.data._events import (
     MAX_COUNT,
@@ -119,6 +119,7 @@ class LogParser:
         if covariates and "start" not in log.found:
             self.table.refuse("time_covariates= needs start/stop rows. Use sensors= otherwise.")
         limits, sources = self._claim_limits()
+        since, until, retired = limits
         self._read_times([*sources, *(limit.source for limit in limits if limit.source)])
         self.row_times = job_times(log)
         self._check_columns()
@@ -133,7 +134,7 @@ class LogParser:
         self.has_ends = intervals is not None or bool((log.types == END).any())
 
         observer = Observer(Scale(self.logs, self.clock, origin), self.register, options.unmatched)
-        seen = observer.observe(*limits, intervals and intervals.entry)
+        seen = observer.observe(since, until, retired, intervals and intervals.entry)
         parts = self._assemble(seen, intervals)
         unstated = []
         if (
@@ -153,7 +154,10 @@ class LogParser:
             unstated += self._check_opening(parts, self.row_times.min())
         tables = [*self.tables, *(pm.table for pm in self.logs[1:])]
         reading = [line for table in tables for line in table.reading()]
-        return parts | {"unstated": unstated, "reading": (*reading, *self.extras.odd_cells)}
+        return parts | {
+            "unstated": unstated,
+            "reading": (*reading, *self.extras.odd_cells.values()),
+        }
 
     def _read_rows(self) -> None:
         """Find the columns, apply `where`, and give each row its system and type."""
@@ -233,24 +237,22 @@ class LogParser:
             and holds_dates(table.frame[column])
             and not holds_years(table.frame[column][:20])
         ]
-        order = self.options.dayfirst
-        if order is None and shared:
-            n_notes = len(shared[0][0].notes)
-            order = day_first(shared, None)
-            order = order if len(shared[0][0].notes) > n_notes or order else None
+        order = shown_day_first(shared, self.options.dayfirst) if shared else self.options.dayfirst
         for table in tables:
             table.dayfirst = order if table.dayfirst is None else table.dayfirst
 
     def _check_columns(self) -> None:
         log, options = self.log, self.options
-        self.extras = split_extras(self.table)
+        self.extras = split_extras(self.table, list(options.where or ()))
         varying = self.extras.varying
         for role in ("system", "time"):
             if role not in options.columns and "start" not in log.found:
                 check_rivals(log, role, varying)
-        check_systems(log, varying)
+        doubted = check_systems(log, self.extras)
         note_absent_columns(log, varying)
-        if not (self.clock.dated or "start" in log.found or holds_gaps(log, options.gaps)):
+        if not (
+            doubted or self.clock.dated or "start" in log.found or holds_gaps(log, options.gaps)
+        ):
             check_ages(log, options.gaps)
 
     def _share_ids(self) -> None:
@@ -311,6 +313,7 @@ class LogParser:
             "ignored_columns": self.extras.varying,
             "calendar": calendar,
             "age_known": self.age_known,
+            "dayfirst": self.table.dayfirst,
         }
 
     def _check_opening(self, parts: dict[str, Any], first_row: float) -> list[str]:

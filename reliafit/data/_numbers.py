@@ -27,6 +27,8 @@ def _pattern(mark: str) -> re.Pattern[str]:
 
 
 _WRITTEN = {mark: _pattern(mark) for mark in _OTHER}
+_PLAIN = {mark: re.compile(rf"(?:-?[0-9]++(?:[{mark}][0-9]++)?\0)*+") for mark in _OTHER}
+_MANY = 100  # cells, which are then worth checking all at once
 _TO_PLAIN = {
     mark: str.maketrans({mark: "."} | dict.fromkeys(other + _SPACES))
     for mark, other in _OTHER.items()
@@ -75,6 +77,10 @@ def mark_by_padding(cells: NDArray[Any]) -> str | None:
 def parse_numbers(cells: NDArray[Any], mark: str) -> tuple[Floats, NDArray[np.bool_]]:
     """Return the cells' values, NaN where missing, and which of them are not numbers."""
     values, bad = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    if len(cells) > _MANY and pd.api.types.infer_dtype(cells, skipna=False) == "string":
+        joined = "\0".join(cells.tolist()) + "\0"
+        if _PLAIN[mark].fullmatch(joined) and joined.count("\0") == len(cells):
+            return np.array(joined.replace(mark, ".").split("\0")[:-1], float), bad
     written, to_plain = _WRITTEN[mark].fullmatch, _TO_PLAIN[mark]
     for i, cell in enumerate(cells):
         if isinstance(cell, str):

@@ -55,7 +55,7 @@ def read_histories(
           ``time_covariates`` lists their time-dependent covariates.
         - ``encoding``, ``sep``, ``decimal``: such as ``"cp1251"``, ``";"`` and ``","``.
         - ``header_row``: the line that names the columns, counted from 1.
-        - ``sheet``: the name of a workbook's sheet.
+        - ``sheet``: the name of a workbook's sheet, a zip's member or a JSON object's key.
         - ``max_rows`` (50,000,000), ``max_bytes`` (4 GiB), ``max_unpacked`` (1 GiB): limits on
           the file's rows, its size, and its unpacked size.
 

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Hashable
 
+from reliafit.data._labels import label_text
+
 _UNIT = (
     r"((in)?(h|hrs?|hours?|d|days?|weeks?|months?|years?|s|sec|seconds?|min|minutes?|km|mi|miles"
     r"|cycles))?"
@@ -41,12 +43,12 @@ class Inherited(str):
 
 def plain_name(name: Hashable) -> str:
     """Return a column name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", str(name).casefold())
+    return re.sub(r"[\W_]+", "", label_text(name).casefold())
 
 
 def stem(name: Hashable) -> str:
     """Return the plain name, without a remark in brackets at its end."""
-    return plain_name(re.sub(r"[(\[].*[)\]]\s*$", "", str(name)))
+    return plain_name(re.sub(r"[(\[].*[)\]]\s*$", "", label_text(name)))
 
 
 def roles_of(name: Hashable) -> list[str]:
@@ -82,8 +84,8 @@ def candidates(columns: list[Hashable], name: Hashable, role: str) -> list[Hasha
         return candidates(columns, str(name), "") or candidates(columns, role, role)
     if name in columns:
         return [name]
-    wanted = str(name).strip().casefold()
-    found = [column for column in columns if str(column).strip().casefold() == wanted]
+    wanted = label_text(name).casefold()
+    found = [column for column in columns if label_text(column).casefold() == wanted]
     if found or name != role:
         return found
     if role in _INTERVALS:

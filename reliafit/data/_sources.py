@@ -64,7 +64,7 @@ class Sources:
         if (source := files["sensor_options"]) is None:
             return histories
         inherited: Any = {"system": inherited_key(self.parser.log.found["system"]), "fill": fill}
-        inherited["dayfirst"] = settings.dayfirst if table.dayfirst is None else table.dayfirst
+        inherited["dayfirst"] = settings.dayfirst
         return histories.with_covariates(source, **inherited | own["sensor_options"])
 
     def _locate(self, source: Any, scope: str, options: dict[str, Any]) -> Any:

@@ -27,13 +27,18 @@ from reliafit.data._layout import (
 
 _PER_SYSTEM = ("ids", "entry", "end", "failure_stopped", "retired")
 _LABELS = ("causes", "pm_kinds")
-_OF_THE_LOG = ("ignored_columns", "calendar", "reading", "age_known", "unstated")
+_OF_THE_LOG = ("ignored_columns", "calendar", "reading", "age_known", "unstated", "dayfirst")
 
 
 def _same(a: Any, b: Any) -> bool:
     if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
         return np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
     return type(a) is type(b) and a == b
+
+
+def _comparable(attributes: pd.DataFrame) -> pd.DataFrame:
+    dates = attributes.select_dtypes("datetime64").columns
+    return attributes.reset_index(drop=True).astype(dict.fromkeys(dates, "datetime64[us]"))
 
 
 def _each(values: Any, n_systems: int, dtype: type) -> NDArray[Any]:
@@ -57,6 +62,7 @@ class HistoryStore:
     retired: Flags
     age_known: bool
     unstated: tuple[str, ...]
+    dayfirst: bool | None
     causes: tuple[str, ...]
     pm_kinds: tuple[str, ...]
     ignored_columns: tuple[str, ...]
@@ -82,6 +88,7 @@ class HistoryStore:
         retired: ArrayLike = False,
         age_known: bool = True,
         unstated: Sequence[str] = (),
+        dayfirst: bool | None = None,
     ) -> None:
         events = own_events(events)
         n = len(events.offsets) - 1
@@ -103,6 +110,7 @@ class HistoryStore:
             retired=_each(retired, n, bool),
             age_known=bool(age_known),
             unstated=tuple(unstated),
+            dayfirst=dayfirst,
             causes=tuple(causes),
             pm_kinds=tuple(pm_kinds),
             ignored_columns=tuple(ignored_columns),
@@ -185,7 +193,7 @@ class HistoryStore:
         )
         if not all(map(_same, mine, theirs)):
             return False
-        left, right = (h.attributes.reset_index(drop=True) for h in (self, other))
+        left, right = (_comparable(h.attributes) for h in (self, other))
         return (left.empty and right.empty) or left.equals(right)
 
     def __repr__(self) -> str:

@@ -176,7 +176,10 @@ class Table:
     def reading(self) -> tuple[str, ...]:
         """Say how the table was read, and what was left out of it."""
         source = Path(self.origin.name).name if self.origin else "table"
-        roles = ", ".join(f"{role} = {quote(column)}" for role, column in self.roles)
+        columns: dict[str, list[str]] = {}
+        for role, column in self.roles:
+            columns.setdefault(role, []).append(quote(column))
+        roles = ", ".join(f"{role} = {' with '.join(names)}" for role, names in columns.items())
         counts = (f"{counted(n, noun)} {why}" for (noun, why), n in self.left_out.items())
         lines = "; ".join([*self.notes, roles]), "; ".join(counts)
         return tuple(f"{source}: {line}" for line in lines if line)
@@ -201,15 +204,17 @@ class Table:
     def keys(self, key: Any) -> tuple[Ints, NDArray[Any]]:
         """Return each row's system, or -1, and the ids, for one column or a list of them."""
         if not isinstance(key, list):
-            return self.labels(self.frame[key], keep_integers=True)
-        parts = [self.labels(self.frame[column]) for column in key]
+            column: Hashable = key
+            return self.labels(self.frame[column], keep_integers=True)
+        columns: list[Hashable] = key
+        parts = [self.labels(self.frame[part]) for part in columns]
         codes = np.column_stack([codes for codes, _ in parts])
         complete = (codes >= 0).all(axis=1)
         distinct, rows = np.unique(codes[complete], axis=0, return_inverse=True)
         # The escapes keep "a/b" with "c" apart from "a" with "b/c".
         texts = [
-            np.array([re.sub(r"([/\\])", r"\\\1", label) for label in labels], object)[column]
-            for (_, labels), column in zip(parts, distinct.T, strict=True)
+            np.array([re.sub(r"([/\\])", r"\\\1", label) for label in labels], object)[chosen]
+            for (_, labels), chosen in zip(parts, distinct.T, strict=True)
         ]
         rank, ids = encode(pd.Series(list(map("/".join, zip(*texts, strict=True))), dtype=object))
         system = np.full(len(codes), -1)

@@ -143,7 +143,7 @@ def _refuse_words(table: Table, column: Hashable, codes: Ints, labels: Any, mean
     unknown = [i for i in np.argsort(-counts, kind="stable") if meanings[i] == _UNKNOWN]
     shown = ", ".join(f"{quote(labels[i])} ({counts[i]:,})" for i in unknown[:_MOST_LISTED])
     shown += f" and {len(unknown) - _MOST_LISTED:,} more" * (len(unknown) > _MOST_LISTED)
-    hints = {labels[i]: hint for i in unknown if (hint := suggested_meaning(labels[i]))}
+    hints = _with_patterns({labels[i]: suggested_meaning(labels[i]) for i in unknown})
     suggestion = dict(islice(hints.items(), 10))
     example = f"Their words suggest event_map={suggestion}. " if hints else ""
     table.reject(
@@ -153,6 +153,22 @@ def _refuse_words(table: Table, column: Hashable, codes: Ints, labels: Any, mean
         "every row is a failure, pass event=None.",
         _likely_reading(table, column, labels, meanings, hints),
     )
+
+
+def _with_patterns(suggested: dict[str, str | None]) -> dict[str, str]:
+    """Return the suggestions, with one pattern for three or more words that start alike."""
+    groups: dict[str, list[str]] = {}
+    for word in suggested:
+        groups.setdefault(re.split(r"[\W_\d]", word)[0], []).append(word)
+    hints = {}
+    for start, words in groups.items():
+        meaning = suggested_meaning(start)
+        covered = [suggested[word] for word in suggested if word.startswith(start)]
+        if meaning and len(words) > 2 and set(covered) == {meaning}:
+            hints[f"{start}*"] = meaning
+        else:
+            hints |= {word: hint for word in words if (hint := suggested[word])}
+    return hints
 
 
 def _likely_reading(
@@ -166,4 +182,6 @@ def _likely_reading(
     mapping = known | hints
     if "failure" not in mapping.values():
         mapping[OPEN] = "failure"
-    return {"event_map": mapping | ({} if mapping.keys() >= set(labels) else {"*": "ignore"})}
+    if (meanings_of(labels, column, mapping) == _UNKNOWN).any():
+        mapping = {word: m for word, m in mapping.items() if m != "ignore"} | {"*": "ignore"}
+    return {"event_map": mapping}

@@ -23,10 +23,6 @@ from reliafit.data._roles import candidates, roles_of
 from reliafit.data._table import Origin, Table
 from reliafit.exceptions import DataError
 
-FILE_OPTIONS = (
-    *("encoding", "sep", "decimal", "header_row", "sheet"),
-    *("max_rows", "max_bytes", "max_unpacked"),
-)
 _DEFAULT = Limits("")
 
 
