@@ -27,6 +27,8 @@ def column_choices(parser: LogParser, options: Options) -> Iterator[Assumption]:
             f"{quote(dates)} go on, so they are not ages. If they are gaps, pass gaps=True.",
             {"time": dates},
         )
+    if parser.cancelled:
+        yield Assumption(*parser.cancelled)
     if log.found["event"] is None and log.asked["event"] is not None and varying:
         yield _job_types(parser)
 

@@ -7,13 +7,20 @@ import numpy as np
 from reliafit._warnings import collecting
 from reliafit.data._attributes import Extras
 from reliafit.data._clock import read_dates
-from reliafit.data._columns import event_date_columns, id_columns, place_columns
-from reliafit.data._labels import listing, quote
+from reliafit.data._columns import (
+    event_date_columns,
+    id_columns,
+    job_type_columns,
+    mentions,
+    place_columns,
+)
+from reliafit.data._labels import encode, listing, quote
 from reliafit.data._layout import time_order
 from reliafit.data._log import Log
+from reliafit.data._problems import Options
 from reliafit.data._roles import plain_name, roles_of
 from reliafit.data._times import all_yyyymmdd
-from reliafit.data._words import END, FAIL, RETIRED
+from reliafit.data._words import CANCELLED, END, FAIL, RETIRED
 from reliafit.exceptions import DataError
 
 _OUT_OF_ORDER = 0.2  # the share of steps; fewer may be meter changes or slips
@@ -121,3 +128,19 @@ def _check_order(log: Log) -> None:
             "gaps, or gaps=False if they are ages.",
             int(order[1:][steps < 0].min()),
         )
+
+
+def cancelled_jobs(log: Log) -> tuple[str, Options] | None:
+    """Return a doubt, and its remedy, if an unused status says that some failures were not."""
+    table = log.table
+    for column in job_type_columns(table, table.unclaimed):
+        codes, words = encode(table.frame[column])
+        void = np.array([*(mentions(word, CANCELLED) for word in words), False])
+        if n_void := np.count_nonzero(void[codes] & (log.types == FAIL)):
+            where = {column: list(words[~void[:-1]])}
+            text = (
+                f"Column {quote(column)} has {listing(words[void[:-1]])} in {n_void:,} of the rows "
+                f"that count as failures. Leave those out with where={where}."
+            )
+            return text, {"where": where}
+    return None

@@ -137,9 +137,10 @@ def _costs(log: Log, copies: Ints | Flags) -> Floats | None:
 def describe_rows(log: Log, ages: Floats, copies: Any) -> Rows:
     """Return the rows with their causes, kinds and costs."""
     table, found = log.table, log.found
-    cause, causes = _causes(table, found["cause"], (log.types == FAIL) & (copies > 0))
+    cause, causes = _causes(table, found["cause"], (log.types == FAIL) & copies.astype(bool))
     kind, pm_kinds, _ = _codes(table, found["kind"], log.types == PM, "pm")
-    return Rows(log.system, ages, copies, kind, cause, _costs(log, copies), pm_kinds, causes)
+    cost = _costs(log, copies)
+    return Rows(log.system, ages, copies, kind, cause, cost, pm_kinds, causes)
 
 
 def with_pm(rows: Rows, pm: Rows) -> Rows:

@@ -14,7 +14,7 @@ from reliafit.data._clock import Clock, as_instants, check_unit
 from reliafit.data._columns import holds_years
 from reliafit.data._covariates import claim_covariates, paths_by_age
 from reliafit.data._dates import holds_dates, shown_day_first
-from reliafit.data._doubts import check_ages, check_rivals, check_systems
+from reliafit.data._doubts import cancelled_jobs, check_ages, check_rivals, check_systems
 from reliafit.data._events import (
     MAX_COUNT,
     describe_rows,
@@ -250,6 +250,9 @@ class LogParser:
                 check_rivals(log, role, varying)
         doubted = check_systems(log, self.extras)
         note_absent_columns(log, varying)
+        self.cancelled = cancelled_jobs(log)
+        if self.cancelled:
+            self.table.warn(self.cancelled[0])
         if not (
             doubted or self.clock.dated or "start" in log.found or holds_gaps(log, options.gaps)
         ):

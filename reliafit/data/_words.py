@@ -31,9 +31,10 @@ _WORDS = {word: meaning for meaning, words in _SPELLINGS.items() for word in wor
 _TRUE, _FALSE = ("1", "1.0", "1,0", "true", "yes", "y"), ("0", "0.0", "0,0", "false", "no", "n")
 # These mark the limits of a record and are no kind of job, so "*" does not cover them.
 _LIMITS = ("entry", "end", "censored", "retired", "inservice")
+CANCELLED = "cancel|^void|reject|duplicate"
 # What a word suggests. The first that fits wins, so that a cancelled repair is no failure.
 _HINTS = {
-    "cancel|void|reject|duplicate|project|^test|^ok$|^no$|^not$": "ignore",
+    f"{CANCELLED}|project|^test|^ok$|^no$|^not$": "ignore",
     "fail|fault|break|broke|repair|corrective|unplanned|unscheduled": "failure",
     "prevent|^planned|^scheduled": "pm",
     "retire|scrap|decommission|dispos": "retired",

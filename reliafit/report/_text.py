@@ -67,7 +67,8 @@ def data_lines(data: DataSummary) -> Iterator[str]:
     if data.unused_columns:
         yield f"Columns not used: {_labels(data.unused_columns)}"
     # Whole sentences stand alone; the other entries describe a file.
-    yield from (line if line.endswith(".") else f"Read {line}" for line in data.reading)
+    # A note on an odd cell is among the warnings.
+    yield from (f"Read {line}" for line in data.reading if not line.startswith("Column "))
 
 
 def _assumptions(analysis: Analysis) -> Iterator[str]:

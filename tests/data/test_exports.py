@@ -331,3 +331,9 @@ def test_late_logs_are_told_from_young_fleets(shape, repair, spread):
     assert np.mean([noticed(rng, shape, 0, 20, spread, repair) for _ in range(40)]) <= 0.05
     if shape == 1 or repair:
         assert np.mean([noticed(rng, shape, 10, 20, spread, repair) for _ in range(40)]) >= 0.95
+
+
+def test_cancelled_jobs_do_not_count_as_failures_in_silence():
+    log = {"time": [1, 2, 3], "event": "F", "Order Status": ["Done", "Cancelled", "Open"]}
+    with pytest.warns(DataWarning, match=r"where={'Order Status': \['Done', 'Open'\]}"):
+        Histories.from_frame(log)
