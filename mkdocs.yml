@@ -24,11 +24,13 @@ nav:
   - Start:
       - index.md
       - tutorial.md
+      - export-tutorial.md
       - which-model.md
       - command-line.md
   - Data:
       - data.md
       - files.md
+      - exports.md
   - Models:
       - estimators.md
       - virtual-age.md
