@@ -17,6 +17,7 @@ import tomli_w
 from reliafit._atomic import replacing
 from reliafit.data._labels import listing, printable
 from reliafit.data._problems import OPEN, TABLE_OPTIONS, Options, with_options
+from reliafit.data._words import EVENT_NAMES
 
 _COLUMNS = {
     "system": "the system's id; or several that together are, as in Site,Unit",
@@ -49,6 +50,12 @@ def _meaning(text: str) -> tuple[str, str]:
     if not equals:
         raise argparse.ArgumentTypeError("write it as NAME=VALUE, as in overhaul=pm")
     return "" if word in ('""', "''") else word, meaning
+
+
+def _meanings(word: str, meaning: str) -> list[tuple[str, str]]:
+    """Return the pairs in one argument, which may list several, as in CM=failure,PM=ignore."""
+    *parts, last = re.split(rf"=({'|'.join(EVENT_NAMES)}), *", word)
+    return [*zip(parts[::2], parts[1::2], strict=True), (last, meaning)]
 
 
 def _fill(text: str) -> str | float:
@@ -128,7 +135,10 @@ def reading_options(parsed: argparse.Namespace) -> dict[str, Any]:
     """Return the options for the flags that were given, on top of any file of options."""
     given = {name: value for name in _OPTIONS if (value := getattr(parsed, name)) is not None}
     stored = {} if parsed.options is None else load_options(parsed.options)
-    options = with_options(stored, {name: _value(name, value) for name, value in given.items()})
+    given = {name: _value(name, value) for name, value in given.items()}
+    if "failure" in given.get("event_map", {}).values():
+        stored.get("event_map", {}).pop(OPEN, None)  # the flag makes the choice that was left
+    options = with_options(stored, given)
     if still_open := [argument for argument in as_flags(options) if OPEN in argument.split("=")]:
         raise ValueError(
             f"{listing(still_open)} stands for a choice that is left to make. Put your own word in "
@@ -154,10 +164,11 @@ def _value(name: str, given: Any) -> Any:
             wanted.setdefault(column, []).extend(_cells(values))
         return wanted
     if name == "event_map":
-        return dict(given)
+        return dict(pair for word, meaning in given for pair in _meanings(word, meaning))
     if name in _LISTS:
         return _cells(given)
-    return None if name in _COLUMNS and given.lower() == "none" else given
+    optional = name in _COLUMNS or name in ("since", "until", "merge_within")
+    return None if optional and given.lower() == "none" else given
 
 
 def _table_value(table: str, key: str, text: str) -> Any:

@@ -141,3 +141,47 @@ def test_inspect_compiles_nothing():
     )
     command = [sys.executable, "-c", script, "inspect", CASES / "late_log.csv"]
     assert subprocess.run(command, capture_output=True).returncode == 0
+
+
+ORDERS = """Asset,Date,Job Type,Status
+A,2022-01-14,Breakdown,DONE
+B,2022-02-03,Inspection,DONE
+A,2022-03-25,Breakdown,VOID
+B,2022-06-07,Breakdown,DONE
+A,2022-09-29,Breakdown,DONE
+"""
+
+
+def test_a_status_is_not_taken_for_the_job_type(run, tmp_path):
+    (log := tmp_path / "orders.csv").write_text(ORDERS)
+    out = run("inspect", log)[1]
+    assert "2 systems, 3 failures" in out
+    assert "--event 'Job Type'" in out.splitlines()[-1]
+    assert "--where Status=DONE" in out.splitlines()[-1]
+
+
+def test_one_flag_may_give_several_meanings(run, tmp_path):
+    (log := tmp_path / "orders.csv").write_text("time,event\n1,CM\n2,PM\n3,PM\n")
+    assert "1 system, 3 failures" in run("inspect", log, "--event-map", "PM=failure,CM=failure")[1]
+
+
+def test_flags_settle_and_unset_saved_options(run, tmp_path):
+    (log := tmp_path / "orders.csv").write_text("time,event\n1,X\n2,Y\n3,X\n")
+    (saved := tmp_path / "o.toml").write_text(
+        'until = 2\n[event_map]\nCHOOSE = "failure"\n"*" = "ignore"\n'
+    )
+    out = run("inspect", log, "--options", saved, "--event-map", "X=failure", "--until", "none")[1]
+    assert "1 system, 2 failures" in out
+
+
+def test_problems_under_a_wrong_key_are_forgotten(run, tmp_path):
+    (log := tmp_path / "log.csv").write_text(
+        "Site,Unit,Date\nN,1,2022-01-05\nS,1,2022-01-25\nN,2,2022-02-05\nN,1,2022-03-05\n"
+    )
+    (register := tmp_path / "assets.csv").write_text(
+        "Site,Unit,Installed\nN,1,2022-01-01\nN,2,2022-01-01\nS,1,2022-01-01\nS,2,2022-01-01\n"
+    )
+    out = run("inspect", log, "--systems", register)[1]
+    assert "4 systems, 4 failures" in out
+    assert "--unmatched" not in out
+    assert "Problems" not in out

@@ -9,7 +9,7 @@ from reliafit.data._labels import encode, listing, quote
 from reliafit.data._long import LogParser
 from reliafit.data._problems import Options
 from reliafit.data._sources import Sources
-from reliafit.data._words import suggested_meaning
+from reliafit.data._words import telling_column
 
 
 def column_choices(parser: LogParser, options: Options) -> Iterator[Assumption]:
@@ -36,11 +36,9 @@ def column_choices(parser: LogParser, options: Options) -> Iterator[Assumption]:
 def _job_types(parser: LogParser) -> Assumption:
     table = parser.table
     columns = job_type_columns(table, [c for c in table.unclaimed if c in parser.extras.varying])
-    for column in columns:
-        meanings = {suggested_meaning(word) for word in encode(table.frame[column])[1]}
-        if "failure" in meanings and len(meanings) > 1:
-            text = f"Column {quote(column)} seems to say what kind of job each row is."
-            return Assumption(text, {"event": column})
+    if (column := telling_column(table, columns)) is not None:
+        text = f"Column {quote(column)} seems to say what kind of job each row is."
+        return Assumption(text, {"event": column})
     text = "No column seems to say what kind of job a row is, so every row is taken as a failure."
     if columns:
         text += f" If {listing(columns)} does, name it with event=."

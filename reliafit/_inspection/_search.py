@@ -17,6 +17,7 @@ from reliafit.data._sources import Sources
 
 _MOST_READINGS = 40
 _MOST_LINES = 6
+_DEFINE_ROWS = ("system", "time", "event", "event_map", "where", "system_options", "pm_options")
 
 
 @dataclass
@@ -44,6 +45,10 @@ class Inspection:
         before = self.options
         if choice.likely:
             self.options = with_options(before, choice.options or {})
+        if any(self.options.get(name) != before.get(name) for name in _DEFINE_ROWS):
+            # A row that was faulty under the old reading may be sound under the new.
+            self.problems.clear()
+            self.sources.skipped.clear()
         return self.options != before
 
 

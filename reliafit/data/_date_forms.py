@@ -78,6 +78,7 @@ class DateFields(NamedTuple):
     month: Ints
     day: Ints
     clock: Ints  # microseconds after the date's midnight in UTC
+    ahead: Ints  # microseconds by which its zone is ahead of UTC
     valid: Flags
     swappable: Flags
     year_in_doubt: Flags  # as in 24-03-14
@@ -129,13 +130,13 @@ def _numbers(digits: Ints, parts: re.Match[str]) -> Callable[[str], Ints]:
     return number
 
 
-def _clock(digits: Ints, date: re.Match[str]) -> tuple[Ints | int, Flags | bool]:
-    """Return the microseconds after midnight in UTC, and which of them are real times."""
+def _clock(digits: Ints, date: re.Match[str]) -> tuple[Ints | int, Ints | int, Flags | bool]:
+    """Return the microseconds after midnight in UTC, the zones' offsets, and which are real."""
     if not date["clock"]:
-        return 0, True
+        return 0, 0, True
     parts = _CLOCK.fullmatch(date.string, date.start("clock"))
     if not parts or unknown_zone(date.string):
-        return 0, False
+        return 0, 0, False
     number = _numbers(digits, parts)
     hour, minute, second = number("hour"), number("minute"), number("second")
     valid = (minute < 60) & (second < 60) & (hour * 3600 + minute * 60 + second <= 86_400)
@@ -148,7 +149,11 @@ def _clock(digits: Ints, date: re.Match[str]) -> tuple[Ints | int, Flags | bool]
     else:
         ahead = np.array(round(60 * _ZONES[(parts["zone"] or "Z").upper()]))
     fraction = number("fraction") * 10 ** (6 - len(parts["fraction"] or ""))
-    return (hour * 60 + minute - ahead) * _MINUTE + second * 1_000_000 + fraction, valid
+    return (
+        (hour * 60 + minute - ahead) * _MINUTE + second * 1_000_000 + fraction,
+        ahead * _MINUTE,
+        valid,
+    )
 
 
 def _month_number(name: str) -> int:
@@ -157,7 +162,7 @@ def _month_number(name: str) -> int:
 
 def split_dates(texts: NDArray[np.object_]) -> DateFields:
     """Return the fields of texts that may be dates."""
-    fields = DateFields(*np.zeros((4, len(texts)), np.int64), *np.zeros((3, len(texts)), bool))
+    fields = DateFields(*np.zeros((5, len(texts)), np.int64), *np.zeros((3, len(texts)), bool))
     for layout, rows in _layouts(texts):
         date = _match(layout) or _COMPACT.fullmatch(layout)
         if not date or len(layout) > _LONGEST:
@@ -171,7 +176,7 @@ def split_dates(texts: NDArray[np.object_]) -> DateFields:
         spelled = date.re in (_DAY_SPELLED, _MONTH_SPELLED)
         fields.year[rows], fields.day[rows] = year, number("day")
         fields.month[rows] = _month_number(date["name"].lower()) if spelled else number("month")
-        fields.clock[rows], fields.valid[rows] = _clock(digits, date)
+        fields.clock[rows], fields.ahead[rows], fields.valid[rows] = _clock(digits, date)
         fields.valid[rows] &= (year >= 1900) & (year < 2100) if date.re is _COMPACT else year > 0
         if date.re is _YEAR_LAST:
             fields.swappable[rows], fields.year_in_doubt[rows] = True, short and date["sep"] == "-"

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from reliafit._arrays import Ints
 from reliafit.data._date_forms import DateFields, Instants, has_date_form, split_dates, unknown_zone
-from reliafit.data._labels import factorize_text, label_text, listing, narrow, quote
+from reliafit.data._labels import as_text, factorize_text, label_text, listing, narrow, quote
 from reliafit.data._numbers import MISSING
 from reliafit.data._roles import names_dates, plain_name
 from reliafit.data._table import Table
@@ -132,6 +133,11 @@ def instants(table: Table, column: Hashable, dayfirst: bool) -> Instants:
     bad = np.append(np.isnat(dates) & ~np.isin(texts, MISSING), False)
     table.reject(bad[codes], lambda row: _not_a_date(texts[codes[row]], column, dayfirst))
     return np.append(dates, np.datetime64("NaT", "us"))[codes]
+
+
+def zone_offsets(cells: pd.Series) -> Ints:
+    """Return the microseconds by which each date's time zone is ahead of UTC; 0 if it has none."""
+    return split_dates(as_text(cells.to_numpy(dtype=object))).ahead
 
 
 def certain_dates(texts: NDArray[np.object_], dayfirst: bool | None) -> Instants | None:

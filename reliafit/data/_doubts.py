@@ -137,7 +137,7 @@ def cancelled_jobs(log: Log) -> tuple[str, Options] | None:
         codes, words = encode(table.frame[column])
         void = np.array([*(mentions(word, CANCELLED) for word in words), False])
         if n_void := np.count_nonzero(void[codes] & (log.types == FAIL)):
-            where = {column: list(words[~void[:-1]])}
+            where = {column: [*words[~void[:-1]], *[""] * bool((codes < 0).any())]}
             text = (
                 f"Column {quote(column)} has {listing(words[void[:-1]])} in {n_void:,} of the rows "
                 f"that count as failures. Leave those out with where={where}."

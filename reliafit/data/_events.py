@@ -149,10 +149,11 @@ def with_pm(rows: Rows, pm: Rows) -> Rows:
     kinds = encode(pd.Series([*rows.pm_kinds, *pm.pm_kinds], dtype=object))[1]
     recoded = [np.append(match(np.array(r.pm_kinds, object), kinds), -1)[r.kind] for r in both]
     costs = [np.full(len(r.age), np.nan) if r.cost is None else r.cost for r in both]
+    copies: Any = np.concatenate([r.copies for r in both])
     return Rows(
         np.concatenate([r.system for r in both]),
         np.concatenate([r.age for r in both]),
-        np.concatenate([r.copies for r in both]),
+        copies,
         np.concatenate(recoded).astype(np.int32),
         np.concatenate([r.cause for r in both]),
         None if rows.cost is None and pm.cost is None else np.concatenate(costs),

@@ -24,7 +24,7 @@ from reliafit.data._words import END, ENTRY, EVENT_NAMES, FAIL, PM, RETIRED
 if TYPE_CHECKING:
     from reliafit.data._histories import Histories
 
-_INDEX = "(index)"
+INDEX = "(index)"
 
 
 def id_index(ids: NDArray[Any]) -> pd.Index:
@@ -82,7 +82,7 @@ def with_index_column(data: Any, on: Any) -> tuple[Any, Any]:
         return data, on
     data = as_pandas(data)
     if on is None or (on == data.index.name and on not in data.columns):
-        return data.assign(**{_INDEX: data.index}), _INDEX
+        return data.assign(**{INDEX: data.index}), INDEX
     return data, on
 
 

@@ -10,16 +10,20 @@ import numpy as np
 
 from reliafit._arrays import Floats
 from reliafit.data._clock import DAY, Clock, option_date, read_dates
-from reliafit.data._dates import holds_dates, is_written_date
+from reliafit.data._columns import holds_years
+from reliafit.data._dates import holds_dates, is_written_date, zone_offsets
 from reliafit.data._labels import listing, quote
 from reliafit.data._log import Log
 from reliafit.data._register import holders, per_system
-from reliafit.data._service import Source
+from reliafit.data._roles import candidates
+from reliafit.data._service import Source, year_bounds
 from reliafit.data._table import Table
+from reliafit.data._times import all_yyyymmdd
 from reliafit.data._words import IN_SERVICE
 from reliafit.exceptions import DataError
 
 LOG, SYSTEM = "log", "system"
+_FEWEST_OTHERS, _STRAY_SPANS = 4, 3.0
 _FORMS = "Give a date as 2024-01-31, an age, a column, 'log' or 'system'."
 
 
@@ -46,9 +50,10 @@ class Scale(NamedTuple):
 
 def claim_limit(option: str, value: Any, tables: list[Table]) -> Limit:
     """Return `since` or `until`, having claimed any column that it names."""
-    if isinstance(value, str) and value not in (LOG, SYSTEM) and holders(tables, "", value):
-        table = holders(tables, "", value)[-1]
-        return Limit(option, value, (table, table.assign(option, table.candidates("", value)[0])))
+    for table in reversed(tables) if isinstance(value, str) and value not in (LOG, SYSTEM) else ():
+        # The column may have another role too, such as that of the in-service dates.
+        if found := candidates(list(table.frame.columns), value, ""):
+            return Limit(option, value, (table, table.assign(option, found[0])))
     return Limit(option, value)
 
 
@@ -80,7 +85,8 @@ def claim_retired(name: Hashable, tables: list[Table], clock: Clock) -> Limit:
 
 def _fits(table: Table, column: Hashable, clock: Clock) -> bool:
     if holds_dates(table.frame[column]) or clock.dated:
-        return clock.dated and holds_dates(table.frame[column])
+        cells = table.frame[column]
+        return clock.dated and (holds_dates(cells) or holds_years(cells))
     try:
         values = table.copy().numbers(column)
     except DataError:
@@ -106,9 +112,18 @@ def limit_times(limit: Limit, scale: Scale) -> tuple[Floats, Floats]:
     else:
         time, whole_day = _from_value(limit, scale)
         times = np.broadcast_to(time, n)
-    if limit.option != "until":
-        return times, times
-    return times + DAY * whole_day, times + (DAY - 1) * whole_day
+    if whole_day and limit.option != "retired":
+        times = _local_midnights(times + DAY * (limit.option == "until"), log)
+    return times, times - (whole_day and limit.option == "until")
+
+
+def _local_midnights(days: Floats, log: Log) -> Floats:
+    """Return when days begin in the log's time zone, which is that of the row nearest to each."""
+    cells, order = log.table.frame[log.found["time"]], np.argsort(log.time)
+    distinct, day = np.unique(days, return_inverse=True)
+    between = (log.time[order[1:]] + log.time[order[:-1]]) / 2
+    rows, nearest = np.unique(order[between.searchsorted(distinct)], return_inverse=True)
+    return np.asarray(days - zone_offsets(cells.iloc[rows])[nearest][day])
 
 
 def job_times(log: Log) -> Floats:
@@ -130,6 +145,8 @@ def row_extremes(logs: list[Log], latest: bool) -> Floats:
 def _from_rows(limit: Limit, scale: Scale) -> Floats:
     log, clock = scale.logs[0], scale.clock
     times, n = job_times(log), len(log.table.ids)
+    if clock.dated and limit.value == LOG:
+        _warn_of_stray_date(log, times, limit.option, clock)
     if limit.option == "until":
         own = limit.value == SYSTEM
         return row_extremes(scale.logs, True) if own else np.full(n, clock.closing(times))
@@ -137,12 +154,36 @@ def _from_rows(limit: Limit, scale: Scale) -> Floats:
     return np.asarray(clock.opening(first, times))
 
 
+def _warn_of_stray_date(log: Log, times: Floats, option: str, clock: Clock) -> None:
+    """Warn if a limit rests on a date far from all the others: a slip, or a stand-in for none."""
+    extreme = times.max() if option == "until" else times.min()
+    others = times[times != extreme]
+    if len(others) < max(_FEWEST_OTHERS, len(times) / 2):
+        return
+    if (gap := np.abs(others - extreme).min()) > max(_STRAY_SPANS * np.ptp(others), 365 * DAY):
+        log.table.warn(
+            f"the log {'closes' if option == 'until' else 'opens'} at {clock.show(extreme)}, "
+            f"{gap / DAY:,.0f} days from its nearest other date, and all that time counts as "
+            f"observed. Correct the date, or give the real limit with {option}=.",
+            int(np.argmax(log.time == extreme)),
+        )
+
+
 def _from_column(limit: Limit, table: Table, column: Hashable, scale: Scale) -> tuple[Floats, bool]:
     ids, clock = scale.logs[0].table.ids, scale.clock
     what = f"values of {quote(column)}"
-    if not holds_dates(table.frame[column]):
+    if clock.dated and holds_years(table.frame[column]):
+        return _from_years(limit, table, column, scale), False
+    if not (holds_dates(table.frame[column]) or (clock.dated and _holds_yyyymmdd(table, column))):
         ages = per_system(table, table.numbers(column), ids, what, Clock().show)
         table.reject(table.numbers(column) < 0, f"{quote(column)} is negative. Give an age.")
+        if limit.option == "retired" and set(ages[~np.isnan(ages)]) in ({0, 1}, {0}, {1}):
+            table.refuse(
+                f"Column {quote(column)} holds flags, which do not say when a system left "
+                "service. Name a column of dates or ages with retired=."
+            )
+        if clock.dated and not np.isnan(ages).all():
+            table.notes.append(f"{quote(column)} holds ages in {clock.unit}")
         return _from_ages(limit, ages, scale), False
     if not clock.dated:
         table.refuse(
@@ -151,6 +192,23 @@ def _from_column(limit: Limit, table: Table, column: Hashable, scale: Scale) -> 
         )
     times = per_system(table, read_dates(table, column), ids, what, clock.show)
     return times, not (times % DAY > 0).any()
+
+
+def _holds_yyyymmdd(table: Table, column: Hashable) -> bool:
+    values = table.numbers(column)
+    return bool(len(given := values[~np.isnan(values)])) and all_yyyymmdd(given)
+
+
+def _from_years(limit: Limit, table: Table, column: Hashable, scale: Scale) -> Floats:
+    """Return retirements that are known by year: midway through what their rows leave of it."""
+    if limit.option != "retired":
+        table.refuse(
+            f"Column {quote(column)} seems to hold years, which are too coarse for "
+            f"{limit.option}=. Write them as dates, such as 2024-01-31."
+        )
+    start, stop = year_bounds(table, column, scale.logs[0].table.ids, "years of retirement")
+    last = np.fmax(row_extremes(scale.logs, True), np.nan if scale.origin is None else scale.origin)
+    return (np.where((start <= last) & (last < stop), last, start) + stop) / 2
 
 
 def _from_ages(limit: Limit, ages: Any, scale: Scale) -> Floats:

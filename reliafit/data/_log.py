@@ -12,7 +12,8 @@ from reliafit.data._dates import join_clock
 from reliafit.data._labels import encode, listing, quote
 from reliafit.data._roles import Inherited, candidates
 from reliafit.data._table import Table
-from reliafit.data._words import FAIL, IGNORE, meanings_of, read_events
+from reliafit.data._words import FAIL, IGNORE, PM, meanings_of, read_events, telling_column
+from reliafit.exceptions import DataError
 
 COLUMNS = ("system", "time", "event", "cause", "kind", "cost", "count")
 STOP_COLUMN, AGE_COLUMN = "failure_stopped", "age_known"
@@ -36,6 +37,11 @@ class Log:
         """The system of each row."""
         return self.table.system
 
+    @property
+    def jobs(self) -> Flags:
+        """Whether each row is a failure or a PM."""
+        return (self.types == FAIL) | (self.types == PM)
+
     def is_guessed(self, role: str) -> bool:
         """Whether a role's column was left to the reader."""
         name = self.asked.get(role, role)
@@ -47,11 +53,17 @@ class Log:
             self.table.leave_out(rows, reason)
             self.types, self.time = self.types[~rows], self.time[~rows]
 
-    def read_types(self, event_map: Mapping[Any, str] | None, default: int = FAIL) -> None:
+    def read_types(
+        self, event_map: Mapping[Any, str] | None, unmatched: str, default: int = FAIL
+    ) -> None:
         """Find each row's system and type. An ignored row may lack a system or a time."""
         table, key = self.table, self.found["system"]
         table.identify(key, check=False)
-        self.types, self.has_flags = read_events(table, self.found["event"], event_map, default)
+        try:
+            self.types, self.has_flags = read_events(table, self.found["event"], event_map, default)
+        except DataError:
+            self._check_event_column(event_map)
+            raise
         self.time = np.empty(len(self.types))
         if (ignored := self.types == IGNORE).any():
             blank = (table.system < 0) | table.frame[self.found["time"]].isna().to_numpy()
@@ -59,7 +71,24 @@ class Log:
             if not len(self.types):
                 table.refuse("Every row is ignored. Check event_map=.")
             table.identify(key, check=False)
+        if unmatched == "drop" and (table.system >= 0).any():
+            self.leave_out(table.system < 0, "left out as unmatched, naming no system")
         table.check_ids(key)
+
+    def _check_event_column(self, event_map: Mapping[Any, str] | None) -> None:
+        """Refuse a job's status as its type, where another column tells failures from the rest."""
+        table, column = self.table, self.found["event"]
+        if column is None or not self.is_guessed("event"):
+            return
+        meanings = meanings_of(encode(table.frame[column])[1], column, event_map)
+        unsettled = (meanings < 0).any() and not (meanings == FAIL).any()
+        if unsettled and (other := telling_column(table, table.unclaimed)) is not None:
+            table.refuse(
+                f"Column {quote(column)} is named like the events, but none of its words means a "
+                f"failure, while {quote(other)} seems to say what kind of job each row is. Choose "
+                "with event=.",
+                {"event": other},
+            )
 
 
 def has_intervals(table: Table, columns: Mapping[str, Any]) -> bool:
@@ -91,7 +120,9 @@ def claim_log(table: Table, columns: Mapping[str, Any], filtered: Sequence[Hasha
         elif role != "event" or not _only_filters(log, filtered):
             log.found[role] = table.claim(role, names[role])
         else:
-            log.found[role], log.asked = None, {**log.asked, "event": None}
+            log.found[role] = None
+            if telling_column(table, table.unclaimed) is None:
+                log.asked = {**log.asked, "event": None}
     for role in STOP_COLUMN, AGE_COLUMN:
         log.found[role] = table.claim(role, role)
     return log

@@ -1,7 +1,6 @@
 """Turns a log, with any register and PM table, into the arguments of `Histories`."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from reliafit.data._covariates import claim_covariates, paths_by_age
 from reliafit.data._dates import holds_dates, shown_day_first
 from reliafit.data._doubts import cancelled_jobs, check_ages, check_rivals, check_systems
 from reliafit.data._events import (
-    MAX_COUNT,
     describe_rows,
     merge_incidents,
     read_counts,
@@ -30,7 +28,6 @@ from reliafit.data._layout import FAILURE, Calendar, select_paths, stopped_by_fa
 from reliafit.data._limits import Limit, Scale, claim_limit, claim_retired, job_times
 from reliafit.data._log import (
     AGE_COLUMN,
-    COLUMNS,
     STOP_COLUMN,
     Log,
     check_kinds_have_events,
@@ -38,6 +35,7 @@ from reliafit.data._log import (
     note_absent_columns,
 )
 from reliafit.data._observation import Observation, Observer
+from reliafit.data._options import LogOptions
 from reliafit.data._pm_log import check_overlap, claim_pm_log, leave_out_repairs, read_pm_types
 from reliafit.data._register import claim_register_key, identify_register, inherited_key, joint_ids
 from reliafit.data._service import UNKNOWN, claim_service, service_dates
@@ -49,44 +47,8 @@ from reliafit.data._times import (
     read_ages,
     refuse_date_options,
 )
-from reliafit.data._where import Where, apply_where
+from reliafit.data._where import apply_where
 from reliafit.data._words import END, ENTRY
-
-_INTERVAL_COLUMNS = ("start", "stop")
-
-
-@dataclass(frozen=True)
-class LogOptions:
-    """The options of `Histories.from_frame`. `columns` holds the names that were given."""
-
-    columns: Mapping[str, Any] = field(default_factory=dict)
-    event_map: Mapping[Any, str] | None = None
-    max_count: int = MAX_COUNT
-    gaps: bool | None = None
-    in_service: Any = "in_service"
-    unit: str | None = None
-    dayfirst: bool | None = None
-    since: Any = None
-    until: Any = None
-    retired: Hashable = "retired"
-    where: Where = None
-    merge_within: Any = None
-    unmatched: str = "error"
-    time_covariates: Sequence[Hashable] = ()
-    system_options: Mapping[str, Any] = field(default_factory=dict)
-    pm_options: Mapping[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "LogOptions":
-        """Sort keyword arguments into columns and settings."""
-        roles, settings = (*COLUMNS, *_INTERVAL_COLUMNS), [f.name for f in fields(cls)[1:]]
-        if unknown := sorted(options.keys() - {*roles, *settings}):
-            raise TypeError(
-                f"Unknown option {listing(unknown)}. The options are "
-                f"{listing([*roles, *settings], 40)}, and those for a file."
-            )
-        columns = {role: options[role] for role in roles if role in options}
-        return cls(columns, **{name: options[name] for name in settings if name in options})
 
 
 class LogParser:
@@ -152,12 +114,14 @@ class LogParser:
             )
         if self.age_known and options.since is None and not self.has_entries:
             unstated += self._check_opening(parts, self.row_times.min())
-        tables = [*self.tables, *(pm.table for pm in self.logs[1:])]
-        reading = [line for table in tables for line in table.reading()]
+        reading = [line for table in self._all_tables() for line in table.reading()]
         return parts | {
             "unstated": unstated,
             "reading": (*reading, *self.extras.odd_cells.values()),
         }
+
+    def _all_tables(self) -> list[Table]:
+        return self.tables if self.pm_table is None else [*self.tables, self.pm_table]
 
     def _read_rows(self) -> None:
         """Find the columns, apply `where`, and give each row its system and type."""
@@ -182,11 +146,12 @@ class LogParser:
             others = [keyed[1], keyed[0], *keyed[2:]]
             apply_where(options.system_options.get("where"), others, first_only=True)
         apply_where(options.where, keyed)
-        log.read_types(options.event_map)
+        log.read_types(options.event_map, options.unmatched)
         if register is not None:
             identify_register(*keyed[1])
+        self.logs = [each for each in self.logs if len(each.table.frame)]
         for pm in self.logs[1:]:
-            read_pm_types(pm, options.pm_options)
+            read_pm_types(pm, options.pm_options, options.unmatched)
         if log.found[AGE_COLUMN] is not None:
             self.age_known &= bool(self.table.numbers(log.found[AGE_COLUMN]).all())
 
@@ -194,14 +159,18 @@ class LogParser:
         options = self.options
         dated = is_dated(self.table, self.log.found["time"])
         self.clock = Clock(check_unit(options.unit or "days") if dated else None)
-        limits = [claim_limit(n, getattr(options, n), self.tables) for n in ("since", "until")]
         sources = claim_service(options.in_service, self.tables) if dated and self.age_known else []
         if not dated and self.age_known and options.in_service not in ("in_service", None):
             refuse_date_options(self.log)
-        return [*limits, claim_retired(options.retired, self.tables, self.clock)], sources
+        retired = claim_retired(options.retired, self.tables, self.clock)
+        limits = [claim_limit(n, getattr(options, n), self.tables) for n in ("since", "until")]
+        return [*limits, retired], sources
 
     def _read_times(self, sources: list[tuple[Table, Hashable]]) -> None:
         options, clock = self.options, self.clock
+        if not clock.dated:
+            gaps = options.gaps if "start" not in self.log.found else False
+            self.log.time = read_ages(self.log, gaps, options.unit)
         for pm in self.logs[1:]:
             if is_dated(pm.table, pm.found["time"]) != clock.dated:
                 kinds = ("ages", "dates") if clock.dated else ("dates", "ages")
@@ -209,10 +178,10 @@ class LogParser:
                     f"Column {quote(pm.found['time'])} holds {kinds[0]}, but the log has "
                     f"{kinds[1]}. Name a column of {kinds[1]} with time=."
                 )
-        all_gaps = options.gaps, options.pm_options.get("gaps")
         if not clock.dated:
-            for log, gaps in zip(self.logs, all_gaps, strict=False):
-                log.time = read_ages(log, gaps if "start" not in log.found else False, options.unit)
+            for pm in self.logs[1:]:
+                gaps = options.pm_options.get("gaps") if "start" not in pm.found else False
+                pm.time = read_ages(pm, gaps, options.unit)
             return
         if options.gaps:
             self.table.refuse(
@@ -227,7 +196,7 @@ class LogParser:
 
     def _settle_day_order(self, columns: list[tuple[Table, Hashable]]) -> None:
         """Let all the tables show the order of day and month, but for one that states its own."""
-        tables = [*self.tables, *(pm.table for pm in self.logs[1:])]
+        tables = self._all_tables()
         for table in tables:
             table.dayfirst = getattr(self.options, table.scope or "", {}).get("dayfirst")
         shared = [
@@ -300,6 +269,11 @@ class LogParser:
         paths = intervals and intervals.paths
         if paths:
             paths = select_paths(paths, *take_groups(paths.offsets, index))
+            if (bare := counts_of(paths.offsets) == 0).any():
+                self.table.refuse(
+                    f"System {listing(labels[bare])} has no start/stop row, and so no value for "
+                    "time_covariates=. Give it a row, or leave it out with until='system'."
+                )
             paths = paths_by_age(paths, seen.origin[index], clock.step) if shifted else paths
         whole = ids if len(index) == len(ids) else ids[index]
         return {

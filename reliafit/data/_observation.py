@@ -10,15 +10,14 @@ from reliafit.data._clock import DAY, Clock
 from reliafit.data._labels import listing
 from reliafit.data._limits import LOG, SYSTEM, Limit, Scale, limit_times, row_extremes
 from reliafit.data._log import IGNORED, Log
-from reliafit.data._service import in_register
+from reliafit.data._matching import Matcher
 from reliafit.data._table import Table
-from reliafit.data._words import END, ENTRY, FAIL, IGNORE, IN_SERVICE, PM, RETIRED
+from reliafit.data._words import END, ENTRY, FAIL, IGNORE, IN_SERVICE, RETIRED
 
 _INVERTED = (
     " If the 0/1 flags are inverted, swap them with event_map={0: 'failure', 1: 'end'}, or the "
     "reverse."
 )
-_DROP = " To leave such rows out, and count them, pass unmatched='drop'."
 
 
 @dataclass
@@ -65,17 +64,12 @@ def _end_rows(log: Log, clock: Clock) -> Floats:
     return end
 
 
-def _jobs(log: Log) -> Flags:
-    return (log.types == FAIL) | (log.types == PM)
-
-
 class Observer:
     """Applies the limits of observation to the logs, whose rows it leaves out as it goes."""
 
     def __init__(self, scale: Scale, register: Table | None, unmatched: str) -> None:
-        if unmatched not in ("error", "drop"):
-            raise ValueError(f"unmatched= is {unmatched!r}; give 'error' or 'drop'.")
-        self.scale, self.register, self.drops = scale, register, unmatched == "drop"
+        self.scale, self.register = scale, register
+        self.matcher = Matcher(scale, register, unmatched)
         self.logs, self.clock, self.log = scale.logs, scale.clock, scale.logs[0]
         self.kept = np.ones(len(self.log.table.ids), bool)
 
@@ -87,7 +81,11 @@ class Observer:
         end_row, last_row = _end_rows(log, clock), None
         if until.given or np.isnan(end_row).any():
             last_row = row_extremes(self.logs, latest=True)
-        opens = limit_times(since, self.scale)[0]
+        if starts is not None and str(since.value) in (LOG, SYSTEM):
+            # The time of such a row is its stop, but it was observed from its start.
+            opens = starts if since.value == SYSTEM else np.full(len(starts), np.nanmin(starts))
+        else:
+            opens = limit_times(since, self.scale)[0]
         if origin is None and clock.dated and np.isnan(np.fmax(opens, entered)).any():
             first = limit_times(Limit("since", LOG), self.scale)[0]
             opens = np.where(np.isnan(np.fmax(opens, entered)), first, opens)
@@ -98,15 +96,17 @@ class Observer:
             if since.given or until.given:
                 closes = self._fill_until(until, closes, np.fmin(end_row, leaves), last_row)
         self._leave_out_rows(opens, last)
-        self._match(leaves)
+        listed, undated = self.matcher.match(leaves, self.kept)
+        self.kept &= listed
+        self._drop_systems(undated, "left out for having no in-service date")
 
         declared = np.fmin(end_row, leaves)
         end = np.fmin(declared, closes)
-        if np.isnan(end).any():
-            end = np.where(np.isnan(end), row_extremes(self.logs, latest=True), end)
+        if last_row is not None:
+            end = np.where(np.isnan(end), last_row, end)
         entry = np.fmax(np.fmax(opens, entered), 0.0 if not clock.dated else np.nan)
         entry = entry if origin is None else np.fmax(entry, origin)
-        self._leave_out_systems(entry, end, opens, closes, declared)
+        self._leave_out_systems(entry, end, opens, closes)
         self._check_rows(entered, end_row)
         cut = (closes <= end) & ~(declared <= end) & (until.value != SYSTEM)
         return Observation(
@@ -122,6 +122,8 @@ class Observer:
     def _retirements(self, retired: Limit) -> Floats:
         """Return when each system left service. A date is no earlier than its own day's jobs."""
         leaves = limit_times(retired, self.scale)[0]
+        if retired.source is not None and self.scale.origin is not None:
+            self._check_retirements(retired.source[0], leaves <= self.scale.origin)
         if (self.log.types == RETIRED).any():
             leaves = np.fmin(leaves, _boundary(self.log, (RETIRED,), "retirements", self.clock))
         if self.clock.dated and (whole := leaves % DAY == 0).any():
@@ -129,9 +131,17 @@ class Observer:
             leaves = leaves.copy()
             for log in self.logs:
                 since_midnight = log.time - day[log.system]
-                rows = (since_midnight > 0) & (since_midnight < DAY) & _jobs(log)
+                rows = (since_midnight > 0) & (since_midnight < DAY) & log.jobs
                 np.maximum.at(leaves, log.system[rows], log.time[rows])
         return leaves
+
+    def _check_retirements(self, table: Table, too_early: Flags) -> None:
+        if too_early.any():
+            table.warn(
+                f"System {listing(self.log.table.ids[too_early])} is retired no later than it "
+                "enters service, so it was never at risk. If that value only stands for 'not "
+                "retired', leave its cell blank."
+            )
 
     def _drop_systems(self, systems: Flags, reason: str) -> None:
         systems = systems & self.kept
@@ -166,6 +176,8 @@ class Observer:
                 )
             return closes
         unset &= until.given | np.isnan(last_row)
+        if not unset.any():
+            return closes
         return np.where(unset, limit_times(Limit("until", LOG), self.scale)[0], closes)
 
     def _leave_out_rows(self, opens: Floats, last: Floats) -> None:
@@ -176,97 +188,23 @@ class Observer:
                 (last, np.greater, "left out as after the log closes (until=)"),
             ):
                 if not np.isnan(limit).all():
-                    log.leave_out(_jobs(log) & outside(log.time, limit[log.system]), reason)
+                    log.leave_out(log.jobs & outside(log.time, limit[log.system]), reason)
 
-    def _unmatched(self, log: Log, rows: Flags, reason: str, problem: Any) -> None:
-        if self.drops:
-            log.leave_out(rows, f"left out as unmatched, {reason}")
-        else:
-            log.table.reject(rows, lambda row: problem(row) + _DROP, {"unmatched": "drop"})
-
-    def _match(self, leaves: Floats) -> None:
-        """Refuse, or leave out, the rows that match no system in service at their time."""
-        origin, ids = self.scale.origin, self.log.table.ids
-        listed = in_register(self.register, ids)
-        undated = np.zeros(len(ids), bool) if origin is None else np.isnan(origin) & listed
-        if self.register is not None and not listed[self.log.system].any() and len(self.log.types):
-            self.register.refuse(
-                f"No system of the log, such as {listing(ids[~listed], 3)}, has a row in the "
-                f"register; its ids are {listing(self.register.ids)}. Name the right column with "
-                "on=, or correct the ids: they are matched by text."
-            )
-        for log in self.logs:
-            self._match_rows(log, listed, undated, leaves)
-        if not self.drops and self.register is not None:
-            own = np.isin(self.register.ids, ids[undated & self.kept].tolist())
-            self.register.reject(
-                own[self.register.system],
-                "the system has no in-service date to count its age from. Fill it in, or pass "
-                "unmatched='drop' to leave such systems out.",
-                {"unmatched": "drop"},
-            )
-        self.kept &= listed
-        self._drop_systems(undated, "left out for having no in-service date")
-
-    def _match_rows(self, log: Log, listed: Flags, undated: Flags, leaves: Floats) -> None:
-        ids, origin, show = log.table.ids, self.scale.origin, self.clock.show
-        if not listed.all():
-            self._unmatched(
-                log,
-                ~listed[log.system],
-                "their system not being in the register",
-                lambda row: (
-                    f"{ids[log.system[row]]} has no row in the register. Add it, or correct the "
-                    "id: ids are matched by text."
-                ),
-            )
-        if origin is not None and self.clock.dated:
-            self._unmatched(
-                log,
-                undated[log.system],
-                "their system having no in-service date",
-                lambda row: (
-                    "the system has no in-service date to count its age from. Fill it in, or pass "
-                    "in_service='unknown' to count time from when the log opens."
-                ),
-            )
-            self._unmatched(
-                log,
-                (log.time < origin[log.system]) & (log.types != ENTRY),
-                "being before their system's in-service date",
-                lambda row: (
-                    f"{show(log.time[row])} is before the in-service date, "
-                    f"{show(origin[log.system[row]])}. Correct one of the two."
-                ),
-            )
-        if not np.isnan(leaves).all():
-            self._unmatched(
-                log,
-                (log.time > leaves[log.system]) & _jobs(log),
-                "being after their system's retirement",
-                lambda row: (
-                    f"{show(log.time[row])} is after the retirement at "
-                    f"{show(leaves[log.system[row]])}. Correct one of the two."
-                ),
-            )
-
-    def _leave_out_systems(
-        self, entry: Floats, end: Floats, opens: Floats, closes: Floats, declared: Floats
-    ) -> None:
+    def _leave_out_systems(self, entry: Floats, end: Floats, opens: Floats, closes: Floats) -> None:
         busy = np.zeros(len(end), bool)
         empty = ~(end > entry) & self.kept
         for log in self.logs if empty.any() else ():
-            busy[log.system[_jobs(log)]] = True
+            busy[log.system[log.jobs]] = True
         empty &= ~busy
         if (closes < opens)[self.kept].all():
             self.log.table.refuse("The log closes before it opens. Check since= and until=.")
-        self._drop_systems(empty & (declared <= opens), "left out as gone before the log opens")
+        self._drop_systems(empty & (end <= opens), "left out as gone before the log opens")
         self._drop_systems(empty & (closes <= entry), "left out as new after the log closes")
         self._drop_systems(np.isnan(end), "left out for having no row that counts")
         if self.scale.origin is not None:
             self._drop_systems(end < self.scale.origin, "left out as never in service")
         for log in self.logs if not self.kept.all() else ():
-            log.leave_out(~self.kept[log.system] & ~_jobs(log), None)
+            log.leave_out(~self.kept[log.system] & ~log.jobs, None)
             log.leave_out(~self.kept[log.system], "left out with their system")
         if not self.kept.any():
             self.log.table.refuse("No system is left. Check since=, until= and where=.")

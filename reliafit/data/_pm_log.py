@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from reliafit._arrays import Flags
 from reliafit.data._labels import encode, listing, match, quote
 from reliafit.data._log import Log, claim_log
-from reliafit.data._problems import Options
+from reliafit.data._problems import Options, counted
 from reliafit.data._register import inherited_key
 from reliafit.data._table import Table
+from reliafit.data._where import FILTERED
 from reliafit.data._words import FAIL, IGNORE, PM, suggested_meaning
 
 
@@ -25,10 +27,10 @@ def claim_pm_log(table: Table, log: Log, options: Options) -> Log:
     return pm
 
 
-def read_pm_types(pm: Log, options: Options) -> None:
+def read_pm_types(pm: Log, options: Options, unmatched: str) -> None:
     """Find each row's system, and which rows are PM."""
     table = pm.table
-    pm.read_types(options.get("event_map"), PM)
+    pm.read_types(options.get("event_map"), unmatched, PM)
     table.reject(
         (pm.types != PM) & (pm.types != IGNORE),
         "this row of the PM table is no PM. Move it to the log, or give its word the meaning 'pm' "
@@ -45,15 +47,26 @@ def read_pm_types(pm: Log, options: Options) -> None:
 
 def leave_out_repairs(pm: Log, log: Log) -> None:
     """Leave out the rows at the instant of a failure of the same system: they are its repair."""
-    failed = log.types == FAIL
-    repairs = np.isin(pm.system + 1j * pm.time, log.system[failed] + 1j * log.time[failed])
-    pm.leave_out(repairs, "left out as the repair of a failure at the same instant")
+    pm.leave_out(
+        _coincide(pm, log, FAIL), "left out as the repair of a failure at the same instant"
+    )
+    if (twice := _coincide(pm, log, PM)).any():
+        log.table.warn(
+            f"The PM table repeats {counted(int(twice.sum()), 'PM')} of this log, by system and "
+            "time, and each counts twice. If they are the same jobs, give the log's word for PM "
+            "the meaning 'ignore' with event_map=."
+        )
+
+
+def _coincide(pm: Log, log: Log, kind: int) -> Flags:
+    rows = log.types == kind
+    return np.isin(pm.system + 1j * pm.time, log.system[rows] + 1j * log.time[rows])
 
 
 def check_overlap(log: Table, pm: Table) -> None:
     """Refuse a PM table that shares no system with the log, and count those that it adds."""
     new = match(pm.ids, log.ids) < 0
-    if new.all():
+    if new.all() and not log.left_out["row", FILTERED]:
         pm.refuse(
             f"None of its systems, {listing(pm.ids, 3)}, is in the log, which has "
             f"{listing(log.ids, 3)}. Name the right column with system=, or correct the ids."

@@ -92,17 +92,25 @@ def _from_column(
         _check_key(log, column)
     if not holds_years(table.frame[column]):
         return _one_each(table, read_dates(table, column), ids, clock)
-    years = per_system(table, table.numbers(column), ids, "in-service years", "{:.0f}".format)
+    start, stop = year_bounds(table, column, ids, "in-service years")
+    # A row in that very year shows that the system was in service by then.
+    first = np.full(len(ids), np.inf)
+    np.minimum.at(first, log.system, log.time)
+    return (start + np.where((start <= first) & (first < stop), first, stop)) / 2
+
+
+def year_bounds(
+    table: Table, column: Hashable, ids: NDArray[Any], what: str
+) -> tuple[Floats, Floats]:
+    """Return when the year that a column gives for each system starts, and when it stops."""
+    years = per_system(table, table.numbers(column), ids, what, "{:.0f}".format)
     start, stop = (
         as_times(pd.to_datetime(pd.Series(years + k).astype("Int64").astype(str), format="%Y",
                                 errors="coerce"))
         for k in (0, 1)
     )  # fmt: skip
-    # A row in that very year shows that the system was in service by then.
-    first = np.full(len(ids), np.inf)
-    np.minimum.at(first, log.system, log.time)
     table.notes.append(f"{quote(column)} gives only a year, so the middle of that year was taken")
-    return (start + np.where((start <= first) & (first < stop), first, stop)) / 2
+    return start, stop
 
 
 def _check_key(log: Log, column: Hashable) -> None:

@@ -7,15 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from reliafit._arrays import Ints
 from reliafit._warnings import collecting, warn
 from reliafit.data._files import open_table, sheet_names
-from reliafit.data._frames import with_index_column
+from reliafit.data._frames import INDEX, with_index_column
 from reliafit.data._histories import Histories
 from reliafit.data._labels import listing
 from reliafit.data._log import header_names
-from reliafit.data._long import LogOptions, LogParser
+from reliafit.data._long import LogParser
+from reliafit.data._options import LogOptions
 from reliafit.data._problems import FILE_OPTIONS, TABLE_OPTIONS, Options, reading_error, scoped
 from reliafit.data._register import inherited_key
 from reliafit.data._table import Table
@@ -95,17 +97,27 @@ class Sources:
             (source if isinstance(source, str | os.PathLike) else id(source), of_file, names)
         )
         if key not in self._opened:
-            with _about(scope), collecting() as raised:
-                self._opened[key] = open_table(source, names, **of_file), raised
+            with _about(scope, source), collecting() as raised:
+                self._opened[key] = open_table(_unindexed(source), names, **of_file), raised
         table, raised = self._opened[key] if self._reuse else self._opened.pop(key)
         for category, message in raised:
             warn(scoped(message, scope), category)
         self.tables[scope] = table
         table = table.copy()
         table.scope = scope
+        if scope is not None and table.origin is None:
+            table.prefix = f"{_TABLES[scope]}: "
         if scope in self.skipped:
             table.leave_out(np.isin(table.positions, self.skipped[scope]), "with a problem")
         return table
+
+
+def _unindexed(source: Any) -> Any:
+    """Return a frame with the named levels of its index as columns, since they may be its ids."""
+    if not isinstance(source, pd.DataFrame):
+        return source
+    levels = [name for name in source.index.names if name is not None and name not in source]
+    return source.reset_index(levels) if levels and INDEX not in source else source
 
 
 def _checked(scope: str, options: Any) -> dict[str, Any]:
@@ -121,11 +133,12 @@ def _checked(scope: str, options: Any) -> dict[str, Any]:
 
 
 @contextmanager
-def _about(scope: str | None) -> Iterator[None]:
+def _about(scope: str | None, source: Any) -> Iterator[None]:
     """Write the options in an error about another table as `read_histories` takes them."""
     try:
         yield
     except ValueError as error:
         if scope is None:
             raise
-        raise reading_error(str(error), scope) from error
+        prefix = "" if isinstance(source, str | os.PathLike) else f"{_TABLES[scope]}: "
+        raise reading_error(prefix + str(error), scope) from error

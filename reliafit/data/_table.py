@@ -119,7 +119,7 @@ class Table:
             line = self.origin.line_of(int(self.positions[row]))
             where = f"{self.origin.name}, {self.origin.noun} {line}"
         else:
-            where = f"Row {quote(self.frame.index[row])}"
+            where = f"{self.prefix}Row {quote(self.frame.index[row])}"
         named = self.has_ids and self.system[row] >= 0
         return f"{where}, system {quote(self.ids[self.system[row]])}" if named else where
 

@@ -36,15 +36,17 @@ def _matches(table: Table, column: Hashable, values: list[str]) -> tuple[Flags, 
 
 
 def apply_where(where: Where, tables: list[Keyed], *, first_only: bool = False) -> None:
-    """Filter each table that holds a wanted value. A system that is filtered out leaves them all.
+    """Filter each table that has the column. A system that is filtered out leaves them all.
 
-    A register may have a column of the same name with other words, such as its own ``STATUS``.
+    A column of the same name with other words, such as a register's own ``STATUS``, is passed over.
     """
     if where is not None and not isinstance(where, Mapping):
         raise ValueError(f"where is {where!r}; give a dict such as {{'STATUS': ['DONE']}}.")
     searched = tables[:1] if first_only else tables
     for name, wanted in (where or {}).items():
-        values, seen, removed = _values(wanted), set(), []
+        values, removed = _values(wanted), []
+        if not values:
+            raise ValueError(f"where= gives no value for {quote(name)}. List those to keep.")
         holders = [(t, key, c) for t, key in searched if (c := _column(t, name)) is not None]
         if not holders:
             columns = [column for table, _ in searched for column in table.frame.columns]
@@ -53,17 +55,38 @@ def apply_where(where: Where, tables: list[Keyed], *, first_only: bool = False) 
                 f"{listing(columns, 30)}."
             )
         found = [_matches(table, column, values) for table, _, column in holders]
+        seen = {word for kept, present in found if kept.any() for word in present}
         for (table, key, column), (kept, present) in zip(holders, found, strict=True):
-            if kept.any():
-                seen |= present
+            if kept.any() or (seen and _is_key(column, key)) or (present & seen) - {""}:
                 removed.append(_removed_systems(table, key, column, kept))
                 table.thinned |= _splits_a_system(table, key, kept)
                 table.leave_out(~kept, FILTERED)
         _check_values(holders[0][0], holders[0][2], values, seen)
         if len(ids := np.concatenate(removed)):
             _remove_systems(ids, tables)
-    if not len(tables[0][0].frame):
-        tables[0][0].refuse("No row is left by where=. Check its values.")
+            _check_register(name, tables)
+    for table, _ in tables:
+        if not len(table.frame) and (table.scope != "pm_options" or len(tables) == 1):
+            table.refuse("No row is left by where=. Check its values.")
+
+
+def _is_key(column: Hashable, key: Any) -> bool:
+    return column in (key if isinstance(key, list) else [key])
+
+
+def _check_register(name: Hashable, tables: list[Keyed]) -> None:
+    """Warn if a filter on systems cannot judge those that only the register lists."""
+    log, log_key = tables[0]
+    for register, key in tables[1:]:
+        if register.scope != "system_options" or _column(register, name) is not None:
+            continue
+        ids = _keys(register, key)[1]
+        if len(rowless := ids[match(ids, _keys(log, log_key)[1]) < 0]):
+            log.warn(
+                f"where= chooses systems by {quote(name)}, which the register lacks, so it cannot "
+                f"remove those with no row here: {listing(rowless, 5)}. If they do not belong, "
+                "select on a column of the register."
+            )
 
 
 def _check_values(table: Table, column: Hashable, values: list[str], seen: set[str]) -> None:
@@ -75,6 +98,8 @@ def _check_values(table: Table, column: Hashable, values: list[str], seen: set[s
 
 
 def _keys(table: Table, key: Any) -> tuple[Any, NDArray[Any]]:
+    if not len(table.frame):
+        return np.empty(0, np.int64), np.empty(0, object)
     with collecting():  # doubts about the labels are raised when the systems are identified
         return table.keys(key)
 
@@ -92,7 +117,7 @@ def _removed_systems(table: Table, key: Any, column: Hashable, kept: Flags) -> N
     named = system >= 0
     n_rows = np.bincount(system[named], minlength=len(ids))
     gone = np.bincount(system[named & kept], minlength=len(ids)) == 0
-    if table.scope != "system_options" and column not in (key if isinstance(key, list) else [key]):
+    if table.scope != "system_options" and not _is_key(column, key):
         codes = encode(table.frame[column])[0]
         of_systems = is_constant(system[named], codes[named], len(ids))
         if "event" in roles_of(column) or not (of_systems and (n_rows[gone] > 1).any()):

@@ -1,5 +1,6 @@
 """What the cells of an event column mean."""
 
+import difflib
 import re
 from collections.abc import Hashable, Mapping
 from itertools import islice
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reliafit._arrays import Ints
-from reliafit.data._columns import mentions
+from reliafit.data._columns import job_type_columns, mentions
 from reliafit.data._labels import encode, label_text, listing, quote
 from reliafit.data._problems import OPEN, Options
 from reliafit.data._roles import plain_name, stem
@@ -18,6 +19,7 @@ from reliafit.data._table import Table
 ENTRY, FAIL, PM, END, RETIRED, IN_SERVICE, IGNORE, NOTHING = range(8)
 EVENT_NAMES = ("entry", "failure", "pm", "end", "retired", "in_service", "ignore")
 _UNKNOWN = -1
+_MOST_COMPARED = 500
 
 _SPELLINGS = {
     ENTRY: "entry",
@@ -104,6 +106,32 @@ def suggested_meaning(word: str) -> str | None:
     return next((meaning for hint, meaning in _HINTS.items() if mentions(word, hint)), None)
 
 
+def telling_column(table: Table, columns: list[Hashable]) -> Hashable:
+    """Return a column of job types whose words tell failures from other work; None if none does."""
+    for column in job_type_columns(table, columns):
+        meanings = {suggested_meaning(word) for word in encode(table.frame[column])[1]}
+        if "failure" in meanings and len(meanings) > 1:
+            return column
+    return None
+
+
+def _warn_of_slips(table: Table, labels: Any, meanings: Ints, event_map: Mapping[Any, str]) -> None:
+    """Warn of a word that only ``"*"`` covers, though it is nearly one that the map names."""
+    stated = _stated(event_map)
+    if (rest := stated.get("*")) is None:
+        return
+    keys = [key for key, meaning in stated.items() if meaning != rest and "*" not in key]
+    for word in labels[meanings == rest][:_MOST_COMPARED]:
+        folded = word.casefold()
+        near = [] if folded in stated else difflib.get_close_matches(folded, keys, 1, 0.85)
+        # PM01 and PM02 are two codes, and 'unplanned' is no slip for 'planned'.
+        if near and not re.search(r"\d", folded) and folded[:1] == near[0][:1]:
+            table.warn(
+                f"{quote(word)} was read as {EVENT_NAMES[rest]!r}, by the key '*', though it is "
+                f"much like {quote(near[0])}. Give it a meaning of its own with event_map=."
+            )
+
+
 def read_events(
     table: Table, column: Hashable, event_map: Mapping[Any, str] | None, default: int = FAIL
 ) -> tuple[Ints, bool]:
@@ -131,6 +159,7 @@ def read_events(
         if word.casefold() != EVENT_NAMES[m]
     )
     table.notes += filter(None, [", ".join(islice(said, 20))])
+    _warn_of_slips(table, labels, meanings[:-1], event_map or {})
     if event_map and default == FAIL and not (types == FAIL).any():
         table.warn(
             f"event_map= leaves no failure. Column {quote(column)} holds {listing(labels, 20)}."

@@ -336,4 +336,4 @@ def test_late_logs_are_told_from_young_fleets(shape, repair, spread):
 def test_cancelled_jobs_do_not_count_as_failures_in_silence():
     log = {"time": [1, 2, 3], "event": "F", "Order Status": ["Done", "Cancelled", "Open"]}
     with pytest.warns(DataWarning, match=r"where={'Order Status': \['Done', 'Open'\]}"):
-        Histories.from_frame(log)
+        Histories.from_frame(log, system=None)
