@@ -1,37 +1,49 @@
-"""How reliafit compiles: lazily, serially, without the GIL, and cached where that is possible."""
+"""How reliafit compiles: lazily, serially, without the GIL, and cached where that is possible.
 
-import functools
-import hashlib
-import sys
-from collections.abc import Callable, Iterable, Iterator
+Two rules keep Ctrl-C working. A kernel returns only numbers, and fills arrays that are passed
+in. A loop that can run for more than a moment calls `check_interrupt()` on each turn.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from pathlib import Path
+from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
-from numba import njit
-from numba.core import event
+from numba import config, njit, types
+from numba.core import event, sigutils
+from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
+
+from reliafit._interrupts import check_interrupt as check_interrupt
+from reliafit._kernel_cache import KernelCache
+from reliafit._kernel_digest import OPTIONS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-add only: the other fast-math flags would break the tests for NaN and infinity.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_COMPILER_THREAD = "reliafit-compiler"
+# This kernel still returns arrays, and is not yet safe against Ctrl-C.
+_RETURNS_ARRAYS = "reliafit.models.masked._samplers.summarise"
 
 
 def kernel(function: F, *, allocates: bool = True) -> F:
     """Compile an entry point that Python calls, on its first use.
 
+    It may return nothing, a number or a plain tuple of numbers; anything else is a TypeError.
+    To return an array or a named tuple, numba runs Python code and ignores its errors, so a
+    pending Ctrl-C would crash the interpreter.
+
     One that takes a tuple of arrays back from a `helper` must say that it allocates nothing.
     """
-    options = {**_OPTIONS, "nogil": True, "_nrt": allocates, "no_cfunc_wrapper": True}
-    # numba checks only the kernel's own file for edits. Naming the cache entry after every
-    # source that the kernel can reach keeps an upgrade from loading stale machine code.
-    closed_over = [cell.cell_contents for cell in function.__closure__ or ()]
-    function.__qualname__ += "_" + _digest([function, *closed_over])[:10]
-    try:
-        return cast(F, njit(cache=True, **options)(function))
-    except RuntimeError:  # nowhere to write a cache
-        return cast(F, njit(**options)(function))
+    if config.DISABLE_JIT:
+        return function
+    options = {"nopython": True, "nogil": True, "_nrt": allocates, "no_cfunc_wrapper": True}
+    return cast(F, _Kernel(function, {}, _declare(function, _OPTIONS | options)))
 
 
 def lean_kernel(function: F) -> F:
@@ -41,7 +53,7 @@ def lean_kernel(function: F) -> F:
 
 def allocating(function: F) -> F:
     """Make a function that creates arrays callable from kernels."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return _jitable(function)
 
 
 def helper(function: F) -> F:
@@ -50,42 +62,118 @@ def helper(function: F) -> F:
     It counts no references, so passing a tuple of arrays costs nothing. For the same reason it
     may return such a tuple only to another helper: a caller that counts would free the arrays.
     """
-    return cast(F, register_jitable(_nrt=False, **_OPTIONS)(function))
+    return _jitable(function, _nrt=False)
 
 
 def inline(function: F) -> F:
     """Make a `helper` that is always inlined, so that the loop around it can be vectorised."""
-    return cast(F, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+    return _jitable(function, _nrt=False, forceinline=True)
 
 
 def view(function: F) -> F:
     """Make a function that returns a slice of an array: its body is pasted into each caller."""
-    return cast(F, njit(inline="always")(function))
+    return cast(F, njit(**_declare(function, {"inline": "always"}))(function))
 
 
 def summing(function: F) -> F:
     """Make a `helper` whose sums may be reordered, so that they can be vectorised."""
-    options = {**_OPTIONS, "fastmath": {"contract", "reassoc"}}
-    return cast(F, register_jitable(_nrt=False, **options)(function))
+    return _jitable(function, _nrt=False, fastmath={"contract", "reassoc"})
 
 
-def _digest(objects: Iterable[Any], skip: str = "") -> str:
-    names = {str(getattr(item, "__module__", "")) for item in objects} - {skip}
-    digests = [_module_digest(name) for name in sorted(names) if _holds_compiled_code(name)]
-    return hashlib.sha256("".join(digests).encode()).hexdigest()
+def c_function(signature: Any) -> Callable[[Callable[..., Any]], "CFunction"]:
+    """Make a C function, which kernels call through its `address`. It is cached like a kernel.
+
+    Like a `helper`, it may not create arrays. It cannot raise, nor call `check_interrupt`.
+    """
+    return partial(CFunction, signature=signature)
 
 
-def _holds_compiled_code(name: str) -> bool:
-    members = vars(sys.modules[name]).values() if name in sys.modules else ()
-    return any(getattr(member, "__module__", None) == __name__ for member in list(members))
+class CFunction:
+    """A numba `cfunc` that is compiled, or loaded, when its address is first read."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        self.__wrapped__, self._signature = function, signature
+        self._options = _declare(function, _OPTIONS | {"_nrt": False})
+
+    @cached_property
+    def address(self) -> int:
+        """The address of the machine code, which is valid only in this process."""
+        signature = sigutils.normalize_signature(self._signature)
+        self._compiled: Any = CFunc(self.__wrapped__, signature, {}, self._options)
+        self._compiled._cache = KernelCache(self.__wrapped__)
+        _compile(self._compiled.compile, self.__wrapped__, self._compiled._cache)
+        return int(self._compiled.address)
 
 
-@functools.cache
-def _module_digest(name: str) -> str:
-    module = sys.modules[name]
-    path = Path(getattr(module, "__file__", None) or "")
-    source = path.read_bytes() if path.is_file() else b""
-    return hashlib.sha256(source).hexdigest() + _digest(list(vars(module).values()), skip=name)
+def _declare(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Leave the options on the function, where the cache's digest finds them."""
+    frozen = {k: frozenset(v) if isinstance(v, set) else v for k, v in options.items()}
+    setattr(function, OPTIONS, tuple(frozen.items()))
+    return options
+
+
+def _jitable(function: F, **options: Any) -> F:
+    return cast(F, register_jitable(**_declare(function, _OPTIONS | options))(function))
+
+
+class _Kernel(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> None:
+        super().__init__(function, *args, **kwargs)
+        self._cache = KernelCache(function)
+
+    def compile(self, sig: Any) -> Any:
+        return _compile(partial(super().compile, sig), self.py_func, self._cache)
+
+    def add_overload(self, cres: Any) -> None:
+        name, result = f"{self.__module__}.{self.__name__}", cres.signature.return_type
+        if not _is_plain(result) and name != _RETURNS_ARRAYS:
+            raise TypeError(
+                f"The kernel {name} returns {result}, which can crash the interpreter after "
+                "Ctrl-C. Return numbers, and fill arrays that are passed in."
+            )
+        super().add_overload(cres)
+
+
+def _is_plain(kind: Any) -> bool:
+    if isinstance(kind, types.BaseAnonymousTuple):
+        return all(map(_is_plain, kind))
+    return isinstance(kind, types.Number | types.Boolean | types.NoneType)
+
+
+def _compile(work: Callable[[], Any], function: Callable[..., Any], cache: KernelCache) -> Any:
+    """Compile or load in a thread that signals do not reach, and wait for it.
+
+    LLVM does not return for seconds, its callbacks swallow KeyboardInterrupt, and numba does
+    not recover from one while it sets itself up. After Ctrl-C the thread finishes by itself.
+    """
+    # Symbols are named after the function, and closures of one function must not share them.
+    function.__qualname__ = f"{function.__code__.co_qualname}_{cache.digest[:10]}"
+    if threading.current_thread() is not threading.main_thread():
+        return work()
+    if global_compiler_lock.is_locked():  # This thread holds it, so no other could compile.
+        return work()
+    outcome: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=run, name=_COMPILER_THREAD)
+    try:
+        thread.start()
+    except RuntimeError:  # No more threads can be started.
+        return work()
+    while not outcome.done():
+        wait([outcome], timeout=0.05)  # On Windows, Ctrl-C does not end a wait.
+    thread.join()
+    return outcome.result()
+
+
+def is_compiling() -> bool:
+    """Return whether an interrupted compilation is still running, for which an exit would wait."""
+    return any(thread.name == _COMPILER_THREAD for thread in threading.enumerate())
 
 
 class _FirstCompilation(event.Listener):

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ from typing import Any, NoReturn
 from reliafit import __version__, datasets
 from reliafit._atomic import replacing
 from reliafit._inspection import inspect_log, render
-from reliafit._jit import on_compile
+from reliafit._jit import is_compiling, on_compile
 from reliafit._reading_flags import (
     FILES,
     add_reading_flags,
@@ -58,6 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _BAD_INPUT
     except KeyboardInterrupt:
         _say("interrupted")
+        if argv is None and is_compiling():  # An orderly exit would wait for the compiler.
+            os._exit(_INTERRUPTED)
         return _INTERRUPTED
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # labels may not fit the encoding

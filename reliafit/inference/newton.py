@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliafit._arrays import Flags, Floats
-from reliafit._jit import allocating, helper, kernel
+from reliafit._jit import allocating, check_interrupt, helper, kernel
 
 
 class Box(NamedTuple):
@@ -76,7 +76,7 @@ def _direction(
         moving[i] = free[i] and not _blocked(x, box, i, gradient[i])
         if moving[i] and box.step[i] < math.inf:
             steepness += abs(gradient[i]) * box.step[i]
-    # Where the surface is not concave, a ridge in units of large moves acts as a trust region.
+    # Where the objective is not concave, a ridge in units of large moves acts as a trust region.
     damping = 0.0
     while damping < 1e300:
         for i in range(n):
@@ -119,6 +119,15 @@ def _move(x: Floats, box: Box, step: Floats, share: float, out: Floats) -> None:
         out[i] = moved if step[i] != 0.0 else x[i]
 
 
+@helper
+def _copy(x: Floats, hessian: Floats, x_out: Floats, hessian_out: Floats) -> None:
+    # Loops compile much faster than assignments to slices.
+    for i in range(len(x)):
+        x_out[i] = x[i]
+        for j in range(len(x)):
+            hessian_out[i, j] = hessian[i, j]
+
+
 def ascent(
     x: Floats, free: Flags, box: Box, gradient: Floats, hessian: Floats
 ) -> tuple[Floats, float]:
@@ -136,38 +145,54 @@ def maximizer(objective: Objective, *, compiled: bool) -> Maximizer:
     step on trust.
     """
 
-    def maximize(
-        problem: Any, start: Floats, free: Flags, box: Box, tolerance: float, max_iter: int
-    ) -> Maximum:
-        n = len(start)
-        x, trial, step = start.copy(), np.empty(n), np.empty(n)
-        gradient, hessian = np.empty(n), np.empty((n, n))
+    def iterate(
+        problem: Any,
+        x: Floats,
+        free: Flags,
+        box: Box,
+        tolerance: float,
+        max_iter: int,
+        hessian: Floats,
+    ) -> tuple[float, int, bool]:
+        """Move `x` to the maximum and fill `hessian`; return the rest of a `Maximum`."""
+        n = len(x)
+        trial, step, gradient = np.empty(n), np.empty(n), np.empty(n)
         new_gradient, new_hessian = np.empty(n), np.empty((n, n))
         value = objective(problem, x, free, gradient, hessian)
         if not math.isfinite(value):
-            return Maximum(-math.inf, x, hessian, 0, False)
+            return -math.inf, 0, False
         for iteration in range(1, max_iter + 1):
             gain = _direction(x, free, box, gradient, hessian, step)
             if not gain < math.inf:
-                return Maximum(value, x, hessian, iteration, False)
+                return value, iteration, False
             share = _longest_move(x, box, step)
             if gain < tolerance:
                 if share == 1.0:
                     _move(x, box, step, share, x)
                     value += 0.5 * gain
-                return Maximum(value, x, hessian, iteration, True)
+                return value, iteration, True
             rounding = 1e-13 * (1.0 + abs(value))
             while True:
+                check_interrupt()
                 _move(x, box, step, share, trial)
                 new_value = objective(problem, trial, free, new_gradient, new_hessian)
                 if value + 1e-4 * share * gain - rounding <= new_value < math.inf:
                     break
                 share *= 0.3
-                if share * gain < rounding:  # no ascent that rounding does not hide
-                    return Maximum(value, x, hessian, iteration, math.isfinite(new_value))
-            x, trial, value = trial, x, new_value
+                if share * gain < rounding:  # Rounding would hide any further ascent.
+                    return value, iteration, math.isfinite(new_value)
+            value = new_value
+            _copy(trial, new_hessian, x, hessian)
             gradient, new_gradient = new_gradient, gradient
-            hessian, new_hessian = new_hessian, hessian
-        return Maximum(value, x, hessian, max_iter, False)
+        return value, max_iter, False
 
-    return kernel(maximize) if compiled else maximize
+    run = kernel(iterate) if compiled else iterate
+
+    def maximize(
+        problem: Any, start: Floats, free: Flags, box: Box, tolerance: float, max_iter: int
+    ) -> Maximum:
+        x, hessian = start.copy(), np.empty((len(start), len(start)))
+        value, n_iter, converged = run(problem, x, free, box, tolerance, max_iter, hessian)
+        return Maximum(value, x, hessian, n_iter, converged)
+
+    return maximize

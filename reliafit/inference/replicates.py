@@ -14,8 +14,9 @@ import cloudpickle
 import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
-from sklearn.utils.parallel import Parallel, delayed
 
+from reliafit._jit import check_interrupt
+from reliafit._parallel import Parallel, delayed
 from reliafit._progress import progress_bar
 from reliafit._warnings import collecting, warn
 from reliafit.exceptions import FitWarning, SimulationError
@@ -48,6 +49,7 @@ class Replicates(Generic[T]):
 def _run_batch(task: Task[T], entropy: int, numbers: Iterable[int]) -> list[tuple[int, Any]]:
     outcomes: list[tuple[int, Any]] = []
     for number in numbers:
+        check_interrupt()
         rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(number,)))
         try:
             with collecting():

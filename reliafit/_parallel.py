@@ -1,0 +1,67 @@
+"""A `Parallel` whose threads stop when their caller does."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import joblib
+from sklearn.utils import parallel
+from sklearn.utils.parallel import delayed
+
+from reliafit._interrupts import abandoned, check_interrupt
+
+__all__ = ["Parallel", "delayed"]
+
+
+class _Call:
+    """One call of `Parallel`, which its tasks can ask whether it is over."""
+
+    def __init__(self) -> None:
+        self.over = threading.Event()
+        self.outer_is_over = abandoned.get()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Call, ()  # Another process cannot see the event, and joblib stops it instead.
+
+    def is_over(self) -> bool:
+        return self.over.is_set() or self.outer_is_over()
+
+    def stream(self, results: Iterator[Any]) -> Iterator[Any]:
+        try:
+            yield from results
+        finally:
+            self.over.set()
+
+
+class _Task:
+    def __init__(self, call: _Call, function: Callable[..., Any]) -> None:
+        self.call, self.function = call, function
+        self.__name__ = getattr(function, "__name__", "task")
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        token = abandoned.set(self.call.is_over)
+        try:
+            check_interrupt()
+            return self.function(*args, **kwargs)
+        finally:
+            abandoned.reset(token)
+
+
+class _Stopping(joblib.Parallel):
+    def __call__(self, iterable: Iterable[Any]) -> Any:
+        call = _Call()
+        tasks = ((_Task(call, function), args, kwargs) for function, args, kwargs in iterable)
+        try:
+            results = super().__call__(tasks)
+        except BaseException:
+            call.over.set()
+            raise
+        return results if isinstance(results, list) else call.stream(results)
+
+
+class Parallel(parallel.Parallel, _Stopping):
+    """scikit-learn's `Parallel`, but after Ctrl-C or an error its threads stop too.
+
+    joblib cannot end a thread, which would compute on unseen. Here it stops at its next
+    `check_interrupt`.
+    """
