@@ -99,7 +99,7 @@ class CFunction:
     def address(self) -> int:
         """The address of the machine code, which is valid only in this process."""
         signature = sigutils.normalize_signature(self._signature)
-        self._compiled: Any = CFunc(self.__wrapped__, signature, {}, self._options)
+        self._compiled = cast(Any, CFunc(self.__wrapped__, signature, {}, self._options))
         self._compiled._cache = KernelCache(self.__wrapped__)
         _compile(self._compiled.compile, self.__wrapped__, self._compiled._cache)
         return int(self._compiled.address)
