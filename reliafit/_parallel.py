@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import joblib
-from sklearn.utils import parallel
-from sklearn.utils.parallel import delayed
+from joblib import delayed
+from sklearn import config_context, get_config
 
 from reliafit._interrupts import abandoned, check_interrupt
 
@@ -16,12 +16,14 @@ __all__ = ["Parallel", "delayed"]
 class _Call:
     """One call of `Parallel`, which its tasks can ask whether it is over."""
 
-    def __init__(self) -> None:
+    def __init__(self, config: dict[str, Any]) -> None:
+        self.config = config
         self.over = threading.Event()
         self.outer_is_over = abandoned.get()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Call, ()  # Another process cannot see the event, and joblib stops it instead.
+        # Another process cannot see the event, and joblib stops it instead.
+        return _Call, (self.config,)
 
     def is_over(self) -> bool:
         return self.over.is_set() or self.outer_is_over()
@@ -42,14 +44,23 @@ class _Task:
         token = abandoned.set(self.call.is_over)
         try:
             check_interrupt()
-            return self.function(*args, **kwargs)
+            with config_context(**self.call.config):
+                return self.function(*args, **kwargs)
         finally:
             abandoned.reset(token)
 
 
-class _Stopping(joblib.Parallel):
+class Parallel(joblib.Parallel):
+    """joblib's `Parallel`, but after Ctrl-C or an error its threads stop too.
+
+    joblib cannot end a thread, which would compute on unseen. Here it stops at its next
+    `check_interrupt`. Tasks get scikit-learn's configuration, as under scikit-learn's own
+    `Parallel`, which also resets the warning filters that all threads share.
+    """
+
     def __call__(self, iterable: Iterable[Any]) -> Any:
-        call = _Call()
+        """Run the tasks."""
+        call = _Call(get_config())
         tasks = ((_Task(call, function), args, kwargs) for function, args, kwargs in iterable)
         try:
             results = super().__call__(tasks)
@@ -57,11 +68,3 @@ class _Stopping(joblib.Parallel):
             call.over.set()
             raise
         return results if isinstance(results, list) else call.stream(results)
-
-
-class Parallel(parallel.Parallel, _Stopping):
-    """scikit-learn's `Parallel`, but after Ctrl-C or an error its threads stop too.
-
-    joblib cannot end a thread, which would compute on unseen. Here it stops at its next
-    `check_interrupt`.
-    """
