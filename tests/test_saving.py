@@ -69,7 +69,7 @@ def test_settings_of_every_type_survive(model, tmp_path):
     y = Y.truncate(6.0).replace(attributes=attributes, ids=[f"00{i}" for i in Y.ids])
     copy = reloaded(model.fit(y), tmp_path)
     assert_alike(model, copy, None, y)
-    assert copy._training.fleet.histories == y
+    assert copy.result_.training.histories == y
     assert type(copy.transform(y)) is type(model.transform(y))
     if not isinstance(model.random_state, int | None):
         assert model.sample(end=5.0, plan=[]) == copy.sample(end=5.0, plan=[])
@@ -126,7 +126,7 @@ def test_bad_files_get_a_clear_error(tmp_path):
         with pytest.raises(DataError, match="not a whole reliafit model"):
             load_model(bad)
     for change, message in [
-        ({"version": 2}, "newer reliafit"),
+        ({"version": 3}, "newer reliafit"),
         ({"class": "os.system"}, "model_class"),
         ({"estimate": 3}, "not a whole"),
     ]:

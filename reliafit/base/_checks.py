@@ -4,7 +4,7 @@ import numpy as np
 
 from reliafit._arrays import owners
 from reliafit._warnings import warn
-from reliafit.data import FAILURE, Histories
+from reliafit.data import Histories
 from reliafit.data._labels import listing
 from reliafit.exceptions import DataError, DataWarning
 
@@ -12,7 +12,7 @@ from reliafit.exceptions import DataError, DataWarning
 def refuse_failure_when_new(histories: Histories) -> None:
     """Refuse a failure at age 0, for a hazard that can be 0 or infinite there."""
     events = histories.events
-    at_zero = (events.time == 0.0) & (events.kind == FAILURE)
+    at_zero = (events.time == 0.0) & events.is_failure
     if at_zero.any():
         systems = histories.ids[np.unique(owners(events.offsets)[at_zero])]
         raise DataError(

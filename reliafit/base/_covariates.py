@@ -1,15 +1,15 @@
-"""Which covariates a model uses, how they are centred, and which the data cannot tell apart."""
+"""Which covariates a model uses, and which the data cannot tell apart."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from reliafit._arrays import Floats, owners
-from reliafit.base._fleet import Fleet
 from reliafit.base._inputs import column_names, covariate_matrix
 from reliafit.data import Histories
+from reliafit.data._fleet import Fleet
 from reliafit.data._labels import listing
 from reliafit.exceptions import DataError
 
@@ -24,16 +24,13 @@ class Covariates:
         All of them, in the order of the coefficients.
     timed : tuple of str or None
         Those that vary in time. None means whichever the histories in hand carry.
-    centre : dict
-        What is subtracted from each before the hooks see it.
     """
 
     names: tuple[str, ...]
     timed: tuple[str, ...] | None
-    centre: Mapping[str, float] = field(default_factory=dict)
 
     def fleet(self, X: Any, histories: Histories) -> Fleet:
-        """Match X and the histories' paths to the coefficients, without centring them."""
+        """Match X and the histories' paths to the coefficients."""
         timed = self.timed
         if timed is None:
             timed = tuple(name for name in self.names if name in histories.time_covariates)
@@ -73,17 +70,6 @@ def keep_paths(histories: Histories, names: tuple[str, ...]) -> Histories:
         )
     values = paths.values[:, [paths.names.index(name) for name in names]]
     return histories.replace(paths=paths._replace(values=values, names=names) if names else None)
-
-
-def centred(fleet: Fleet, centre: Mapping[str, float]) -> Fleet:
-    """Return the fleet with the centre subtracted from its covariates."""
-    if not centre:
-        return fleet
-    histories, paths = fleet.histories, fleet.histories.paths
-    if paths.names:
-        values = paths.values - [centre[name] for name in paths.names]
-        histories = histories.replace(paths=paths._replace(values=values))
-    return Fleet(histories, fleet.X - [centre[name] for name in fleet.columns], fleet.columns)
 
 
 def observed_rows(fleet: Fleet) -> Floats:

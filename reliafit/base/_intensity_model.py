@@ -1,18 +1,22 @@
 """A base class for a model that is nothing more than its intensity, written in numpy."""
 
 from abc import abstractmethod
+from collections.abc import Collection
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from reliafit._arrays import Floats, Ints, owners
-from reliafit._parameter import Params
-from reliafit.base._design import Design
-from reliafit.base._fleet import Ages, Fleet, Trace
-from reliafit.base._inversion import simulate_by_inversion
+from reliafit._parameter import Parameter, Params
+from reliafit._transform import Link, ParameterTransform
 from reliafit.base._model import RecurrentEventModel
-from reliafit.base._past import Past, pasts
+from reliafit.base._process import Intensity, Process
 from reliafit.data import Events
+from reliafit.data._fleet import Ages, Fleet
+from reliafit.simulation.inversion import simulate_by_inversion
+from reliafit.simulation.past import Past, pasts
+from reliafit.simulation.spec import SimulationSpec
 
 
 class IntensityModel(RecurrentEventModel):
@@ -23,6 +27,13 @@ class IntensityModel(RecurrentEventModel):
     the simulation are supplied.
     """
 
+    #: Whether the intensity depends on PM.
+    _models_pm: ClassVar[bool] = False
+
+    @abstractmethod
+    def _parameters(self, unit: float) -> list[Parameter]:
+        """List the parameters other than coefficients, for lives of about `unit`."""
+
     @abstractmethod
     def _intensity(self, params: Params, past: Past, age: Floats) -> Floats:
         """Return the failure rate at each age, if nothing has happened since its `past`."""
@@ -31,33 +42,45 @@ class IntensityModel(RecurrentEventModel):
     def _cumulative_intensity(self, params: Params, past: Past, age: Floats) -> Floats:
         """Return the integral of that over age. Its constant may depend on the past."""
 
-    def _between(self, params: Params, past: Past, start: Floats, stop: Floats) -> Floats:
-        ends = (self._cumulative_intensity(params, past, age) for age in (stop, start))
+    def _parameter_transforms(
+        self, fleet: Fleet | None, known: Collection[str]
+    ) -> list[ParameterTransform]:
+        return [*map(Link.of, self._parameters(1.0 if fleet is None else fleet.typical_age()))]
+
+    def _process(self, params: Params) -> Process:
+        return _IntensityProcess(self, params)
+
+
+class _IntensityProcess(Process):
+    def __init__(self, model: IntensityModel, params: Params) -> None:
+        super().__init__(model, params)
+        self.models_pm = model._models_pm
+        self._rate, self._integral = model._intensity, model._cumulative_intensity
+
+    def _between(self, past: Past, start: Floats, stop: Floats) -> Floats:
+        ends = (self._integral(self.params, past, age) for age in (stop, start))
         return np.where(stop > start, np.subtract(*ends), 0.0)
 
-    def _trace(self, params: Params, fleet: Fleet, ages: Ages, after: bool) -> Trace:
+    def intensity(self, fleet: Fleet, ages: Ages, after: bool = False) -> Intensity:
         events, system = fleet.histories.events, ages.system
         offsets, past = pasts(events)
         owner = owners(offsets)
         start = np.maximum(past.last_event, fleet.histories.entry[owner])
         first = np.diff(owner, prepend=-1) != 0
         row = _events_before(events, ages, after) + system
-        now, log_risk = past.take(row), fleet.log_risk(params)[system]
+        now, log_risk = past.take(row), self.log_risk(fleet)[system]
         with np.errstate(all="ignore"):  # an intensity of 0 or infinity is a result
             previous = past.take(np.arange(len(owner)) - 1)
-            steps = np.where(first, 0.0, self._between(params, previous, np.roll(start, 1), start))
-            spent = pd.Series(steps).groupby(owner).cumsum(skipna=False).to_numpy()
-            cumulative = spent[row] + self._between(params, now, start[row], ages.time)
-            intensity = self._intensity(params, now, ages.time)
-            return Trace(np.exp(log_risk) * cumulative, log_risk + np.log(intensity))
+            steps = np.where(first, 0.0, self._between(previous, np.roll(start, 1), start))
+            before = pd.Series(steps).groupby(owner).cumsum(skipna=False).to_numpy()
+            cumulative = before[row] + self._between(now, start[row], ages.time)
+            intensity = self._rate(self.params, now, ages.time)
+            return Intensity(np.exp(log_risk) * cumulative, log_risk + np.log(intensity))
 
-    def _simulate(self, params: Params, design: Design) -> Events:
-        def between(past: Past, start: Floats, stop: Floats) -> Floats:
-            return self._between(params, past, start, stop)
-
-        risk = np.exp(design.past.log_risk(params))
+    def simulate(self, spec: SimulationSpec) -> Events:
+        risk = np.exp(self.log_risk(spec.past))
         with np.errstate(all="ignore"):
-            return simulate_by_inversion(between, risk, design, self._models_pm)
+            return simulate_by_inversion(self._between, risk, spec, self.models_pm)
 
 
 def _events_before(events: Events, ages: Ages, inclusive: bool) -> Ints:

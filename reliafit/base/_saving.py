@@ -1,97 +1,99 @@
-"""What a saved model holds, and how a fitted model is rebuilt from that."""
+"""What a saved model holds, and how a fitted model is rebuilt from that.
 
+The keys are part of the format, which docs/saving.md describes, and may not change.
+"""
+
+import math
 import os
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
+import pandas as pd
 
 from reliafit.base._archive import write_archive
-from reliafit.base._covariates import Covariates
-from reliafit.base._fitting import Fitting
-from reliafit.base._fleet import Fleet
-from reliafit.base._results import Training
-
-# The file's names for the private attributes. They are part of the format, and may not change.
-_ESTIMATE = {
-    "params": "_params",
-    "covariance": "_covariance",
-    "user_covariance": "_user_covariance",
-    "draws": "_draws",
-    "marginals": "_marginals",
-    "objective": "_objective",
-    "vague": "_vague",
-    "unidentified": "_unidentified",
-}
+from reliafit.base._covariates import Covariates, observed_rows
+from reliafit.base._fitting import attach_result, transforms_for
+from reliafit.data._fleet import Fleet
+from reliafit.inference.estimate import Estimate
+from reliafit.inference.parameters import ParameterSpace
 
 
-class Saving(Fitting):
-    """`save`."""
+def save_model(model: Any, path: str | os.PathLike[str]) -> None:
+    """Write a fitted model."""
+    result = model.result_
+    estimate, training = result.estimate, result.training
+    contents: dict[str, Any] = {
+        "class": type(model).__name__,
+        "settings": model.get_params(deep=False),
+        "estimate": {
+            "params": estimate.params,
+            "covariance": estimate.covariance,
+            "draws": estimate.draws,
+            "marginals": estimate.marginals,
+            "objective": estimate.maximum,
+            "vague": estimate.weakly_identified,
+            "unidentified": result.unidentified,
+            "on_bound": estimate.on_bound,
+        },
+        "covariates": {
+            "names": result.covariates.names,
+            "timed": result.covariates.timed,
+            "centre": result.space.centre,
+        },
+        "training": training
+        and {
+            "histories": training.histories,
+            "X": training.X,
+            "columns": training.columns,
+            "fixed": result.space.fixed,
+            "redundant": result.redundant,
+        },
+        "attributes": {k: v for k, v in vars(model).items() if k[-1] == "_" and k[0] != "_"},
+        "output": getattr(model, "_sklearn_output_config", {}).get("transform"),
+    }
+    try:
+        restore_model(type(model), contents)
+    except ValueError as error:
+        raise ValueError(f"The settings were changed after the fit ({error}). Fit again.") from None
+    write_archive(path, contents)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model to a file that `reliafit.load_model` reads in any later release.
 
-        The file holds no code. It does hold the training data, which profile intervals and
-        bootstraps need. An existing file is replaced only by a complete new one.
+def _estimate(saved: Mapping[str, Any], stderr: pd.Series, redundant: list[str]) -> Estimate:
+    undetermined = [n for n in saved["params"] if math.isnan(stderr[n]) and n not in redundant]
+    # Version 1 did not list the parameters on a bound. They are the others without an error.
+    on_bound = saved.get("on_bound", [n for n in undetermined if n not in saved["unidentified"]])
+    return Estimate(
+        saved["params"],
+        saved["covariance"],
+        math.nan,
+        on_bound=on_bound,
+        undetermined=undetermined,
+        weakly_identified=saved["vague"],
+        draws=saved["draws"],
+        marginals=saved["marginals"],
+        objective=saved["objective"],
+    )
 
-        Parameters
-        ----------
-        path : str or path
-            Where to write; by convention it ends in ``.reliafit``.
-        """
-        check_is_fitted(self)
-        covariates, training = self._covariates, self._training
-        contents: dict[str, Any] = {
-            "class": type(self).__name__,
-            "settings": self.get_params(deep=False),
-            "estimate": {key: getattr(self, name) for key, name in _ESTIMATE.items()},
-            "covariates": {
-                "names": covariates.names,
-                "timed": covariates.timed,
-                "centre": covariates.centre,
-            },
-            "training": training
-            and {
-                "histories": training.fleet.histories,
-                "X": training.fleet.X,
-                "columns": training.fleet.columns,
-                "fixed": training.fixed,
-                "redundant": training.redundant,
-            },
-            "attributes": {k: v for k, v in vars(self).items() if k[-1] == "_" and k[0] != "_"},
-            "output": getattr(self, "_sklearn_output_config", {}).get("transform"),
-        }
-        try:
-            self._restored(contents)
-        except ValueError as error:
-            raise ValueError(
-                f"The settings were changed after the fit ({error}). Fit again."
-            ) from None
-        write_archive(path, contents)
 
-    @classmethod
-    def _restored(cls, contents: Mapping[str, Any]) -> Self:
-        model, saved = cls(**contents["settings"]), contents["training"]
-        model._check_settings()
-        for key, name in _ESTIMATE.items():
-            setattr(model, name, contents["estimate"][key])
-        model._covariates, model._training = Covariates(**contents["covariates"]), None
-        if saved is None:
-            model._assume_structure(list(model._params))
-            model._set_space(
-                1.0, model._covariates.names, np.zeros((1, len(model._covariates.names)))
-            )
-        else:
-            fleet = Fleet(saved["histories"], saved["X"], saved["columns"])
-            model._training = Training(fleet, saved["fixed"], saved["redundant"])
-            model._learn_structure(fleet.histories)
-            model._set_space_for(fleet)
-        if [each.name for each in model._space] != list(model._params):
-            raise ValueError("they imply other parameters")
-        for name, value in contents["attributes"].items():
-            if name[-1] == "_" and name[0] != "_":
-                setattr(model, name, value)
-        if contents["output"] is not None:
-            model.set_output(transform=contents["output"])
-        return model
+def restore_model(cls: Any, contents: Mapping[str, Any]) -> Any:
+    """Return the fitted model that `save_model` described."""
+    model, saved = cls(**contents["settings"]), contents["training"]
+    names, params = contents["covariates"]["names"], contents["estimate"]["params"]
+    fleet, rows, redundant = None, np.zeros((1, len(names))), []
+    fixed = given = dict(getattr(model, "fixed", None) or {})
+    if saved is not None:
+        fleet = Fleet(saved["histories"], saved["X"], saved["columns"])
+        rows, fixed, redundant = observed_rows(fleet), saved["fixed"], saved["redundant"]
+    transforms = transforms_for(model, fleet, params if saved is None else given, names, rows)
+    space = ParameterSpace(transforms, fixed, contents["covariates"]["centre"])
+    if [each.name for each in space.parameters] != list(params):
+        raise ValueError("they imply other parameters")
+    attributes = {k: v for k, v in contents["attributes"].items() if k[-1] == "_" and k[0] != "_"}
+    estimate = _estimate(contents["estimate"], attributes["stderr_"], redundant)
+    covariates = Covariates(names, contents["covariates"]["timed"])
+    attach_result(model, space, estimate, covariates, fleet, redundant)
+    vars(model).update(attributes)
+    if contents["output"] is not None:
+        model.set_output(transform=contents["output"])
+    return model

@@ -9,6 +9,7 @@ import numpy as np
 
 from reliafit._arrays import Floats
 from reliafit._parameter import Parameter, Params
+from reliafit._transform import ParameterTransform
 from reliafit.baselines.curves import LOG_LINEAR, LOGLOGISTIC, LOGNORMAL, WEIBULL, Curve
 
 # Positions in a vector of coordinates. LEVEL is the log of a factor on the whole hazard.
@@ -71,7 +72,7 @@ class Baseline:
         return {**params, "scale": params["scale"] * np.exp(-log_factor / params.get("shape", 1.0))}
 
 
-class Chart:
+class Chart(ParameterTransform):
     """The coordinates (P, Q, LEVEL) of a baseline for one fit, and the box that is searched.
 
     Parameters
@@ -85,7 +86,9 @@ class Chart:
     """
 
     def __init__(self, baseline: Baseline, fixed: Mapping[str, float], typical_age: float) -> None:
-        self.baseline = baseline
+        self.baseline, self.typical_age = baseline, typical_age
+        self.parameters = baseline.parameters(typical_age)
+        self.intercepts = tuple(baseline.level_names)
         self.names = (baseline.p, baseline.q, baseline.level)
         # A held scale or rate becomes the unit, so that its coordinate stays at 0.
         self.unit = 1.0 / fixed["rate"] if "rate" in fixed else fixed.get("scale", typical_age)
@@ -106,12 +109,22 @@ class Chart:
         if baseline.family == LOG_LINEAR:
             self.lower[P], self.upper[P], self.step[P] = -math.inf, math.inf, 1.0 / typical_age
 
+    def with_fixed(self, fixed: Mapping[str, float]) -> "Chart":
+        """Return the coordinates for other fixed values."""
+        chart = Chart(self.baseline, fixed, self.typical_age)
+        chart.intercepts = self.intercepts
+        return chart
+
+    def multiplied(self, params: Mapping[str, Any], log_factor: Any) -> dict[str, Any]:
+        """Return the parameters of the hazard times exp(log_factor)."""
+        return self.baseline.multiplied(params, log_factor)
+
     def _p_of(self, value: float) -> float:
         if self.baseline.p == "slope":
             return value
         return -math.log(value) if self.baseline.p == "sigma" else math.log(value)
 
-    def locate(self, params: Mapping[str, float]) -> list[float]:
+    def to_vector(self, params: Mapping[str, float]) -> list[float]:
         """Return the coordinates of the baseline's parameters."""
         curve = self.baseline.curve(params)
         p = 0.0 if self.baseline.p is None else self._p_of(params[self.baseline.p])
@@ -120,7 +133,7 @@ class Chart:
             return [p, log_scale, 0.0]
         return [p, curve.offset, -log_scale * (curve.shape if curve.family == WEIBULL else 1.0)]
 
-    def params(self, x: Floats) -> tuple[Params, Floats]:
+    def to_params(self, x: Floats) -> tuple[Params, Floats]:
         """Return the parameters at coordinates `x`, and their Jacobian with a row for each."""
         p, q, level = (float(value) for value in x[:3])
         if self.baseline.family == LOG_LINEAR:

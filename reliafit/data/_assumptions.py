@@ -13,7 +13,6 @@ from reliafit.data._clock import DAY, Clock
 from reliafit.data._histories import Histories
 from reliafit.data._intervals import swapped_flags
 from reliafit.data._labels import listing, quote
-from reliafit.data._layout import FAILURE
 from reliafit.data._long import LogParser
 from reliafit.data._problems import Options, ReadingError, counted, with_options
 from reliafit.data._service import UNKNOWN, NoServiceDates
@@ -154,7 +153,7 @@ def _assume_retirements(h: Histories) -> tuple[Histories, list[Assumption]]:
 
 def _move_failures_at_zero(h: Histories) -> tuple[Histories, list[Assumption]]:
     events, clock = h.events, clock_of(h)
-    if not (at_zero := (events.time == 0) & (events.kind == FAILURE)).any():
+    if not (at_zero := (events.time == 0) & events.is_failure).any():
         return h, []
     system = owners(events.offsets)
     rows = np.append(event_times(h), times_at(h, h.end))

@@ -11,7 +11,6 @@ from reliafit.data._events import follows_within
 from reliafit.data._histories import Histories
 from reliafit.data._labels import listing
 from reliafit.data._late import sparse_start
-from reliafit.data._layout import FAILURE
 from reliafit.data._problems import Options
 from reliafit.data._timeline import clock_of, event_times, show_day, times_at
 
@@ -61,7 +60,7 @@ def _bursts(h: Histories) -> Iterator[Assumption]:
 
 
 def _sparse_start(h: Histories) -> Iterator[Assumption]:
-    times = event_times(h)[h.events.kind == FAILURE]
+    times = event_times(h)[h.events.is_failure]
     if (start := sparse_start(times, times_at(h, h.entry), times_at(h, h.end))) is not None:
         yield Assumption(
             f"The log is taken as complete throughout, though only {np.sum(times < start):,} of "
@@ -73,7 +72,7 @@ def _sparse_start(h: Histories) -> Iterator[Assumption]:
 
 def _silences(h: Histories) -> Iterator[Assumption]:
     """Name the systems whose failures start late, or stop early, beyond all chance."""
-    failed = h.events.kind == FAILURE
+    failed = h.events.is_failure
     system, ages = owners(h.events.offsets)[failed], h.events.time[failed]
     first, last = h.end.copy(), h.entry.copy()
     np.minimum.at(first, system, ages)

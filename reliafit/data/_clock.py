@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from reliafit._arrays import Floats
-from reliafit.data._dates import Instants, day_first, instants
+from reliafit.data._date_forms import Instants
+from reliafit.data._dates import day_first, instants
 from reliafit.data._labels import listing
 from reliafit.data._layout import DAYS_PER_UNIT
 from reliafit.data._table import Table

@@ -8,7 +8,7 @@ import pandas as pd
 
 from reliafit._arrays import Codes, Flags, Floats, Ints, keep_rows, owners
 from reliafit.data._labels import encode, match, quote
-from reliafit.data._layout import FAILURE, Events, group_offsets, select_events, time_order
+from reliafit.data._layout import Events, group_offsets, select_events, time_order
 from reliafit.data._log import Log
 from reliafit.data._table import Table
 from reliafit.data._words import END, FAIL, PM, RETIRED
@@ -176,7 +176,7 @@ def sorted_events(rows: Rows, n_systems: int) -> Events:
 
 def follows_within(events: Events, span: float) -> Flags:
     """Flag the failures that come less than `span` after their system's previous failure."""
-    failures = np.flatnonzero(events.kind == FAILURE)
+    failures = np.flatnonzero(events.is_failure)
     system, age = owners(events.offsets)[failures], events.time[failures]
     # Ages are rounded, and a gap of exactly `span` must not count as less.
     close = np.diff(age) < span - 4 * np.spacing(age[1:])
@@ -189,7 +189,7 @@ def merge_incidents(events: Events, span: float) -> tuple[Events, int]:
     """Join each run of failures into its first, which takes their costs. Count those joined."""
     joins = follows_within(events, span)
     if events.cost is not None:
-        failure, row = events.kind == FAILURE, np.arange(len(joins))
+        failure, row = events.is_failure, np.arange(len(joins))
         incident = np.where(joins, np.maximum.accumulate(np.where(failure & ~joins, row, 0)), row)
         total: Any = pd.Series(events.cost).groupby(incident).transform("sum", min_count=1)
         events = events._replace(cost=total.to_numpy())

@@ -14,7 +14,7 @@ from reliafit.data._attributes import register_columns
 from reliafit.data._files import open_table
 from reliafit.data._files._writing import marked_as_text
 from reliafit.data._labels import listing, match
-from reliafit.data._layout import FAILURE, stopped_by_failure
+from reliafit.data._layout import stopped_by_failure
 from reliafit.data._log import AGE_COLUMN, COLUMNS, STOP_COLUMN, header_names
 from reliafit.data._register import claim_register_key, identify_register
 from reliafit.data._roles import candidates
@@ -44,7 +44,7 @@ def long_frame(h: Histories) -> pd.DataFrame:
     system = np.concatenate([owners(events.offsets), entered, ended])
     time = np.concatenate([events.time, h.entry[entered], h.end[ended]])
     boundaries = np.append(np.full(len(entered), ENTRY), np.where(h.retired[ended], RETIRED, END))
-    types = np.concatenate([np.where(events.kind == FAILURE, FAIL, PM), boundaries])
+    types = np.concatenate([np.where(events.is_failure, FAIL, PM), boundaries])
     order = np.lexsort((types, time, system))
     system = system[order]
 

@@ -45,6 +45,16 @@ class Events(NamedTuple):
     cause: Codes
     cost: Floats | None = None
 
+    @property
+    def is_failure(self) -> Flags:
+        """Which events are failures."""
+        return np.asarray(self.kind == FAILURE)
+
+    @property
+    def is_pm(self) -> Flags:
+        """Which events are preventive maintenances."""
+        return np.asarray(self.kind >= 0)
+
 
 class CovariatePaths(NamedTuple):
     """Stepwise covariates: the value recorded at t holds on (t, next record].

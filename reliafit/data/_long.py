@@ -24,7 +24,7 @@ from reliafit.data._events import (
 from reliafit.data._intervals import Intervals, read_intervals, warn_of_inversion
 from reliafit.data._labels import as_text, listing, match, quote
 from reliafit.data._late import opens_late
-from reliafit.data._layout import FAILURE, Calendar, select_paths, stopped_by_failure
+from reliafit.data._layout import Calendar, select_paths, stopped_by_failure
 from reliafit.data._limits import Limit, Scale, claim_limit, claim_retired, job_times
 from reliafit.data._log import (
     AGE_COLUMN,
@@ -298,7 +298,7 @@ class LogParser:
         if calendar is not None:
             opening = (as_instants(first_row) - calendar.in_service) / calendar.step
         if not opens_late(
-            events.time[events.kind == FAILURE], opening, parts["end"], dated=self.clock.dated
+            events.time[events.is_failure], opening, parts["end"], dated=self.clock.dated
         ):
             return []
         self.table.warn(

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from reliafit._arrays import Floats
-from reliafit.data._layout import FAILURE
 
 if TYPE_CHECKING:
     from reliafit.data._histories import Histories
@@ -55,7 +54,8 @@ class SystemRecord:
     def _times(self, *, failures: bool) -> Floats:
         events = self.source.events
         rows = slice(events.offsets[self.position], events.offsets[self.position + 1])
-        return events.time[rows][(events.kind[rows] == FAILURE) == failures]
+        own = events._replace(kind=events.kind[rows])
+        return events.time[rows][own.is_failure if failures else own.is_pm]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, SystemRecord):

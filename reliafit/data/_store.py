@@ -12,7 +12,6 @@ from reliafit._arrays import Flags, Floats, Ints, frozen, keep_rows, take_groups
 from reliafit.data._frames import id_index
 from reliafit.data._labels import as_text, listing
 from reliafit.data._layout import (
-    FAILURE,
     Attributes,
     Calendar,
     CovariatePaths,
@@ -98,7 +97,7 @@ class HistoryStore:
         labels = np.arange(n) if ids is None else np.asarray(ids)
         if isinstance(attributes, pd.DataFrame):
             attributes = Attributes(attributes.copy(), np.arange(n))
-        failures = keep_rows(events.offsets, events.kind == FAILURE)
+        failures = keep_rows(events.offsets, events.is_failure)
         self.__dict__.update(
             events=events,
             paths=own_paths(paths, n),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from reliafit.base._inputs import flat_numbers, generator, per_system, whole_number
+from reliafit._arguments import flat_numbers, generator, per_system, whole_number
 from reliafit.data import Histories
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from reliafit.base._inputs import whole_number
+from reliafit._arguments import whole_number
 from reliafit.data import Histories
 from reliafit.models.improvement import ImprovementFactorRegressor
 from reliafit.policies import Periodic

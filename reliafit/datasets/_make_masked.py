@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from reliafit.base._inputs import generator, whole_number
+from reliafit._arguments import generator, whole_number
 from reliafit.data import Histories
 from reliafit.models.masked import MaskedSRPWeibull
 

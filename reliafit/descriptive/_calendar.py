@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reliafit._arguments import flat_numbers
 from reliafit._arrays import Floats, owners
-from reliafit.base._inputs import flat_numbers
 from reliafit.data import Calendar, Histories
 from reliafit.data._clock import DAY, as_instants, option_date
 from reliafit.exceptions import DataError

@@ -10,10 +10,10 @@ from scipy import special
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
+from reliafit._arguments import flat_numbers, one_of
 from reliafit._arrays import Floats
 from reliafit._warnings import warn
 from reliafit.base import split_inputs
-from reliafit.base._inputs import flat_numbers, one_of
 from reliafit.data import Histories
 from reliafit.descriptive._calendar import are_dates, clock_of, clock_times, on_one_clock
 from reliafit.descriptive._jumps import Jumps

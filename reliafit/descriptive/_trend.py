@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from reliafit._arguments import one_of
 from reliafit.base import split_inputs
-from reliafit.base._inputs import one_of
 from reliafit.data import Histories
 from reliafit.data._labels import quote
 from reliafit.descriptive._select import failures_of

@@ -1,6 +1,6 @@
 """Tools that compare and check models, through the estimator contract alone."""
 
-from reliafit.base._replicating import BootstrapResult
+from reliafit.base._bootstrap import BootstrapResult
 from reliafit.evaluation._bootstrap import bootstrap
 from reliafit.evaluation._goodness import GoodnessOfFitResult, goodness_of_fit
 from reliafit.evaluation._selection import ModelSelector

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from reliafit.base._inputs import one_of
-from reliafit.base._replicating import BootstrapResult, Replicator, run_bootstrap
+from reliafit._arguments import one_of
+from reliafit.base._bootstrap import BootstrapResult, run_bootstrap
+from reliafit.base._replicates import Replicator
 from reliafit.evaluation._prepare import model_and_fleet
 from reliafit.exceptions import DataError
 from reliafit.policies import Plan

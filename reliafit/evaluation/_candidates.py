@@ -71,7 +71,7 @@ def default_candidates(
 
 def _poisson_candidates(histories: Histories) -> Iterator[_Candidate]:
     events = histories.events
-    is_pm, owner = events.kind >= 0, owners(events.offsets)
+    is_pm, owner = events.is_pm, owners(events.offsets)
     name = "minimal, pm=None" if is_pm.any() else "minimal"
     yield _virtual_age(name, "minimal", None)
     yield _virtual_age(f"{name}, log_linear", "minimal", None, "log_linear")
@@ -84,7 +84,11 @@ def _poisson_candidates(histories: Histories) -> Iterator[_Candidate]:
 
 def _improvement_candidates(histories: Histories) -> Iterator[_Candidate]:
     kinds = histories.events.kind
-    if (kinds >= 0).any() and len(kinds) <= _MOST_RANDOM_EVENTS and not histories.time_covariates:
+    if (
+        histories.events.is_pm.any()
+        and len(kinds) <= _MOST_RANDOM_EVENTS
+        and not histories.time_covariates
+    ):
         for after in ("renew", "minimal", "imperfect"):
             model = ImprovementFactorRegressor(after_failure=after, n_points=256)
             yield _Candidate(f"random PM, {after} repair", model, 6)
@@ -111,7 +115,7 @@ def _power_law_candidates(histories: Histories, budget: float, seed: int) -> Ite
 
 def _virtual_age_candidates(histories: Histories) -> Iterator[_Candidate]:
     kinds = histories.events.kind
-    counts = np.bincount(kinds[kinds >= 0], minlength=len(histories.pm_kinds))
+    counts = np.bincount(kinds[histories.events.is_pm], minlength=len(histories.pm_kinds))
     has_pm = counts.any()
     frequent = counts >= _MIN_EVENTS_PER_PM_KIND
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sklearn.model_selection import KFold, check_cv
 
 from reliafit.base._printing import safe_to_print
-from reliafit.data import FAILURE, Histories
+from reliafit.data import Histories
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError
 
@@ -117,7 +117,7 @@ def _time_folds(histories: Histories, n_folds: int) -> list[Fold]:
     is known when it is reached, whereas one midway between two failures would reveal the second.
     """
     events = histories.events
-    failures = np.sort(events.time[events.kind == FAILURE])
+    failures = np.sort(events.time[events.is_failure])
     first, last = histories.entry.min(), histories.end.max()
     grid = first + (last - first) * (np.arange(_GRID_SIZE) + _GRID_OFFSET) / _GRID_SIZE
     counts = np.ceil(len(failures) * (n_folds + np.arange(n_folds)) / (2 * n_folds)).astype(int)

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from reliafit._arguments import generator, whole_number
 from reliafit._arrays import Floats
 from reliafit._warnings import warn
 from reliafit.base import RecurrentEventModel
-from reliafit.base._fleet import Ages, Fleet
-from reliafit.base._inputs import generator, whole_number
-from reliafit.base._replicating import Replicator, count_unconverged
+from reliafit.base._bootstrap import count_unconverged
+from reliafit.base._replicates import Replicator
+from reliafit.data._fleet import Ages, Fleet
 from reliafit.evaluation._distances import distances, kaplan_meier, martingale_supremum
 from reliafit.evaluation._prepare import model_and_fleet
 from reliafit.exceptions import DataError, DataWarning
@@ -91,9 +92,9 @@ class _Measures(NamedTuple):
     converged: bool
 
 
-def _measure(model: RecurrentEventModel, uncentred: Fleet) -> _Measures:
-    fleet = model._centred(uncentred)
-    histories, rows = fleet.histories, model._residual_rows(model._params, fleet)
+def _measure(model: RecurrentEventModel, fleet: Fleet) -> _Measures:
+    process = model.process_
+    histories, rows = fleet.histories, process.residuals(fleet)
     failures = rows.time[~rows.censored]
     if len(failures) == 0:
         raise DataError("The histories hold no failures, so the fit cannot be tested.")
@@ -106,7 +107,7 @@ def _measure(model: RecurrentEventModel, uncentred: Fleet) -> _Measures:
     seen = Ages.from_matrix(
         np.minimum(np.maximum(ages, histories.entry[:, None]), histories.end[:, None])
     )
-    expected = model._trace(model._params, fleet, seen, False).cumulative.reshape(len(fleet), -1)
+    expected = process.intensity(fleet, seen).compensator.reshape(len(fleet), -1)
     statistics = [
         *distances(residuals, below),
         martingale_supremum(failures, ages, expected.sum(axis=0)),
@@ -181,7 +182,7 @@ def goodness_of_fit(
             "for that alone. Record finer times, or count simultaneous failures as one.",
             DataWarning,
         )
-    task = _Test(Replicator.of(model, fleet, plan), model._training is not None)
+    task = _Test(Replicator.of(model, fleet, plan), model.result_.training is not None)
     found = run_replicates(task, n, generator(random_state), n_jobs, progress, "Goodness of fit")
     measures = list(found.results.values())
     table = pd.DataFrame(

@@ -9,7 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from reliafit._warnings import warn
 from reliafit.base import RecurrentEventModel, split_inputs
-from reliafit.base._fleet import Fleet
+from reliafit.base._binding import fleet_for
+from reliafit.data._fleet import Fleet
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataWarning
 
@@ -27,13 +28,13 @@ def model_and_fleet(
     except NotFittedError:
         estimator = clone(estimator).fit(*((histories,) if X is None else (X, histories)))
     model, X = unwrap(estimator, X)
-    fleet = model._uncentred_fleet(X, histories)
-    training = model._training
-    if must_be_fit if training is None else not _same(training.fleet, fleet):
+    fleet = fleet_for(model, X, histories)
+    training = model.result_.training
+    if must_be_fit if training is None else not _same(training, fleet):
         origin = "has given parameters" if training is None else "was fitted to other data"
         warn(f"The model {origin}, so a copy is fitted to these data.", DataWarning)
         model = clone(model).fit(X, histories)
-        fleet = model._uncentred_fleet(X, histories)
+        fleet = fleet_for(model, X, histories)
     return model, fleet
 
 

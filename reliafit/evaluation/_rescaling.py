@@ -46,11 +46,11 @@ def rescaled_truth(
             shift -= result[name] * intercept
         else:
             result.pop(name, None)
-    levels = list(model._level_names())
-    known = all(name in true for name in model._params if not name.startswith("coef_"))
+    intercepts = list(model.result_.space.intercepts)
+    known = all(name in true for name in model.result_.params if not name.startswith("coef_"))
     if lost or (shift and not known):
-        lost += levels
-    elif shift and levels:
-        moved = model._multiplied(true, shift)
-        result |= {name: float(moved[name]) for name in levels}
+        lost += intercepts
+    elif shift and intercepts:
+        moved = model.result_.space.multiplied(true, shift)
+        result |= {name: float(moved[name]) for name in intercepts}
     return {name: value for name, value in result.items() if name not in lost}, lost

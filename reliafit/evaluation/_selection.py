@@ -13,7 +13,7 @@ from reliafit._arrays import owners
 from reliafit._warnings import warn
 from reliafit.base import split_inputs
 from reliafit.base._printing import safe_to_print
-from reliafit.data import FAILURE, Histories
+from reliafit.data import Histories
 from reliafit.evaluation._candidates import default_candidates
 from reliafit.evaluation._folds import Sample, TimeFold, held_out_table, make_folds
 from reliafit.evaluation._trials import Trial, run_trial
@@ -261,7 +261,7 @@ def _all_failed(errors: Mapping[str, str | None]) -> str:
 
 def _warn_of_ties(histories: Histories) -> None:
     events = histories.events
-    failure = events.kind == FAILURE
+    failure = events.is_failure
     system = owners(events.offsets)[failure]
     tied = np.count_nonzero((np.diff(events.time[failure]) == 0) & (np.diff(system) == 0))
     if tied > _MANY_TIES * len(system):

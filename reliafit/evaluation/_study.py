@@ -11,12 +11,12 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from reliafit._arguments import generator, whole_number
 from reliafit._arrays import Floats
 from reliafit._warnings import warn
 from reliafit.base import RecurrentEventModel
-from reliafit.base._inputs import generator, whole_number
+from reliafit.base._bootstrap import named_values
 from reliafit.base._printing import safe_to_print
-from reliafit.base._replicating import named_values
 from reliafit.data._labels import listing
 from reliafit.evaluation._rescaling import rescaled_truth
 from reliafit.evaluation._unwrap import unwrap

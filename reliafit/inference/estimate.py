@@ -16,14 +16,14 @@ from reliafit.inference.posterior import moments
 
 @dataclass
 class Estimate:
-    """What a model's estimation hook returns.
+    """What an `Objective` finds.
 
     Attributes
     ----------
     params : dict
-        Every parameter, held ones included, in the model's order.
+        Every parameter, fixed ones included, in the model's order.
     covariance : ndarray
-        Their covariance, with zeros for those that are held or undetermined.
+        Their covariance, with zeros for those that are fixed or undetermined.
     log_likelihood : float
         The sum of the scores of the training systems.
     converged : bool
@@ -32,9 +32,9 @@ class Estimate:
         Its number of iterations.
     on_bound, undetermined : list of str
         Parameters at the edge of the searched region, and those with no standard error.
-    vague : list of str
+    weakly_identified : list of str
         Parameters whose standard error is too little informed by the data to make an interval.
-    doubts : list of str
+    warnings : list of str
         Further reasons to doubt the fit; each becomes a `FitWarning`.
     attributes : dict
         Further fitted attributes for the estimator, by name.
@@ -44,6 +44,11 @@ class Estimate:
         Frozen scipy distributions of the parameters whose posterior is known, and independent.
     objective : float, optional
         The maximised function, if it is not `log_likelihood`.
+    degrees_of_freedom : float, optional
+        The effective number of parameters, if it is not that of the free ones. It is NaN for a
+        model that has no AIC.
+    unimodal : bool
+        Whether the likelihood clearly had one peak, so that refits may start from it.
     """
 
     params: Params
@@ -53,12 +58,14 @@ class Estimate:
     n_iter: int = 1
     on_bound: list[str] = field(default_factory=list)
     undetermined: list[str] = field(default_factory=list)
-    vague: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    weakly_identified: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     attributes: dict[str, Any] = field(default_factory=dict)
     draws: Floats | None = None
     marginals: dict[str, Any] = field(default_factory=dict)
     objective: float | None = None
+    degrees_of_freedom: float | None = None
+    unimodal: bool = False
 
     @property
     def maximum(self) -> float:
@@ -71,10 +78,10 @@ class Estimate:
     ) -> Self:
         """Summarise a posterior. The log-likelihood is left for the caller to set."""
         mean, covariance = moments(draws)
-        for name, law in (marginals or {}).items():
+        for name, marginal in (marginals or {}).items():
             i = names.index(name)
             covariance[i] = covariance[:, i] = 0.0
-            mean[i], covariance[i, i] = law.stats()
+            mean[i], covariance[i, i] = marginal.stats()
         params = dict(zip(names, mean.tolist(), strict=True))
         return cls(params, covariance, math.nan, draws=draws, marginals=marginals or {})
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliafit._arrays import Flags, Floats
-from reliafit._jit import allocating, check_interrupt, helper, kernel
+from reliafit._interrupts import check_interrupt
+from reliafit._jit import allocating, helper, kernel
 
 
 class Box(NamedTuple):
@@ -30,7 +31,7 @@ class Maximum(NamedTuple):
 
 # objective(problem, x, free, gradient, hessian) returns the value and fills the derivatives in
 # the free coordinates. It may overwrite a coordinate of x that it profiles out.
-Objective = Callable[[Any, Floats, Flags, Floats, Floats], float]
+DerivativeFunction = Callable[[Any, Floats, Flags, Floats, Floats], float]
 Maximizer = Callable[[Any, Floats, Flags, Box, float, int], Maximum]
 
 
@@ -138,7 +139,7 @@ def ascent(
     return moved - x, gain
 
 
-def maximizer(objective: Objective, *, compiled: bool) -> Maximizer:
+def maximizer(objective: DerivativeFunction, *, compiled: bool) -> Maximizer:
     """Return a function (problem, start, free, box, tolerance, max_iter) that finds a maximum.
 
     It stops when a Newton step promises less than half of `tolerance`, and takes that last

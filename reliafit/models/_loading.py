@@ -1,9 +1,11 @@
 """Reads saved models."""
 
 import os
+from typing import cast
 
 from reliafit.base import RecurrentEventModel
 from reliafit.base._archive import MALFORMED, MAX_BYTES, damaged, read_archive
+from reliafit.base._saving import restore_model
 from reliafit.exceptions import DataError
 from reliafit.models.improvement import ImprovementFactorRegressor
 from reliafit.models.masked import MaskedSRP, MaskedSRPWeibull
@@ -53,6 +55,6 @@ def load_model(
     if name not in known:
         raise DataError(f"{path} holds a model of class {name!r}. Pass that class as model_class=.")
     try:
-        return known[name]._restored(contents)
+        return cast(RecurrentEventModel, restore_model(known[name], contents))
     except MALFORMED as error:
         raise damaged(path, error) from None

@@ -8,12 +8,11 @@ import numpy as np
 
 from reliafit._arrays import Floats, owners
 from reliafit._parameter import Params
-from reliafit.base import RecurrentEventModel
-from reliafit.base._design import Design, even_exponentials
-from reliafit.base._fleet import Fleet
-from reliafit.data import FAILURE
+from reliafit.base._process import Process
+from reliafit.data._fleet import Fleet
 from reliafit.exceptions import SimulationError
 from reliafit.policies import Periodic, Policy
+from reliafit.simulation.spec import SimulationSpec, quasi_random_exponentials
 
 _CYCLES = 16  # of PM or of failures, in the first stretch of a long run
 _DOUBLINGS = 4
@@ -29,7 +28,7 @@ class Costs:
     is about the time to the first failure.
     """
 
-    model: RecurrentEventModel
+    process: Process
     system: Fleet
     failure_cost: float
     pm_cost: float
@@ -40,23 +39,25 @@ class Costs:
     n_paths: int
     seed: int
 
-    def design(self, policies: list[Policy], end: float, n_paths: int) -> Design:
+    def spec(self, policies: list[Policy], end: float, n_paths: int) -> SimulationSpec:
         """Describe the system's lives until an age."""
-        design = self.model._design(self.system, policies, [end], max_events=_MOST_EVENTS)
-        table = even_exponentials(n_paths, self.seed)
-        return design.changed(seed=self.seed, shared=True, n_paths=n_paths, table=table)
+        spec = self.process.spec(self.system, policies, [end], max_events=_MOST_EVENTS)
+        table = quasi_random_exponentials(n_paths, self.seed)
+        return spec.changed(seed=self.seed, shared=True, n_paths=n_paths, table=table)
 
     def _failures(self, params: Params, end: float) -> float:
         """Return the expected failures from new, without PM."""
-        return float(self.model._expected_failures(params, self.design([], end, self.n_paths))[0])
+        return float(
+            self.process.with_params(params).expected_failures(self.spec([], end, self.n_paths))[0]
+        )
 
     def _spending(
         self, params: Params, policies: list[Policy], ages: Floats, n_paths: int
     ) -> Floats:
         """Return each path's cost between successive ages."""
-        design = self.design(policies, ages[-1], n_paths)
-        events = self.model._simulate(params, design)
-        cost = np.where(events.kind == FAILURE, self.failure_cost, self.pm_cost)
+        spec = self.spec(policies, ages[-1], n_paths)
+        events = self.process.with_params(params).simulate(spec)
+        cost = np.where(events.is_failure, self.failure_cost, self.pm_cost)
         path = owners(events.offsets)
         # A PM at the very end of a stretch serves the next one.
         stretch = np.searchsorted(ages * (1.0 - 1e-12), events.time, side="right")
@@ -99,7 +100,8 @@ class Costs:
                 return self._over_horizon(params, policies, self.horizon, bool(periodic))
             if (
                 not policies
-                and (limit := self.model._final_intensity(params, self.system)) is not None
+                and (limit := self.process.with_params(params).long_run_rate(self.system))
+                is not None
             ):
                 return self.failure_cost * limit if self.failure_cost else 0.0
             cycle = (
@@ -112,12 +114,12 @@ class Costs:
     def _over_horizon(
         self, params: Params, policies: list[Policy], horizon: float, periodic: bool
     ) -> float:
-        design = self.design(policies, horizon, self.n_paths)
-        if periodic and self.model._mean_is_exact(design):
+        spec = self.spec(policies, horizon, self.n_paths)
+        if periodic and self.process.has_exact_mean(spec):
             n_pm = np.count_nonzero(
-                design.clock_pm(design.request.end).time < horizon * (1 - 1e-12)
+                spec.scheduled_pm(spec.request.end).time < horizon * (1 - 1e-12)
             )
-            failures = self.model._expected_failures(params, design)[0]
+            failures = self.process.with_params(params).expected_failures(spec)[0]
             return float(n_pm * self.pm_cost + failures * self.failure_cost) / horizon
         ages = np.array([0.0, horizon])
         return float(

@@ -9,15 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.parallel import Parallel, delayed
 
+from reliafit._arguments import generator, whole_number
 from reliafit._arrays import Floats
 from reliafit._parameter import Params
 from reliafit._progress import progress_bar
 from reliafit._warnings import warn
 from reliafit.base import split_inputs
-from reliafit.base._design import MAX_EVENTS
-from reliafit.base._inputs import generator, whole_number
+from reliafit.base._binding import future_policies, horizons, present_fleet
 from reliafit.base._printing import safe_to_print
-from reliafit.base._uncertainty import plausible_params
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataWarning, FitWarning
 from reliafit.inference.intervals import normal_quantile
@@ -26,10 +25,11 @@ from reliafit.planning._futures import Futures
 from reliafit.planning._reach import warn_if_beyond_the_data
 from reliafit.planning._service import in_service, own_horizons
 from reliafit.policies import Plan
+from reliafit.simulation.spec import MAX_EVENTS
 
 _N_STEPS = 20
 _PATHS_PER_DRAW = 8
-_EVEN_PATHS, _MOST_EVEN_CELLS = 4096, 2**22
+_QUASI_RANDOM_PATHS, _MOST_QUASI_RANDOM_CELLS = 4096, 2**22
 
 
 @dataclass(frozen=True, repr=False)
@@ -138,27 +138,28 @@ def _bounds(counts: Floats, level: float) -> Floats:
 
 def _closed_form(futures: Futures) -> tuple[Floats, Floats, Floats] | None:
     """Return the means by system, by step and by cause, if the model has them exactly."""
-    model, past = futures.model, futures.past
-    design = model._design(past, futures.policies, past.histories.end + futures.horizon)
-    if not model._mean_is_exact(design):
+    process, past = futures.process, futures.past
+    spec = process.spec(past, futures.policies, past.histories.end + futures.horizon)
+    if not process.has_exact_mean(spec):
         return None
     shares = np.arange(1, futures.n_steps + 1) / futures.n_steps
     means = [
-        model._expected_failures(
-            model._params, design.until(past.histories.end + share * futures.horizon)
-        )
+        process.expected_failures(spec.until(past.histories.end + share * futures.horizon))
         for share in shares
     ]
-    by_cause = model._expected_by_cause(model._params, design).sum(axis=0)
+    by_cause = process.expected_by_cause(spec).sum(axis=0)
     return means[-1], np.diff(np.sum(means, axis=1), prepend=0.0), by_cause
 
 
 def _simulated_means(
-    futures: Futures, n_paths: int, seed: int, even: bool
+    futures: Futures, n_paths: int, seed: int, quasi_random: bool
 ) -> tuple[Floats, Floats, Floats]:
-    params = [futures.model._params]
+    params = [futures.process.params]
     means = [
-        [counts.mean(axis=0) for counts in part.count(params, n_paths, seed + k * (not even), even)]
+        [
+            counts.mean(axis=0)
+            for counts in part.count(params, n_paths, seed + k * (not quasi_random), quasi_random)
+        ]
         for k, part in enumerate(futures.parts(n_paths, n_paths))
     ]
     systems, steps, causes = zip(*means, strict=True)
@@ -168,16 +169,16 @@ def _simulated_means(
 def _forecast_part(
     futures: Futures, draws: list[Params], n_each: int, seed: int, level: float, small: bool
 ) -> _Part:
-    model, start = futures.model, futures.past.histories.end
+    process, start = futures.process, futures.past.histories.end
     counts, means = futures.count(draws, n_each, seed), _closed_form(futures)
     if means is None and small:
-        means = _simulated_means(futures, _EVEN_PATHS, model._fixed_seed(), True)
+        means = _simulated_means(futures, _QUASI_RANDOM_PATHS, process.seed, True)
     elif means is None and len(draws) > 1:
         means = _simulated_means(futures, max(len(counts.steps) // 4, 1), seed + 2**32, False)
     elif means is None:
         means = counts.systems.mean(axis=0), counts.steps.mean(axis=0), counts.causes.mean(axis=0)
-    design = model._design(futures.past, futures.policies, start + futures.horizon)
-    p_failure = -np.expm1(-model._exposure(model._params, design, design.request.end[:, None]))
+    spec = process.spec(futures.past, futures.policies, start + futures.horizon)
+    p_failure = -np.expm1(-process.cumulative_intensity(spec, spec.request.end[:, None]))
     rows = np.column_stack([means[0], _bounds(counts.systems, level), p_failure])
     return _Part(rows, means[1], means[2], counts.steps, counts.causes)
 
@@ -246,22 +247,25 @@ def forecast(
     n_paths, rng = whole_number(n_paths, "n_paths", 16), generator(random_state)
     X, histories = split_inputs(X, y)
     model, X = unwrap(model, X)
-    past = model._present(X, histories, covariates)[in_service(histories)]
+    past = present_fleet(model, X, histories, covariates)[in_service(histories)]
     horizon = getattr(model, "horizon", None) if horizon is None else horizon
     horizon, histories = own_horizons(horizon, histories), past.histories
-    ahead = model._horizons(time_until(horizon, histories), past)
+    ahead = horizons(model, time_until(horizon, histories), past)
     warn_if_beyond_the_data(model, float((past.histories.end + ahead).max()))
-    policies = model._future_policies(plan)
-    if policies and not model._models_pm:
+    policies = future_policies(model, plan)
+    if policies and not model.process_.models_pm:
         warn(
             f"{type(model).__name__} has no notion of PM, so the plan has no effect on this "
             "forecast. Use a VirtualAgeCoxModel, with pm='perfect' if the data held no PM.",
             DataWarning,
         )
-    futures = Futures(model, past, ahead, policies, _N_STEPS, max_events)
-    draws = plausible_params(model, -(-n_paths // _PATHS_PER_DRAW), rng)
+    futures = Futures(model.process_, past, ahead, policies, _N_STEPS, max_events)
+    draws = model.result_.draw(-(-n_paths // _PATHS_PER_DRAW), rng)
     n_each = -(-n_paths // len(draws))
-    parts, small = futures.parts(n_paths, n_each), len(past) * _EVEN_PATHS <= _MOST_EVEN_CELLS
+    parts, small = (
+        futures.parts(n_paths, n_each),
+        len(past) * _QUASI_RANDOM_PATHS <= _MOST_QUASI_RANDOM_CELLS,
+    )
     seeds, found = rng.integers(2**62, size=len(parts)).tolist(), []
     with progress_bar(len(past), "Forecast", progress) as bar:
         for part in Parallel(n_jobs, require="sharedmem", return_as="generator")(

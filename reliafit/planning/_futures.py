@@ -9,11 +9,11 @@ import numpy as np
 from reliafit._arrays import Floats, frozen
 from reliafit._jit import lean_kernel
 from reliafit._parameter import Params
-from reliafit.base import RecurrentEventModel
-from reliafit.base._design import even_exponentials
-from reliafit.base._fleet import Fleet
+from reliafit.base._process import Process
 from reliafit.data import FAILURE
+from reliafit.data._fleet import Fleet
 from reliafit.policies import Policy
+from reliafit.simulation.spec import quasi_random_exponentials
 
 _CELLS = 2**22  # systems x paths that are counted at once
 _PATHS_AT_ONCE = 2**16
@@ -48,7 +48,7 @@ def _tally(events: tuple[Any, ...], start: Floats, horizon: Floats, out: Counts)
 class Futures:
     """The systems to follow, for how long, and under which PM."""
 
-    model: RecurrentEventModel
+    process: Process
     past: Fleet
     horizon: Floats
     policies: list[Policy]
@@ -61,24 +61,26 @@ class Futures:
         cuts = [slice(first, first + size) for first in range(0, len(self.past), size)]
         return [replace(self, past=self.past[cut], horizon=self.horizon[cut]) for cut in cuts]
 
-    def count(self, draws: Sequence[Params], n_paths: int, seed: int, even: bool = False) -> Counts:
+    def count(
+        self, draws: Sequence[Params], n_paths: int, seed: int, quasi_random: bool = False
+    ) -> Counts:
         """Simulate `n_paths` futures under each draw. One that explodes counts as infinite.
 
-        `even` paths are quasi-random and shared by the systems, which suits means alone.
+        `quasi_random` paths are shared by the systems, which suits means alone.
         """
-        model, start = self.model, self.past.histories.end
-        design = model._design(
+        process, start = self.process, self.past.histories.end
+        spec = process.spec(
             self.past, self.policies, start + self.horizon, max_events=self.max_events
         )
-        design, causes = design.changed(n_paths=n_paths), design.past.histories.causes
-        if even:
-            design = design.changed(shared=True, table=even_exponentials(n_paths, seed))
+        spec, causes = spec.changed(n_paths=n_paths), spec.past.histories.causes
+        if quasi_random:
+            spec = spec.changed(shared=True, table=quasi_random_exponentials(n_paths, seed))
         shapes = len(start), self.n_steps, len(causes)
         out = Counts._make(np.zeros((len(draws) * n_paths, n)) for n in shapes)
         for i, params in enumerate(draws):
             rows = Counts._make(part[i * n_paths : (i + 1) * n_paths] for part in out)
-            run = replace(design.changed(seed=seed + i), exploded=[])
-            events = model._simulate(params, run)
+            run = replace(spec.changed(seed=seed + i), exploded=[])
+            events = process.with_params(params).simulate(run)
             arrays = (
                 frozen(events.offsets, np.int64),
                 frozen(events.time),
@@ -90,4 +92,4 @@ class Futures:
                 step = int((time - start[system]) / self.horizon[system] * self.n_steps)
                 rows.systems[path, system] = rows.causes[path] = np.inf
                 rows.steps[path, min(max(step, 0), self.n_steps - 1)] = np.inf
-        return out._replace(causes=out.causes[:, [causes.index(cause) for cause in model.causes_]])
+        return out._replace(causes=out.causes[:, [causes.index(cause) for cause in process.causes]])

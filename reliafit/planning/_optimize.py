@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from reliafit._arguments import flat_numbers, generator, real_number, whole_number
 from reliafit._arrays import Floats
 from reliafit._parameter import Params
 from reliafit._progress import progress_bar
 from reliafit._warnings import warn
-from reliafit.base._fleet import Fleet
-from reliafit.base._inputs import flat_numbers, generator, one_row, real_number, whole_number
-from reliafit.base._uncertainty import plausible_params
+from reliafit.base._binding import typical_system
+from reliafit.base._inputs import one_row
+from reliafit.data._fleet import Fleet
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataWarning, FitWarning
 from reliafit.inference.intervals import normal_quantile
@@ -154,21 +155,21 @@ def optimize_pm(
         )
     model, X = unwrap(model, one_row(X))
     check_is_fitted(model)
-    fitted, rng = model, generator(random_state)
-    model, renews = fitted._with_pm_effect(pm_effect, kind)
-    system = model._typical_system(X, covariates)
+    rng = generator(random_state)
+    process, renews = model.process_.with_pm_effect(pm_effect, kind)
+    system = typical_system(model, X, covariates)
     system = _settled(system) if horizon is None else system
     renews &= len(system.histories.paths.time) <= 1
     make = partial(plan, kind=None if pm_effect is not None else kind)
     if not (renews and plan is Periodic):
-        if not model._models_pm or (pm_effect and not model._simulates_conditions):
+        if not process.models_pm or (pm_effect and not process.follows_condition):
             raise ValueError(f"{type(model).__name__} can weigh only Periodic PM that renews it.")
-        model._design(system, [make(0.5)], [0.0])  # refuses a plan that it cannot follow
+        process.spec(system, [make(0.5)], [0.0])  # refuses a plan that it cannot follow
     if horizon is None and not renews:
-        model._require_long_run(kind)
-    life = typical_life(model, system)
+        process.require_long_run(kind)
+    life = typical_life(process, system)
     costs = Costs(
-        model,
+        process,
         system,
         *prices,
         make,
@@ -180,7 +181,7 @@ def optimize_pm(
     )
 
     given = None if candidates is None else np.unique(flat_numbers(candidates, "candidates"))
-    rate = partial(costs.rate, model._params)
+    rate = partial(costs.rate, process.params)
     thresholds, rates = (
         (given, np.array([*map(rate, given)])) if given is not None else scan(costs, plan)
     )
@@ -192,8 +193,8 @@ def optimize_pm(
         )
     best, cost = least(thresholds, rates, without, None if given is not None else (costs, plan))
     if math.isfinite(best) and plan in (Periodic, AtVirtualAge):
-        warn_if_beyond_the_data(fitted, best, "best interval")
-    warn_if_beyond_the_data(fitted, horizon or 0.0)
+        warn_if_beyond_the_data(model, best, "best interval")
+    warn_if_beyond_the_data(model, horizon or 0.0)
     edge = {0: "shortest"} | ({len(rates) - 1: "longest"} if horizon is None else {})
     if given is None and math.isfinite(best) and (side := edge.get(int(rates.argmin()))):
         warn(f"The cost still falls at the {side} interval tried. Check the costs.", FitWarning)
@@ -206,8 +207,8 @@ def optimize_pm(
             FitWarning,
         )
 
-    draws = plausible_params(model, whole_number(n_draws, "n_draws"), rng) if n_draws else []
-    curves = _plausible_curves(costs, draws, thresholds, rates, without, n_jobs, progress)
+    draws = model.result_.draw(whole_number(n_draws, "n_draws"), rng) if n_draws else []
+    curves = _drawn_curves(costs, draws, thresholds, rates, without, n_jobs, progress)
     optima = np.array(
         [least(thresholds, row[:-1], row[-1], None, given is None)[0] for row in curves] or [best]
     )
@@ -250,7 +251,7 @@ def _settled(system: Fleet) -> Fleet:
     return replace(system, histories=system.histories.replace(paths=last))
 
 
-def _plausible_curves(
+def _drawn_curves(
     costs: Costs,
     draws: list[Params],
     thresholds: Floats,
@@ -262,7 +263,7 @@ def _plausible_curves(
     """Return a row of rates for each draw, followed by its rate without PM."""
     if len(draws) < 2:
         return np.empty((0, len(rates) + 1))
-    rough, own = costs.rougher(), costs.model._params
+    rough, own = costs.rougher(), costs.process.params
 
     def curve(params: Params) -> Floats:
         return np.array([rough.rate({**own, **params}, t) for t in [*thresholds, None]])

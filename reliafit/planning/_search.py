@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize
 
 from reliafit._arrays import Floats
-from reliafit.base import RecurrentEventModel
-from reliafit.base._fleet import Fleet
+from reliafit.base._process import Process
+from reliafit.data._fleet import Fleet
 from reliafit.planning._costs import Costs
 from reliafit.policies import AtFailureProbability, AtIntensity, Periodic
 
@@ -18,12 +18,12 @@ _MOST_STEPS = 45
 _LEAST_SAVING = 0.01  # less than this share is within the error of simulation
 
 
-def typical_life(model: RecurrentEventModel, system: Fleet) -> float:
+def typical_life(process: Process, system: Fleet) -> float:
     """Return about the age at which a new system has had an even chance of failing."""
     ages = 2.0 ** np.arange(-100.0, 100.0, 0.25)[None]
     with np.errstate(all="ignore"):
-        spent = model._exposure(model._params, model._design(system, [], ages[:, -1]), ages)[0]
-    reached = spent >= min(math.log(2.0), 0.5 * np.nanmax(spent))
+        cumulative = process.cumulative_intensity(process.spec(system, [], ages[:, -1]), ages)[0]
+    reached = cumulative >= min(math.log(2.0), 0.5 * np.nanmax(cumulative))
     return float(ages[0, reached.argmax()])
 
 
@@ -41,13 +41,13 @@ def scan(costs: Costs, plan: type) -> tuple[Floats, Floats]:
         counts = np.arange(2, 13)
         while True:
             thresholds = costs.horizon / counts[::-1]
-            rates = np.array([costs.rate(costs.model._params, t) for t in thresholds])
+            rates = np.array([costs.rate(costs.process.params, t) for t in thresholds])
             if counts[::-1][rates.argmin()] * 2 <= counts[-1] or counts[-1] > 5000:
                 return thresholds, rates
             counts = np.union1d(counts, np.round(counts[-1] * 2.0 ** (np.arange(1, 9) / 4)))
 
     def at(step: int) -> float:
-        return costs.rate(costs.model._params, _threshold(costs, plan, _RATIO**step))
+        return costs.rate(costs.process.params, _threshold(costs, plan, _RATIO**step))
 
     found = {step: at(step) for step in range(-8, 5)}
     for direction, furthest in (-1, _MOST_STEPS), (1, _MOST_STEPS if costs.renews else 12):
@@ -89,14 +89,14 @@ def _vertex(logs: Floats, rates: Floats) -> float:
 def _refined(
     costs: Costs, plan: type, logs: Floats, best: float, cost: float
 ) -> tuple[float, float]:
-    rate: Callable[[float], float] = partial(costs.rate, costs.model._params)
+    rate: Callable[[float], float] = partial(costs.rate, costs.process.params)
     if plan is Periodic and costs.horizon is not None:
         most, fewest = np.round(costs.horizon / np.exp(logs[[0, -1]]))
         options = costs.horizon / np.unique(np.linspace(fewest, most, 25).round())
         cost, best = min((rate(option), float(option)) for option in options)
         return best, cost
     exact = (
-        plan is Periodic and costs.renews and costs.model._mean_is_exact(costs.design([], best, 32))
+        plan is Periodic and costs.renews and costs.process.has_exact_mean(costs.spec([], best, 32))
     )
     if exact:
         found = optimize.minimize_scalar(

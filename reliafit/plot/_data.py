@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from reliafit._arguments import one_of
 from reliafit._arrays import Floats, owners
 from reliafit._warnings import collecting, warn
-from reliafit.base._inputs import one_of
-from reliafit.base._replicating import Replicator
-from reliafit.data import FAILURE, Histories
+from reliafit.base._binding import fleet_for
+from reliafit.base._replicates import Replicator
+from reliafit.data import Histories
 from reliafit.descriptive import MeanCumulativeFunction
 from reliafit.descriptive._calendar import clock_of, on_one_clock
 from reliafit.evaluation._unwrap import unwrap
@@ -36,7 +37,7 @@ def _cause_groups(histories: Histories) -> list[tuple[str, Any]]:
     """Return a label and the events of each cause; the rarest share the last style."""
     events = histories.events
     if not histories.causes:
-        return [("failure", events.kind == FAILURE)]
+        return [("failure", events.is_failure)]
     counts = np.bincount(events.cause[events.cause >= 0], minlength=len(histories.causes))
     present = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     n_own = len(present) if len(present) <= len(COLOURS) - 1 else len(COLOURS) - 2
@@ -88,7 +89,7 @@ def timeline(
     ax, time = axes(ax, age_label(histories), ylabel), place(events.time)
     row, size = owners(events.offsets), float(np.clip(600 / n, 10, 36))
     ax.hlines(range(n), place(shown.entry), place(shown.end), color="#c4c4c4", lw=0.8, zorder=1)
-    if (pm := events.kind != FAILURE).any():
+    if (pm := events.is_pm).any():
         ax.scatter(time[pm], row[pm], 2 * size, "black", marker="|", lw=1, label="PM")
     for (label, chosen), colour, marker in zip(
         _cause_groups(shown), COLOURS, MARKERS, strict=False
@@ -117,7 +118,7 @@ def _simulated_curve(model: Any, X: Any, histories: Histories, ages: Floats, sca
     model, X = unwrap(model, X)
     rng, curves = np.random.default_rng(0), []
     with collecting():
-        replicator = Replicator.of(model, model._uncentred_fleet(X, histories), None)
+        replicator = Replicator.of(model, fleet_for(model, X, histories), None)
         for _ in range(int(np.clip(20_000 // max(histories.n_failures.sum(), 1), 2, 100))):
             replicate = replicator.draw(rng).histories
             curves.append(MeanCumulativeFunction(scale=scale).fit(replicate).predict(ages))

@@ -15,9 +15,13 @@ from reliafit.plot._style import BLUE, COLOURS, GREY, RED, axes, legend, text
 
 def _values_around(model: Any, name: str, n_points: int) -> Floats:
     """Return values of a free parameter that reach a little past its 99.5% interval."""
-    if model._training is None or model._draws is not None:
+    if model.result_.training is None or model.result_.is_bayesian:
         raise ValueError("A likelihood plot needs a model that was fitted by maximum likelihood.")
-    free = {each.name: each for each in model._space if each.name not in model._training.fixed}
+    free = {
+        each.name: each
+        for each in model.result_.space.parameters
+        if each.name not in model.result_.space.fixed
+    }
     if name not in free:
         raise ValueError(f"{name!r} is not an estimated parameter. Choose from {listing(free)}.")
     each, value = free[name], model.params_[name]
@@ -52,7 +56,7 @@ def likelihood_profile(
     """
     model, cut = unwrap(model)[0], -0.5 * normal_quantile(level) ** 2
     values = np.union1d(_values_around(model, parameter, 31), model.params_[parameter])
-    heights = -np.array([*map(model._profile(parameter), values.tolist())])
+    heights = -np.array([*map(model.result_.profile(parameter), values.tolist())])
     ax = axes(ax, text(parameter), "Log-likelihood below its maximum")
     ax.plot(values, heights, color=BLUE, label="profile")
     ax.axhline(cut, color=GREY, ls="--", label=f"{level:.0%} interval")
@@ -85,7 +89,7 @@ def likelihood_contour(
     if x == y:
         raise ValueError("x and y name the same parameter. Use likelihood_profile for one.")
     across, up = _values_around(model, x, n_points), _values_around(model, y, n_points)
-    drop = model._profile(x, y)
+    drop = model.result_.profile(x, y)
     # The root of the deviance is nearly a cone, so its contours are smooth on a coarse grid.
     depth = np.sqrt(
         np.clip([[2.0 * drop(a, b) for a in across.tolist()] for b in up.tolist()], 0.0, 1e4)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from reliafit.base import split_inputs
-from reliafit.base._fleet import Ages
-from reliafit.data import FAILURE
+from reliafit.base._binding import fleet_for
+from reliafit.data._fleet import Ages
 from reliafit.data._labels import as_text, label_text
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError
@@ -32,7 +32,7 @@ def _along_record(model: Any, X: Any, y: Any, system: Any, feature: str, ax: Axe
     found = np.flatnonzero(as_text(histories.ids) == label_text(system))
     if system is not None and not len(found):
         raise DataError(f"There is no system {system!r}. Give one of the histories' ids.")
-    fleet = model._fleet(X, histories)[
+    fleet = fleet_for(model, X, histories)[
         [histories.n_failures.argmax() if system is None else found[0]]
     ]
     record, events = fleet.histories, fleet.histories.events
@@ -40,15 +40,15 @@ def _along_record(model: Any, X: Any, y: Any, system: Any, feature: str, ax: Axe
     jumps = np.concatenate([events.time, record.paths.time])
     ages = np.union1d(np.linspace(entry, end, 400), np.append(jumps, jumps + 1e-4 * (end - entry)))
     ages = ages[(ages > entry) & (ages <= end)]
-    trace = model._trace(model._params, fleet, Ages.from_matrix(ages[None]), False)
+    trace = model.process_.intensity(fleet, Ages.from_matrix(ages[None]), False)
     values = np.exp(trace.log_intensity) if feature == "intensity" else trace.state[feature]
     label = "Failure intensity" if feature == "intensity" else "Virtual age"
     joint = " of" if record.age_known else ", for"
     ax = axes(ax, f"{age_label(record)}{joint} system {text(record.ids[0])}", label)
     ax.plot(ages, values, color=BLUE, label=label.lower())
     for name, chosen, style in (
-        ("failure", events.kind == FAILURE, (RED, "x")),
-        ("PM", events.kind != FAILURE, ("black", "|")),
+        ("failure", events.is_failure, (RED, "x")),
+        ("PM", events.is_pm, ("black", "|")),
     ):
         if chosen.any():
             ax.scatter(
@@ -144,8 +144,8 @@ def component_reliability(
     ax.plot(table.index, table["estimate"], color=BLUE, label="estimate")
     band(ax, table.index, table, f"{level:.0%} band")
     if (
-        model._training is not None
-        and (oldest := model._training.fleet.histories.end.max()) < table.index.max()
+        model.result_.training is not None
+        and (oldest := model.result_.training.histories.end.max()) < table.index.max()
     ):
         ax.axvline(oldest, color=GREY, ls=":", label="end of the data")
     ax.set(xlim=(0, None), ylim=(0, 1.02))
@@ -175,15 +175,11 @@ def frailties(model: Any, X: Any = None, y: Any = None, *, ax: Axes | None = Non
     if histories is None and hasattr(model, "frailty_"):
         table = model.frailty_
     else:
-        _require(model, histories is not None or model._training is not None, "data; pass some")
-        fleet = (
-            model._centred(model._training.fleet)
-            if histories is None
-            else model._fleet(X, histories)
+        _require(
+            model, histories is not None or model.result_.training is not None, "data; pass some"
         )
-        now = model._trace(
-            model._params, fleet, Ages.from_matrix(fleet.histories.end[:, None]), True
-        )
+        fleet = model.result_.training if histories is None else fleet_for(model, X, histories)
+        now = model.process_.present_state(fleet)
         table = pd.DataFrame({"mean": now.state["frailty"]}, index=fleet.histories.ids)
     table = table.sort_values("mean")
     rank, few = np.arange(1, len(table) + 1), len(table) <= _MOST_NAMED

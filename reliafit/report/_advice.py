@@ -41,14 +41,16 @@ def advise(
         )
         return None, Finding("PM interval", text)
     kinds = histories.events.kind
-    if pm_effect is None and not (kinds >= 0).any():
+    if pm_effect is None and not histories.events.is_pm.any():
         text = (
             "The log holds no PM, so its effect is unknown. State it with --pm-effect perfect "
             "(pm_effect= in Python) to get an interval."
         )
         return None, Finding("PM interval", text)
     kind = (
-        histories.pm_kinds[np.bincount(kinds[kinds >= 0]).argmax()] if pm_effect is None else None
+        histories.pm_kinds[np.bincount(kinds[histories.events.is_pm]).argmax()]
+        if pm_effect is None
+        else None
     )
     options |= {"kind": kind, "pm_effect": pm_effect}
     names = [evidence.comparison.index[0], *evidence.contenders]

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 from scipy import stats
 
+from reliafit._arguments import real_number
 from reliafit._warnings import collecting
 from reliafit.base import RecurrentEventModel
-from reliafit.base._inputs import real_number
 from reliafit.data import Histories
 from reliafit.data._assumptions import read_with_assumptions
 from reliafit.evaluation import GoodnessOfFitResult, ModelSelector
@@ -203,7 +203,7 @@ def analyze(
             trend_found=any_trend(trends),
         )
         spread = None if frailty is None else measure_heterogeneity(frailty, X, histories)
-        has_pm = bool((histories.events.kind >= 0).any())
+        has_pm = bool(histories.events.is_pm.any())
         fleet = [
             *trend_findings(trends, has_pm, histories.age_known),
             *heterogeneity_findings(spread, evidence),

@@ -76,7 +76,7 @@ def measure_heterogeneity(
 ) -> Heterogeneity:
     """Return what a fitted gamma frailty model says of the differences between systems."""
     with collecting():  # a variance of 0 is an answer here, not a doubt
-        lower, upper = model._limits("frailty_variance", normal_quantile(LEVEL), "profile")
+        lower, upper = model.result_.interval("frailty_variance", normal_quantile(LEVEL), "profile")
     features = pd.DataFrame(
         np.asarray(model.transform(X, histories=histories)),
         index=pd.Index(histories.ids, name="system"),

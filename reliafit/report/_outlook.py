@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from reliafit._warnings import collecting, warn
-from reliafit.base._replicating import periodic_plan
 from reliafit.data import Histories
 from reliafit.planning import Forecast, forecast
 from reliafit.planning._calendar import forecast_period, time_until
 from reliafit.planning._service import own_horizons
 from reliafit.report._evidence import Evidence, Finding, count_figure, duration
 from reliafit.report._recent import against_recent_rate
+from reliafit.simulation.schedule import periodic_plan
 
 SERVICE_LEVEL = 0.95
 MOST_TRIED = 6
@@ -73,7 +73,7 @@ def look_ahead(
         model = evidence.models[name]
         with collecting() as doubts:
             try:
-                plan = schedule if model._knows_pm() else []
+                plan = schedule if model.process_.knows_pm else []
                 result = forecast(
                     model, X, histories, horizon, plan, max_events=_cap(histories), **options
                 )
@@ -108,9 +108,9 @@ def default_horizon(histories: Histories) -> float:
 
 def _future_pm(outlook: Outlook, model: Any, histories: Histories) -> str | None:
     """Return what the forecast takes PM to do, as a key of `_FUTURE_PM`; None without PM."""
-    if not (histories.events.kind >= 0).any():
+    if not histories.events.is_pm.any():
         return None
-    if not model._knows_pm():
+    if not model.process_.knows_pm:
         return "ignored"
     return "periodic" if outlook.pm_intervals else "stops"
 

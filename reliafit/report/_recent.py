@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reliafit._arrays import Floats, owners
-from reliafit.data import FAILURE, Histories
+from reliafit.data import Histories
 from reliafit.report._evidence import count_figure, duration
 
 _LEAST_FAILURES = 10
@@ -16,7 +16,7 @@ _LARGE_RATIO = 2.0
 def _recent_rate(histories: Histories, window: float) -> tuple[float, float]:
     """Return the rate at the end of the records, and the window, widened to hold some failures."""
     events, longest = histories.events, float(histories.exposure.max())
-    before_end = (histories.end[owners(events.offsets)] - events.time)[events.kind == FAILURE]
+    before_end = (histories.end[owners(events.offsets)] - events.time)[events.is_failure]
     while 0 < window < longest and np.count_nonzero(before_end <= window) < _LEAST_FAILURES:
         window *= 2
     window = min(window or longest, longest)

@@ -37,7 +37,7 @@ def summarize(
 ) -> DataSummary:
     """Count what the histories hold."""
     kinds = histories.events.kind
-    pm_counts = np.bincount(kinds[kinds >= 0], minlength=len(histories.pm_kinds))
+    pm_counts = np.bincount(kinds[histories.events.is_pm], minlength=len(histories.pm_kinds))
     columns = dict.fromkeys([*histories.attributes.columns, *histories.ignored_columns])
     return DataSummary(
         source=source,

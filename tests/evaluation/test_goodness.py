@@ -12,7 +12,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from reliafit import Histories, PowerLawProcess, VirtualAgeCoxModel, goodness_of_fit
-from reliafit.base._replicating import Replicator
+from reliafit.base._binding import fleet_for
+from reliafit.base._replicates import Replicator
 from reliafit.datasets import make_frailty, make_virtual_age
 from reliafit.evaluation._distances import distances, kaplan_meier
 from reliafit.exceptions import DataWarning
@@ -96,7 +97,7 @@ def test_every_model_works_in_a_pipeline_and_in_threads(cls):
 def test_a_warm_refit_equals_a_fit_from_scratch():
     y = make_virtual_age(30, 10, covariate=None, random_state=0)
     model, rng = VirtualAgeCoxModel().fit(y), np.random.default_rng(0)
-    replicator = Replicator.of(model, model._training.fleet, None)
+    replicator = Replicator.of(model, model.result_.training, None)
     for replicate in (replicator.draw(rng) for _ in range(30)):
         cold = VirtualAgeCoxModel().fit(replicate.histories)
         assert_allclose(replicator.refit(replicate).params_, cold.params_, rtol=1e-4)
@@ -104,9 +105,7 @@ def test_a_warm_refit_equals_a_fit_from_scratch():
 
 def test_pm_goes_on_after_the_record():
     y = AGES.sample(n_systems=10, n_failures=6, plan=Periodic(1.0), random_state=0)
-    replicate = Replicator.of(AGES, AGES._uncentred_fleet(None, y), None).draw(
-        np.random.default_rng(1)
-    )
+    replicate = Replicator.of(AGES, fleet_for(AGES, None, y), None).draw(np.random.default_rng(1))
     pm = replicate.histories.to_frame().query("event == 'pm'").groupby("system").size()
     assert (replicate.histories.end > y.end + 1).any()
     assert_allclose(pm, np.floor(replicate.histories.end))

@@ -8,7 +8,6 @@ from scipy import stats
 from scipy.special import expit, logit, softmax
 
 from reliafit import ImprovementFactorRegressor
-from reliafit.base._uncertainty import plausible_params
 from reliafit.datasets import make_improvement_factor
 from reliafit.policies import AtTimes, Periodic
 
@@ -83,8 +82,6 @@ def test_plausible_parameters_follow_the_likelihood():
     known = (ImprovementFactorRegressor.from_params(fixed | {"age_mean": a}) for a in expit(logits))
     weights = softmax([each.score(y) * len(y) for each in known] - logits**2 / (2 * 1.5**2))
     mean = weights @ logits
-    drawn = logit(
-        [row["age_mean"] for row in plausible_params(model, 256, np.random.default_rng(0))]
-    )
+    drawn = logit([row["age_mean"] for row in model.result_.draw(256, np.random.default_rng(0))])
     assert drawn.mean() == pytest.approx(mean, abs=0.05)
     assert drawn.var() == pytest.approx(weights @ (logits - mean) ** 2, rel=0.15)

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from reliafit import Histories, ImprovementFactorRegressor
+from reliafit.base._binding import fleet_for
 
 LAWS = {"age_mean": 0.6, "age_concentration": 4.0, "hazard_mean": 1.3, "hazard_shape": 5.0}
 BASELINES = {
@@ -120,6 +121,6 @@ class Twin:
 def fitted_objective(records, params, **settings):
     """Return the likelihood that a fit maximises, which is public only through its maximum."""
     model, y = known(params, **settings), histories(*records)
-    fleet = model._fleet(None, y)
-    point = model._point(model._params, fleet)
-    return model._likelihood(fleet, True).run(point, model.n_points).value
+    fleet = fleet_for(model, None, y)
+    point = model.process_.point(fleet)
+    return model.process_.likelihood(fleet, True).run(point, model.n_points).value

@@ -9,9 +9,9 @@ from reliafit._arrays import Codes, Floats, Ints
 from reliafit._jit import allocating, helper, kernel
 from reliafit._random import Stream, log_gamma, start_stream, uniform
 from reliafit._vector_math import dot, exp
-from reliafit.base._fleet import Ages
 from reliafit.baselines.blocks import BLOCK, N_COLUMNS
 from reliafit.baselines.curves import Curve
+from reliafit.data._fleet import Ages
 from reliafit.models.improvement._particles import (
     AGE,
     LOG_HAZARD,

@@ -1,7 +1,6 @@
 """Maximises the penalised marginal likelihood."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,24 +8,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reliafit._arrays import Floats, frozen
-from reliafit._parameter import Parameter, Params
-from reliafit.base._fleet import Fleet
-from reliafit.baselines.catalog import LEVEL, Baseline, Chart, P, Q
+from reliafit._parameter import Parameter
+from reliafit._transform import Link
+from reliafit.baselines.catalog import LEVEL, P, Q
 from reliafit.baselines.jets import curve_at
 from reliafit.data._labels import listing
-from reliafit.inference.coordinates import Axis, Coordinates, total_over_systems
 from reliafit.inference.estimate import Estimate
 from reliafit.inference.newton import Maximum
 from reliafit.inference.noisy import Slope, climb
+from reliafit.inference.parameters import ParameterSpace, total_over_systems
 from reliafit.models.improvement._likelihood import Likelihood, Point, integration_error
 from reliafit.models.improvement._particles import AGE_MEAN, HAZARD_MEAN, HAZARD_SHAPE, N_OWN
 from reliafit.models.improvement._points import ISLANDS
 
 AXES = (
-    Axis("age_mean", "logit", 0.0, -7.0, 7.0, 1.5),
-    Axis("age_concentration", "log", 1.5, -2.0, 9.0, 1.5),
-    Axis("hazard_mean", "log", 0.0, -9.0, 9.0, 1.0),
-    Axis("hazard_shape", "log", 1.5, -3.0, 9.0, 1.5),
+    Link(Parameter("age_mean", upper=1.0), "logit", 0.0, -7.0, 7.0, 1.5),
+    Link(Parameter("age_concentration"), "log", 1.5, -2.0, 9.0, 1.5),
+    Link(Parameter("hazard_mean"), "log", 0.0, -9.0, 9.0, 1.0),
+    Link(Parameter("hazard_shape"), "log", 1.5, -3.0, 9.0, 1.5),
 )
 LAWS = slice(AGE_MEAN, N_OWN)
 _CENTRES, _PENALTY_SD = np.array([0.0, 1.5, 0.0, 1.5]), 1.5
@@ -45,13 +44,13 @@ class Surface:
     """The penalised log-likelihood over the fit's coordinates."""
 
     likelihood: Likelihood
-    space: Coordinates
+    space: ParameterSpace
     X: Floats
     penalty: float
 
     def point(self, x: Floats) -> Point:
         """Return the parameters as the filter takes them."""
-        chart = self.space.chart
+        chart = self.space.transforms[0]
         curve = curve_at(chart.baseline.family, chart.unit, float(x[P]), float(x[Q]))
         return Point(curve, frozen(x[LEVEL] + self.X @ x[N_OWN:]), tuple(x[LAWS].tolist()))
 
@@ -154,19 +153,6 @@ class Surface:
         return climb(curved, x, self.space.free, self.space.box, 2e-3, concave=False)[:2]
 
 
-def surface_of(
-    baseline: Baseline,
-    likelihood: Likelihood,
-    fleet: Fleet,
-    parameters: Sequence[Parameter],
-    fixed: Params,
-    penalty: float,
-) -> Surface:
-    """Set up the coordinates of a fit."""
-    chart = Chart(baseline, fixed, fleet.typical_age())
-    return Surface(likelihood, Coordinates(chart, AXES, parameters, fixed), fleet.X, penalty)
-
-
 def judged(surface: Surface, found: Maximum, slope: Slope) -> Estimate:
     """Return the estimate, with the Monte Carlo error in its covariance and weak laws flagged."""
     space = surface.space
@@ -175,10 +161,11 @@ def judged(surface: Surface, found: Maximum, slope: Slope) -> Estimate:
     for i, limit in enumerate(_VAGUE, AGE_MEAN):
         from_data = 1.0 / variances[i] - surface.penalty / _PENALTY_SD**2 if variances[i] else 0.0
         if space.free[i] and from_data < limit**-2:
-            estimate.vague.append(str(space.names[i]))
-    if estimate.vague:
-        estimate.doubts.append(
-            f"The data cannot determine {listing(estimate.vague)}. Such an estimate and its error "
+            estimate.weakly_identified.append(str(space.names[i]))
+    if estimate.weakly_identified:
+        estimate.warnings.append(
+            f"The data cannot determine {listing(estimate.weakly_identified)}. Such an estimate "
+            "and its error "
             f"{'come mostly from the penalty' if surface.penalty else 'mean little'}, and its "
             "interval is the whole range. More systems would help, or hold it with fixed=."
         )

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Flags, Floats, Ints, frozen
-from reliafit.base._fleet import Ages
 from reliafit.baselines.curves import Curve
+from reliafit.data._fleet import Ages
 from reliafit.models.improvement._filter import SHORT_CHAIN, Law, Results, run_filter
 from reliafit.models.improvement._particles import N_OWN
 from reliafit.models.improvement._pieces import DRAW, RENEW, Pieces

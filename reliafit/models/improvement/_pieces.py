@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Flags, Floats, Ints, frozen, offsets_from_counts, owners
-from reliafit.data import FAILURE, Histories
+from reliafit.data import Histories
 
 NOTHING, DRAW, RENEW = range(3)
 AFTER_FAILURE = {"renew": RENEW, "minimal": NOTHING, "imperfect": DRAW}
@@ -34,7 +34,7 @@ def cut(histories: Histories, after_failure: str, last_interval: bool = False) -
     follows a maintenance counts from a virtual age of 0.
     """
     events, late = histories.events, np.flatnonzero(histories.entry)
-    owner, failed = owners(events.offsets), events.kind == FAILURE
+    owner, failed = owners(events.offsets), events.is_failure
     early = np.bincount(owner[events.time < histories.entry[owner]], minlength=len(histories))
     at = np.concatenate([(events.offsets[:-1] + early)[late], events.offsets[1:]])
     whose = np.concatenate([late, np.arange(len(histories))])

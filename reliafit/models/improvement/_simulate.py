@@ -6,18 +6,18 @@ from typing import NamedTuple
 from reliafit._arrays import Floats
 from reliafit._jit import helper
 from reliafit._random import log_gamma
-from reliafit.base.paths import (
-    Path,
+from reliafit.baselines.curves import Curve, increment, width_to_spend
+from reliafit.models.improvement._pieces import DRAW, RENEW
+from reliafit.simulation.sample_paths import (
+    SamplePath,
     draw_exponential,
     draw_uniform,
     later,
     next_pm,
-    path_kernel,
     record_failure,
     record_pm,
+    simulation_kernel,
 )
-from reliafit.baselines.curves import Curve, increment, width_to_spend
-from reliafit.models.improvement._pieces import DRAW, RENEW
 
 
 class Future(NamedTuple):
@@ -34,7 +34,7 @@ class Future(NamedTuple):
 
 
 @helper
-def _play(future: Future, path: Path) -> None:
+def _play(future: Future, path: SamplePath) -> None:
     curve, stream, now = future.curve, path.out.stream, path.start
     state = future.drawn[path.system, int(draw_uniform(path) * future.drawn.shape[1])]
     age = state[0]
@@ -61,4 +61,4 @@ def _play(future: Future, path: Path) -> None:
             log_factor += log_gamma(stream, future.e) - math.log(future.c)
 
 
-play_paths = path_kernel(_play)
+play_paths = simulation_kernel(_play)

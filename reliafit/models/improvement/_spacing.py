@@ -17,8 +17,8 @@ from reliafit._arrays import Flags, Floats, Ints
 from reliafit._jit import kernel
 from reliafit.baselines.blocks import BY_AGE, BY_P, BY_PP, HAZARD, LOG_H, RISE, all_columns
 from reliafit.baselines.catalog import LEVEL, P, Q
-from reliafit.inference.coordinates import total_over_systems
 from reliafit.inference.newton import maximizer
+from reliafit.inference.parameters import total_over_systems
 from reliafit.models.improvement._fit import LAWS, Surface
 from reliafit.models.improvement._likelihood import Point
 from reliafit.models.improvement._particles import N_OWN
@@ -232,13 +232,13 @@ def iterate(
     Returns the coordinates, the factors, the trace and whether it stopped for that reason.
     """
     space, known = surface.space, KnownFactors(surface.likelihood.pieces)
-    x, trace = start, [space.params(start)[0]]
+    x, trace = start, [space.to_params(start)[0]]
     for _ in range(max_iter):
         guess = known.s_step(surface.point(x), guess)
         found = _l_step((surface, known, guess), x, space.free, space.box, 1e-8, 100)
         settled = bool(found.converged and np.all(np.abs(found.x - x) <= tol * errors))
         x = found.x
-        trace.append(space.params(x)[0])
+        trace.append(space.to_params(x)[0])
         if settled:
             break
     return x, guess, pd.DataFrame(trace).rename_axis("iteration"), settled

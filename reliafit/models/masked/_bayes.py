@@ -13,8 +13,8 @@ from reliafit._random import normal, start_stream, uniform
 from reliafit.baselines.catalog import LEVEL, P, Q
 from reliafit.baselines.curves import WEIBULL
 from reliafit.baselines.jets import curve_at
-from reliafit.inference.coordinates import FIRST_AXIS
 from reliafit.inference.estimate import invert_information
+from reliafit.inference.parameters import FIRST_AXIS
 from reliafit.models.masked._fit import first_guess
 from reliafit.models.masked._priors import Priors, start_within, tabulate
 from reliafit.models.masked._samplers import life_of, new_scratch, oldest_first, sweep
@@ -149,8 +149,8 @@ def sample_posterior(
     model = _Posterior(
         sockets,
         frozen(surface.X),
-        space.chart.baseline.family,
-        float(space.chart.unit),
+        space.transforms[0].baseline.family,
+        float(space.transforms[0].unit),
         table,
         frozen(space.box.lower),
         frozen(space.box.upper),

@@ -10,16 +10,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from reliafit._arguments import flat_numbers
 from reliafit._arrays import Floats
-from reliafit._parameter import Params
+from reliafit.base._binding import one_system
 from reliafit.base._derived import derived
-from reliafit.base._inputs import flat_numbers
-from reliafit.base._with_baseline import WithBaseline
+from reliafit.base._model import RecurrentEventModel
 from reliafit.baselines.curves import Curve
 from reliafit.baselines.life import age_at, cumulative_hazard, mean_and_variance
 
 
-class ComponentLife(WithBaseline):
+class ComponentLife(RecurrentEventModel):
     """Quantities of one component's life, each with an interval.
 
     Likelihood fits give the delta method on the log scale. Bayesian fits give the posterior mean
@@ -120,9 +120,11 @@ class ComponentLife(WithBaseline):
         shown: Callable[[Floats], Floats] | None = None,
     ) -> pd.DataFrame:
         check_is_fitted(self)
-        system = self._one_system(X)
+        system = one_system(self, X)
 
-        def at(params: Params) -> Floats:
-            return quantity(self._baseline.curve(params), math.exp(system.log_risk(params)[0]))
+        def at(process: Any) -> Floats:
+            return quantity(
+                process.baseline.curve(process.params), math.exp(process.log_risk(system)[0])
+            )
 
-        return derived(self, at, level, shown)
+        return derived(self.result_, at, level, shown)

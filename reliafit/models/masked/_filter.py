@@ -15,8 +15,8 @@ from reliafit._arrays import Codes, Floats, Ints
 from reliafit._jit import allocating, helper, kernel
 from reliafit._random import Stream, uniform
 from reliafit._vector_math import exp
-from reliafit.base._fleet import Ages
 from reliafit.baselines.curves import Curve, increment, log_hazard
+from reliafit.data._fleet import Ages
 from reliafit.models.masked._lattice import Lattice, move
 from reliafit.models.masked._sockets import Record, Sockets, record_of, seed_for
 

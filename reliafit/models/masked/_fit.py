@@ -59,7 +59,7 @@ def fit_em(surface: Surface, n_draws: int, sequential: bool, max_iter: int) -> E
     """
     likelihood, space = surface.likelihood, surface.space
     x = surface.crude_start() if likelihood.on_lattice.all() else first_guess(surface)
-    everyone, trace = np.ones(len(likelihood), bool), [space.params(x)[0]]
+    everyone, trace = np.ones(len(likelihood), bool), [space.to_params(x)[0]]
     for iteration in range(1, max_iter + 1):
         moments, slope = surface.sampled(x, everyone, n_draws, sequential, lives=True)
         # The paper's sampler has no likelihood to climb, so only its steps can be measured.
@@ -67,7 +67,7 @@ def fit_em(surface: Surface, n_draws: int, sequential: bool, max_iter: int) -> E
             x, space.free, space.box, slope._replace(hessian=slope.concave) if sequential else slope
         )
         x = surface.climb_complete(x, moments.as_lives()).x
-        trace.append(space.params(x)[0])
+        trace.append(space.to_params(x)[0])
         found = Maximum(0.0, x, slope.hessian, iteration, gain < max(0.5 * noise, 1e-5))
         if found.converged:
             break
@@ -90,7 +90,7 @@ def fall_between(surface: Surface, start: Floats, stop: Floats, n_draws: int) ->
 def with_likelihood(estimate: Estimate, values: Floats, errors: Floats, exact: int) -> Estimate:
     """Return the estimate with the log-likelihood from the filter, and the error of that."""
     error = float(np.linalg.norm(errors))
-    doubts = list(estimate.doubts)
+    doubts = list(estimate.warnings)
     if error > 2.0:
         doubts.append(
             f"The log-likelihood has a Monte Carlo error of {error:.1f}, enough to sway a "
@@ -98,5 +98,5 @@ def with_likelihood(estimate: Estimate, values: Floats, errors: Floats, exact: i
         )
     attributes = {**estimate.attributes, "n_exact_": exact, "log_likelihood_error_": error}
     return replace(
-        estimate, log_likelihood=float(values.sum()), doubts=doubts, attributes=attributes
+        estimate, log_likelihood=float(values.sum()), warnings=doubts, attributes=attributes
     )

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from reliafit._arrays import Codes, Flags, Floats, Ints, frozen, offsets_from_counts
-from reliafit.base._fleet import Ages
 from reliafit.baselines.curves import Curve
+from reliafit.data._fleet import Ages
 from reliafit.models.masked._exact import smooth_systems
 from reliafit.models.masked._filter import Filtered, filter_systems
 from reliafit.models.masked._lattice import NO_LATTICE, Lattice, lattice_for, most_exact_failures

@@ -11,7 +11,7 @@ from reliafit._arrays import Floats, Ints, frozen
 from reliafit._parameter import Parameter
 from reliafit.baselines.catalog import LEVEL, P
 from reliafit.baselines.curves import WEIBULL
-from reliafit.inference.coordinates import Coordinates
+from reliafit.inference.parameters import ParameterSpace
 
 _NODES = 2001
 
@@ -37,9 +37,9 @@ class Priors(NamedTuple):
     log_density: Floats
 
 
-def tabulate(space: Coordinates, priors: Mapping[str, Any]) -> Priors:
+def tabulate(space: ParameterSpace, priors: Mapping[str, Any]) -> Priors:
     """Tabulate each prior finely over its bulk, and coarsely far into its tails."""
-    free, unit = np.flatnonzero(space.free), space.chart.unit
+    free, unit = np.flatnonzero(space.free), space.transforms[0].unit
     nodes, log_density = np.empty((2, len(free), 2 * _NODES))
     for row, i in enumerate(free.tolist()):
         name, step = str(space.names[i]), _step(space, i)
@@ -56,18 +56,18 @@ def tabulate(space: Coordinates, priors: Mapping[str, Any]) -> Priors:
     return Priors(frozen(free, np.int64), frozen(nodes), frozen(log_density))
 
 
-def _step(space: Coordinates, i: int) -> float:
+def _step(space: ParameterSpace, i: int) -> float:
     return 1.0 if i == LEVEL else float(space.box.step[i])
 
 
-def start_within(space: Coordinates, priors: Priors, guess: Floats) -> tuple[Floats, Floats]:
+def start_within(space: ParameterSpace, priors: Priors, guess: Floats) -> tuple[Floats, Floats]:
     """Move a guess into the bulk of the priors, and return a precision matrix as wide as that."""
     x, precision = guess.copy(), np.zeros((len(guess), len(guess)))
     for i, nodes, log_density in zip(*priors, strict=True):
         along, stretch = np.eye(len(x))[i], 1.0
         mass = np.cumsum(np.exp(log_density[1:]) * np.diff(nodes))
         low, high = nodes[1:][np.searchsorted(mass, mass[-1] * np.array([1e-3, 0.999]))]
-        if i == LEVEL and space.chart.baseline.family == WEIBULL:
+        if i == LEVEL and space.transforms[0].baseline.family == WEIBULL:
             stretch = math.exp(x[P])
             x[i] = stretch * np.clip(x[i] / math.exp(guess[P]), low, high)
             along[P] = -x[i]

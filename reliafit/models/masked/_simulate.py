@@ -7,19 +7,19 @@ import numpy as np
 
 from reliafit._arrays import Codes, Floats
 from reliafit._jit import helper, inline
-from reliafit.base._design import Design
-from reliafit.base.paths import (
-    Path,
-    draw_exponential,
-    draw_uniform,
-    later,
-    path_kernel,
-    record_failure,
-)
 from reliafit.baselines.curves import Curve, width_to_spend
 from reliafit.data import Events
 from reliafit.models.masked._likelihood import Likelihood
 from reliafit.models.masked._sockets import Sockets
+from reliafit.simulation.sample_paths import (
+    SamplePath,
+    draw_exponential,
+    draw_uniform,
+    later,
+    record_failure,
+    simulation_kernel,
+)
+from reliafit.simulation.spec import SimulationSpec
 
 _STATE_BUDGET = 2**24  # slots in all the drawn states
 
@@ -34,18 +34,18 @@ class _Model(NamedTuple):
     due: Floats
 
 
-def simulate(likelihood: Likelihood, curve: Curve, log_risk: Floats, design: Design) -> Events:
+def simulate(
+    likelihood: Likelihood, curve: Curve, log_risk: Floats, spec: SimulationSpec
+) -> Events:
     """Continue each record, each path from a state drawn given the record."""
-    n, request = len(likelihood), design.request
+    n, request = len(likelihood), spec.request
     drawn = np.zeros((n, 1, 1), np.int32)
     if likelihood.width > 1:
         n_drawn = min(max(_STATE_BUDGET // (n * likelihood.width), 32), 2048)
         drawn = likelihood.filter(curve, log_risk, n_drawn=n_drawn).drawn
     most_new = request.max_events + int(request.n_failures.max()) + 4
     room = min(int(likelihood.sockets.n_sockets.max()), likelihood.width + most_new)
-    return design.run(
-        _play_paths, _Model(likelihood.sockets, curve, log_risk, drawn, np.empty(room))
-    )
+    return spec.run(_play_paths, _Model(likelihood.sockets, curve, log_risk, drawn, np.empty(room)))
 
 
 @helper
@@ -68,13 +68,13 @@ def _replace_first(heap: Floats, size: int, time: float) -> None:
 
 
 @inline
-def _remaining(curve: Curve, path: Path, age: float, risk: float) -> float:
+def _remaining(curve: Curve, path: SamplePath, age: float, risk: float) -> float:
     """Draw the rest of a life. The first of n like components to fail has n times the risk."""
     return width_to_spend(curve, age, draw_exponential(path) / risk) if risk else math.inf
 
 
 @helper
-def _play(model: _Model, path: Path) -> None:
+def _play(model: _Model, path: SamplePath) -> None:
     sockets, curve, system, now = model.sockets, model.curve, path.system, path.start
     start = sockets.start[sockets.offsets[system] : sockets.offsets[system + 1]]
     state = model.drawn[system, int(draw_uniform(path) * model.drawn.shape[1])]
@@ -98,4 +98,4 @@ def _play(model: _Model, path: Path) -> None:
             original_due = now + _remaining(curve, path, now, originals * risk)
 
 
-_play_paths = path_kernel(_play)
+_play_paths = simulation_kernel(_play)

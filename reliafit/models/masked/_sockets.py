@@ -12,9 +12,9 @@ import numpy as np
 from reliafit._arrays import Floats, Ints, frozen
 from reliafit._jit import allocating, helper, kernel
 from reliafit._random import Stream, start_stream
-from reliafit.base._fleet import Ages
 from reliafit.baselines.curves import Curve
 from reliafit.baselines.jets import Jet, jets
+from reliafit.data._fleet import Ages
 
 # A row of terms: the value, the gradient in (P, Q, LEVEL), and the Hessian's lower triangle.
 N_TERMS = 10

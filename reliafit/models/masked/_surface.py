@@ -11,9 +11,9 @@ from reliafit._arrays import Flags, Floats, frozen, keep_rows, owners
 from reliafit.baselines.catalog import LEVEL, P, Q
 from reliafit.baselines.curves import Curve
 from reliafit.baselines.jets import curve_at
-from reliafit.inference.coordinates import FIRST_AXIS, Coordinates, total_over_systems
 from reliafit.inference.newton import Maximum, maximizer
 from reliafit.inference.noisy import Slope
+from reliafit.inference.parameters import FIRST_AXIS, ParameterSpace, total_over_systems
 from reliafit.models.masked._likelihood import Likelihood, Moments
 from reliafit.models.masked._sockets import (
     GRADIENT,
@@ -30,12 +30,12 @@ class Surface:
     """A likelihood over coordinates. Coefficients act as each system's own shift of LEVEL."""
 
     likelihood: Likelihood
-    space: Coordinates
+    space: ParameterSpace
     X: Floats
 
     def law(self, x: Floats) -> tuple[Curve, Floats]:
         """Return the curve and each system's log risk."""
-        chart = self.space.chart
+        chart = self.space.transforms[0]
         curve = curve_at(chart.baseline.family, chart.unit, float(x[P]), float(x[Q]))
         return curve, frozen(x[LEVEL] + self.X @ x[FIRST_AXIS:])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Floats, Ints
-from reliafit.data import FAILURE, Histories
+from reliafit.data import Histories
 
 OTHER = "other"
 
@@ -38,13 +38,13 @@ def cause_codes(histories: Histories, groups: Mapping[str, str], causes: tuple[s
     """Return the position in `causes` of each failure's cause."""
     events = histories.events
     codes = [causes.index(groups[name]) if name in groups else 0 for name in histories.causes]
-    return np.array([*codes, 0])[events.cause[events.kind == FAILURE]]
+    return np.array([*codes, 0])[events.cause[events.is_failure]]
 
 
 def count_failures(histories: Histories, codes: Ints, n_causes: int) -> Failures:
     """Return the sufficient statistics of the failure times."""
     events = histories.events
-    log_age = np.log(events.time[events.kind == FAILURE])
+    log_age = np.log(events.time[events.is_failure])
     if n_causes == 1:
         return Failures(np.array([float(len(log_age))]), np.array([log_age.sum()]))
     count = np.bincount(codes, minlength=n_causes).astype(float)

@@ -1,8 +1,7 @@
 """The power law by cause with a frailty whose law is a Dirichlet process mixture."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -10,28 +9,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from reliafit._arrays import Floats, frozen
+from reliafit._arguments import flat_numbers, whole_number
+from reliafit._arrays import Floats
 from reliafit._parameter import Parameter, Params
-from reliafit._progress import progress_bar
-from reliafit.base._fleet import Fleet, coef_names
-from reliafit.base._inputs import flat_numbers, generator, whole_number
-from reliafit.data import Histories
-from reliafit.data._labels import quote
-from reliafit.exceptions import DataError
-from reliafit.inference.estimate import Estimate
-from reliafit.inference.posterior import draws_table
-from reliafit.models.power_law._chain import Kept, Lengths, run_chain
+from reliafit._transform import Link, ParameterTransform
+from reliafit.base._process import Process
+from reliafit.data._fleet import Fleet
+from reliafit.inference.objective import Objective
+from reliafit.inference.parameters import ParameterSpace
+from reliafit.models.power_law._dpm_objective import ExpectedFailures, MixtureObjective
 from reliafit.models.power_law._family import PowerLawFamily
-from reliafit.models.power_law._kernels import Frailty, Law
-from reliafit.models.power_law._mixture import MixturePrior
-from reliafit.models.power_law._posterior import closed_forms, frailty_table, pooled_law, set_up
-from reliafit.models.power_law._regression import LEAST_SHAPE, Regression
-
-_KEPT_FRAILTIES = 2**24  # over all chains, as 4-byte floats
-_LEAST_KEPT_DRAWS = 200
+from reliafit.models.power_law._process import MixturePowerLaws
 
 
 class PLPFrailtyDPM(PowerLawFamily):
@@ -112,7 +102,7 @@ class PLPFrailtyDPM(PowerLawFamily):
     (41, 4)
     """
 
-    _has_aic = False
+    frailty_law_: pd.DataFrame
 
     def __init__(
         self,
@@ -183,7 +173,6 @@ class PLPFrailtyDPM(PowerLawFamily):
         return stats.lognorm.pdf(points, widths, scale=atoms * np.exp(-0.5 * widths**2)) @ weights
 
     def _check_settings(self) -> None:
-        super()._check_settings()
         for name, least in {"n_draws": 4, "n_warmup": 0, "n_chains": 1, "thin": 1}.items():
             whole_number(getattr(self, name), name, least)
         if not isinstance(self.zeta, Real) or not 0 <= self.zeta < math.inf:
@@ -204,125 +193,22 @@ class PLPFrailtyDPM(PowerLawFamily):
                 "PowerLawProcess(frailty='gamma') can hold it."
             )
 
-    def _replicate_settings(self) -> dict[str, Any]:
-        short = {"n_draws": min(self.n_draws, 100), "n_warmup": min(self.n_warmup, 40)}
-        return short | {"n_chains": 1, "n_jobs": 1, "progress": False}
+    def _parameter_transforms(
+        self, fleet: Fleet | None, known: Collection[str]
+    ) -> list[ParameterTransform]:
+        assert fleet is not None  # `from_params` refuses
+        self._check_settings()
+        self._learn_causes(fleet, known)
+        self.reference_time_ = float(fleet.histories.end.max())
+        return [
+            *(Link.of(Parameter(name)) for name in self._names("shape")),
+            *map(ExpectedFailures, self._names("expected_failures")),
+            Link.of(Parameter("frailty_variance", closed=True)),
+        ]
 
-    def _learn_structure(self, histories: Histories) -> None:
-        super()._learn_structure(histories)
-        self.reference_time_ = float(histories.end.max())
+    def _process(self, params: Params) -> Process:
+        return MixturePowerLaws(self, params)
 
-    def _parameters(self, unit: float) -> list[Parameter]:
-        names = self._names("shape") + self._names("expected_failures")
-        return [*map(Parameter, names), Parameter("frailty_variance", closed=True)]
-
-    def _level_names(self) -> Sequence[str]:
-        return self._names("expected_failures")
-
-    def _multiplied(self, params: Mapping[str, Any], log_factor: Any) -> dict[str, Any]:
-        return {
-            **params,
-            **{name: params[name] * np.exp(log_factor) for name in self._level_names()},
-        }
-
-    def _law(self, params: Params, fleet: Fleet) -> Law:
-        shape, alpha = self._values(params, "shape"), self._values(params, "expected_failures")
-        atoms, weights = self.frailty_law_.to_numpy().T
-        frailty = Frailty(0.0, frozen(atoms), frozen(np.log(atoms)), frozen(np.log(weights)))
-        # The total goes into the risk, as a scale could overflow for a small shape.
-        scale = self.reference_time_ * (alpha / alpha.max()) ** (-1.0 / shape)
-        return Law(
-            frozen(scale), shape, frailty, frozen(fleet.log_risk(params) + math.log(alpha.max()))
-        )
-
-    def _refuse_improper(self, regression: Regression) -> None:
-        if len(regression.risk) < 2:
-            raise DataError(
-                "One sample is one system, and 1 sample has no frailty. Use PowerLawProcess."
-            )
-        improper = (regression.number + 1 <= self.zeta) | (regression.log_age > -1e-9)
-        for q in np.flatnonzero(improper & regression.free_shape).tolist():
-            subject = (
-                f"Cause {quote(self.causes_[q])} has" if self.causes_ else "The histories have"
-            )
-            raise DataError(
-                f"{subject} too few failures ({regression.number[q]:.0f}) for a proper posterior: "
-                f"it takes more than zeta - 1 = {self.zeta - 1:g}, not all at the longest record's "
-                "end. Pool rare causes with min_cause_failures, or hold the shape with fixed=."
-            )
-
-    def _run(self, regression: Regression, regress: bool, fleet: Fleet, rng: Any) -> list[Kept]:
-        prior = MixturePrior(
-            *map(float, (*self.concentration_prior, *self.precision_prior, *self.mean_prior))
-        )
-        whole = max(_KEPT_FRAILTIES // len(fleet), _LEAST_KEPT_DRAWS) // self.n_chains + 1
-        lengths = Lengths(
-            *map(int, (self.n_warmup, self.n_draws, self.thin, min(whole, self.n_draws)))
-        )
-        n_failures, total = fleet.histories.n_failures.astype(float), self.n_warmup + self.n_draws
-        with progress_bar(total * self.n_chains, "Sampling", self.progress) as bar:
-            return list(
-                Parallel(n_jobs=self.n_jobs, require="sharedmem")(
-                    delayed(run_chain)(
-                        prior, regression, regress, n_failures, lengths, seed, bar.update
-                    )
-                    for seed in rng.integers(2**63, size=self.n_chains).tolist()
-                )
-            )
-
-    def _estimate(self, fleet: Fleet, parameters: Sequence[Parameter], fixed: Params) -> Estimate:
-        histories, names = fleet.histories, [each.name for each in parameters]
-        of_causes = names[: names.index("frailty_variance")]
-        held = [fixed.get(name, math.nan) for name in of_causes + coef_names(fleet.columns)]
-        setup = set_up(fleet, self._failures(histories), self.zeta, np.array(held))
-        self._refuse_improper(setup.regression)
-        alike = np.ptp(histories.end) == 0 and not histories.entry.any() and not fleet.columns
-        laws = (
-            dict(zip(of_causes, closed_forms(setup.regression), strict=True))
-            if alike and self.closed_form
-            else {}
-        )
-        rng = generator(self.random_state)
-        chains = self._run(setup.regression, not laws, fleet, rng)
-
-        kept, first_coef = np.array([chain.draws for chain in chains]), len(of_causes) + 1
-        draws = np.empty((*kept.shape[:2], len(names)))
-        draws[..., :first_coef] = kept[..., :first_coef]
-        free_coefs = [i for i in range(first_coef, len(names)) if names[i] not in fixed]
-        draws[..., free_coefs] = kept[..., first_coef:-2] @ setup.unwhiten.T
-        laws = {name: law for name, law in laws.items() if name not in fixed}
-        for i, name in enumerate(names):
-            if name in fixed or name in laws:
-                draws[..., i] = (
-                    fixed[name]
-                    if name in fixed
-                    else laws[name].rvs(kept.shape[:2], random_state=rng)
-                )
-        estimate = Estimate.from_draws(names, draws, laws)
-
-        self.frailty_law_: pd.DataFrame = pooled_law(chains)
-        self.frailty_ = frailty_table(chains, histories.ids)
-        self.mixture_ = draws_table(kept[..., -2:], ["concentration", "n_components"])
-        self.n_divergent_ = sum(chain.n_divergent for chain in chains)
-        score = float(self._log_density(estimate.params, fleet).sum())
-        self.joint_log_likelihood_ = self._joint_log_likelihood(estimate.params, fleet, score)
-        return replace(
-            estimate,
-            log_likelihood=score,
-            n_iter=(self.n_warmup + self.n_draws) * self.thin,
-            doubts=self._sampler_doubts(histories, draws[..., : len(of_causes) // 2]),
-        )
-
-    def _sampler_doubts(self, histories: Histories, shapes: Floats) -> list[str]:
-        doubts, n_trajectories = [], self.n_chains * self.n_draws * self.thin
-        if self.n_divergent_ > 1e-3 * n_trajectories:
-            doubts.append(
-                f"{self.n_divergent_} of {n_trajectories} Hamiltonian trajectories diverged, so "
-                "the largest frailties may be poorly explored. Raise n_warmup, and compare runs."
-            )
-        if histories.entry.all() and self.zeta >= 1 and shapes.min() < 4 * LEAST_SHAPE:
-            doubts.append(
-                "Every system has delayed entry, so the prior piles up at a shape of 0, and the "
-                f"chain has gone to its floor of {LEAST_SHAPE}. Use zeta=0, or PowerLawProcess."
-            )
-        return doubts
+    def _objective(self, fleet: Fleet, space: ParameterSpace) -> Objective:
+        failures = self._failures(fleet.histories)
+        return MixtureObjective(self, self._process({}), fleet, failures, space)

@@ -5,22 +5,25 @@ each cause's count and sum of logs, and each system through its exposure E and i
 
     log L = linear terms + sum over systems of log M(n, E)
 
-The coordinates are a by cause, log shape by cause, the frailty variance, and the coefficients.
+The coordinates are a and log shape of each cause in turn, the frailty variance, and the
+coefficients.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from reliafit._arrays import Flags, Floats
 from reliafit._parameter import Parameter, Params
-from reliafit.base._fleet import Fleet
-from reliafit.exceptions import DataError
-from reliafit.inference.estimate import Estimate, estimate_at
-from reliafit.inference.newton import Box, maximizer
+from reliafit._transform import ParameterTransform
+from reliafit.data._fleet import Fleet
+from reliafit.inference.estimate import Estimate
+from reliafit.inference.objective import Derivatives, Objective
+from reliafit.inference.parameters import ParameterSpace
 from reliafit.models.power_law._causes import Failures
 
 _ORDERS = np.arange(1.0, 15.0)
@@ -55,8 +58,13 @@ def _objective(
 ) -> float:
     (number, log_age), X, n = problem.failures, problem.X, problem.n
     k = len(number)
-    level, shape, variance, coefs = x[:k], np.exp(x[k : 2 * k]), x[2 * k], x[2 * k + 1 :]
-    levels, shapes, rest = np.arange(k), np.arange(k, 2 * k), slice(2 * k + 1, None)
+    level, shape, variance, coefs = (
+        x[0 : 2 * k : 2],
+        np.exp(x[1 : 2 * k : 2]),
+        x[2 * k],
+        x[2 * k + 1 :],
+    )
+    levels, shapes, rest = np.arange(0, 2 * k, 2), np.arange(1, 2 * k, 2), slice(2 * k + 1, None)
 
     # Each cause's exposure, and its two derivatives in the log shape.
     top, depth = shape * problem.log_end, shape * problem.span
@@ -67,13 +75,18 @@ def _objective(
         top * top * share + moment * (2.0 * top - np.where(missed > 0.0, depth, 0.0))
     )
     exposure = spent.sum(axis=1)
-    rates = np.column_stack([spent, slope, np.zeros(len(n)), exposure[:, None] * X])
+    rates = np.column_stack(
+        [np.dstack([spent, slope]).reshape(len(n), -1), np.zeros(len(n)), exposure[:, None] * X]
+    )
 
     growth = shape * (log_age - number * problem.log_unit)
     value = number @ (level + x[shapes]) + (growth - log_age).sum() + n @ X @ coefs
     damping = 1.0 / (1.0 + variance * exposure)
     frailty = (1.0 + variance * n) * damping
-    gradient[:] = np.concatenate([number, number + growth, [0.0], n @ X]) - frailty @ rates
+    gradient[:] = (
+        np.concatenate([np.column_stack([number, number + growth]).ravel(), [0.0], n @ X])
+        - frailty @ rates
+    )
     hessian[:] = 0.0
     hessian[levels, levels], hessian[shapes, shapes] = -frailty @ spent, growth - frailty @ bend
     hessian[shapes, levels] = -frailty @ slope
@@ -95,58 +108,88 @@ def _objective(
     return float(value) if np.isfinite(hessian).all() else -math.inf
 
 
-_maximize = maximizer(_objective, compiled=False)
+class PowerLawTransform(ParameterTransform):
+    """One cause's scale and shape, as its intercept and its log shape."""
+
+    def __init__(self, scale: str, shape: str, unit: float, log_shape: float = 0.0) -> None:
+        self.names, self.intercepts, self.unit = (scale, shape), (scale,), unit
+        self.parameters = [Parameter(scale), Parameter(shape)]
+        self.start, self.step = [0.0, log_shape], [5.0, 1.0]
+        self.lower, self.upper = [-math.inf, math.log(0.005)], [math.inf, math.log(1000.0)]
+
+    def with_fixed(self, fixed: Mapping[str, float]) -> Self:
+        """Take a fixed scale as the unit, so that its coordinate stays at 0."""
+        scale, shape = map(str, self.names)
+        return type(self)(
+            scale, shape, fixed.get(scale, self.unit), math.log(fixed.get(shape, 1.0))
+        )
+
+    def to_vector(self, params: Mapping[str, float]) -> Sequence[float]:
+        """Return the coordinates."""
+        scale, shape = (params[str(name)] for name in self.names)
+        return [-shape * math.log(scale / self.unit), math.log(shape)]
+
+    def to_params(self, x: Floats) -> tuple[Params, Floats]:
+        """Return the scale and the shape, and their Jacobian."""
+        shape = math.exp(x[1])
+        scale = self.unit * math.exp(min(max(-x[0] / shape, -300.0), 300.0))
+        jacobian = np.array([[-scale / shape, scale * x[0] / shape], [0.0, shape]])
+        return dict(zip(map(str, self.names), (scale, shape), strict=True)), jacobian
+
+    def multiplied(self, params: Mapping[str, Any], log_factor: Any) -> dict[str, Any]:
+        """Return the scale for another intensity."""
+        scale, shape = map(str, self.names)
+        return {scale: params[scale] * np.exp(-log_factor / params[shape])}
 
 
-@np.errstate(all="ignore")  # trial steps may overflow, and are then shortened
-def fit(
-    fleet: Fleet, failures: Failures, parameters: Sequence[Parameter], fixed: Params
-) -> Estimate:
-    """Return the estimate of the joint likelihood of times and causes.
+class PowerLawObjective(Objective):
+    """The joint likelihood of the times and the causes."""
 
-    The parameters are each cause's scale and shape in turn, any variance, and the coefficients.
-    """
-    histories, k = fleet.histories, len(failures.number)
-    given = [each.name for each in parameters]
-    coefs = parameters[len(given) - len(fleet.columns) :]
-    variance = "frailty_variance" if "frailty_variance" in given else None
-    names = [*given[: 2 * k : 2], *given[1 : 2 * k : 2], variance, *(each.name for each in coefs)]
-    free = np.array([name is not None and name not in fixed for name in names])
-    # A held scale becomes the unit, so that its coordinate stays at 0.
-    unit = np.array([fixed.get(name, histories.end.max()) for name in given[: 2 * k : 2]])
-    seen = histories.end > 0
-    end, n = histories.end[seen], histories.n_failures[seen]
-    log_end, span = np.log(end[:, None] / unit), np.log(end / histories.entry[seen])[:, None]
-    more_than = np.bincount(n)[:0:-1].cumsum()[::-1] if variance else np.empty(0)
-    problem = _Problem(
-        failures, np.log(unit), log_end, span, fleet.X[seen], n.astype(float), more_than
-    )
+    @np.errstate(divide="ignore")
+    def __init__(
+        self, process: Any, fleet: Fleet, failures: Failures, space: ParameterSpace
+    ) -> None:
+        super().__init__(process, fleet, space)
+        histories, k = fleet.histories, len(failures.number)
+        transforms: Any = space.transforms
+        unit, seen = np.array([each.unit for each in transforms[:k]]), histories.end > 0
+        end, n = histories.end[seen], histories.n_failures[seen]
+        log_end, span = np.log(end[:, None] / unit), np.log(end / histories.entry[seen])[:, None]
+        more_than = np.bincount(n)[:0:-1].cumsum()[::-1] if space.names[2 * k] else np.empty(0)
+        self.problem = _Problem(
+            failures, np.log(unit), log_end, span, fleet.X[seen], n.astype(float), more_than
+        )
 
-    log_depth = failures.number * (n @ np.log(end) / n.sum()) - failures.log_age
-    guess = np.clip(np.where(log_depth > 0, failures.number / log_depth, 1.0), 0.1, 10.0)
-    shape = np.array(
-        [fixed.get(name, start) for name, start in zip(given[1::2], guess, strict=False)]
-    )
-    gamma = np.array([fixed.get(each.name, 0.0) for each in coefs])
-    spent = np.exp(problem.X @ gamma) @ (np.exp(shape * log_end) * -np.expm1(-shape * span))
-    level = np.where(free[:k], np.log(failures.number / spent), 0.0)
-    spread = fixed.get(variance, 0.5) if variance else 0.0
-    start = np.concatenate([level, np.log(shape), [spread], gamma])
-    box = Box(
-        np.array([-np.inf] * k + [math.log(0.005)] * k + [0.0] + [-np.inf] * len(coefs)),
-        np.array([np.inf] * k + [math.log(1000.0)] * k + [1e4] + [np.inf] * len(coefs)),
-        np.array([5.0] * k + [1.0] * k + [1.0] + [2.0 * each.unit for each in coefs]),
-    )
-    found = _maximize(problem, start, free, box, 1e-12, 200)
-    if not math.isfinite(found.value):
-        raise DataError("The likelihood overflows. Check the values in fixed=, and the covariates.")
+    def derivatives(self, x: Floats) -> Derivatives:
+        """Return the log-likelihood with its exact derivatives."""
+        gradient, hessian = np.empty(len(x)), np.empty((len(x),) * 2)
+        value = _objective(self.problem, x, self.space.free, gradient, hessian)
+        return Derivatives(value, gradient, hessian)
 
-    x, jacobian = found.x, np.eye(len(start))
-    shape = np.exp(x[k : 2 * k])
-    scale = unit * np.exp(np.clip(-x[:k] / shape, -300.0, 300.0))
-    own = np.arange(k)
-    jacobian[own, own], jacobian[own, own + k] = -scale / shape, scale * x[:k] / shape
-    jacobian[own + k, own + k] = shape
-    values, rows = np.concatenate([scale, shape, x[2 * k :]]), [names.index(name) for name in given]
-    params = dict(zip(given, values[rows].tolist(), strict=True))
-    return estimate_at(found, free, box, names, params, jacobian[rows])
+    def _start(self) -> Floats:
+        """Return each cause's shape as if all records were from new, and the matching intercept."""
+        problem, x, free = self.problem, self.space.start.copy(), self.space.free
+        (number, log_age), n, k = problem.failures, problem.n, len(problem.log_unit)
+        intercepts, shapes = slice(0, 2 * k, 2), slice(1, 2 * k, 2)
+        depth = number * (n @ problem.log_end / n.sum() + problem.log_unit) - log_age
+        guess = np.clip(np.where(depth > 0, number / depth, 1.0), 0.1, 10.0)
+        x[shapes] = np.where(free[shapes], np.log(guess), x[shapes])
+        shape = np.exp(x[shapes])
+        cumulative = np.exp(shape * problem.log_end) * -np.expm1(-shape * problem.span)
+        total = np.exp(problem.X @ x[2 * k + 1 :]) @ cumulative
+        x[intercepts] = np.where(free[intercepts], np.log(number / total), 0.0)
+        return x
+
+    @np.errstate(all="ignore")  # the estimate may lie far out, and is then warned of
+    def maximize(self, original: Estimate | None = None) -> Estimate:
+        """Use Newton's method."""
+        return self.space.estimate(self.newton(self._start(), 1e-12))
+
+    def estimate(self, original: Estimate | None = None) -> Estimate:
+        """Report the log-likelihood of the times alone, and the joint one apart."""
+        estimate = self.maximize()
+        estimate.attributes["joint_log_likelihood_"] = estimate.log_likelihood
+        if len(self.problem.log_unit) < 2:
+            return estimate
+        score = float(self.log_likelihood(estimate.params).sum())
+        return replace(estimate, log_likelihood=score, objective=estimate.log_likelihood)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from reliafit._arrays import Floats, Ints, owners
-from reliafit.data import FAILURE, Histories
+from reliafit.data import Histories
 
 
 def unbiased_shapes(histories: Histories, codes: Ints, n_causes: int, level: float) -> Floats:
@@ -16,7 +16,7 @@ def unbiased_shapes(histories: Histories, codes: Ints, n_causes: int, level: flo
     stopped the observation. Delayed entry spoils that, so such systems are left out.
     """
     events = histories.events
-    failed = events.kind == FAILURE
+    failed = events.is_failure
     system = owners(events.offsets)[failed]
     used = histories.entry[system] == 0
     used[np.cumsum(histories.n_failures)[histories.failure_stopped] - 1] = False

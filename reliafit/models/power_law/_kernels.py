@@ -11,16 +11,16 @@ from reliafit._arrays import Codes, Floats
 from reliafit._jit import helper, inline, kernel
 from reliafit._random import log_gamma
 from reliafit._vector_math import exp
-from reliafit.base._fleet import Ages
-from reliafit.base.paths import (
-    Path,
+from reliafit.baselines.curves import WEIBULL, Curve, increment, log_hazard, width_to_spend
+from reliafit.data._fleet import Ages
+from reliafit.simulation.sample_paths import (
+    SamplePath,
     draw_exponential,
     draw_uniform,
     later,
-    path_kernel,
     record_failure,
+    simulation_kernel,
 )
-from reliafit.baselines.curves import WEIBULL, Curve, increment, log_hazard, width_to_spend
 
 
 class Frailty(NamedTuple):
@@ -144,7 +144,7 @@ class Future(NamedTuple):
 
 
 @helper
-def _draw_frailty(future: Future, path: Path) -> float:
+def _draw_frailty(future: Future, path: SamplePath) -> float:
     frailty, system = future.law.frailty, path.system
     if len(frailty.atoms):
         below, u = future.below[system], draw_uniform(path)
@@ -161,7 +161,7 @@ def _draw_frailty(future: Future, path: Path) -> float:
 
 
 @helper
-def _play(future: Future, path: Path) -> None:
+def _play(future: Future, path: SamplePath) -> None:
     law, due, now = future.law, future.due, path.start
     risk = math.exp(law.log_risk[path.system]) * _draw_frailty(future, path)
     for cause in range(len(due)):
@@ -176,4 +176,4 @@ def _play(future: Future, path: Path) -> None:
         due[cause] = now + width_to_spend(_curve(law, cause), now, draw_exponential(path) / risk)
 
 
-play_paths = path_kernel(_play)
+play_paths = simulation_kernel(_play)

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import stats
 
 from reliafit._arrays import Floats, frozen
-from reliafit.base._fleet import Fleet
 from reliafit.base._printing import safe_to_print
+from reliafit.data._fleet import Fleet
 from reliafit.models.power_law._causes import Failures
 from reliafit.models.power_law._chain import Kept
 from reliafit.models.power_law._regression import Regression

@@ -1,199 +1,143 @@
-"""The power law process."""
+"""Power laws by cause, under a frailty that they share, with known parameters."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from sklearn.utils.validation import check_is_fitted
+from scipy import special
 
-from reliafit._arrays import Floats
-from reliafit._parameter import Parameter, Params
-from reliafit._warnings import warn
-from reliafit.base._derived import derived
-from reliafit.base._fleet import Fleet
-from reliafit.base._inputs import flat_numbers, one_of
-from reliafit.base._printing import safe_to_print
-from reliafit.exceptions import DataWarning
-from reliafit.inference.estimate import Estimate
-from reliafit.inference.intervals import normal_quantile
-from reliafit.models.power_law._family import PowerLawFamily, gamma_frailty
-from reliafit.models.power_law._fit import fit
-from reliafit.models.power_law._growth import mtbf_factors, unbiased_shapes
-from reliafit.models.power_law._kernels import Law
+from reliafit._arrays import Floats, frozen
+from reliafit._parameter import Params
+from reliafit.base._checks import refuse_failure_when_new
+from reliafit.base._process import Intensity, Process
+from reliafit.baselines.curves import WEIBULL, Curve
+from reliafit.baselines.life import final_hazard
+from reliafit.data import Events
+from reliafit.data._fleet import Ages, Fleet
+from reliafit.models.power_law._causes import cause_codes
+from reliafit.models.power_law._kernels import Frailty, Future, Law, log_density, play_paths, trace
+from reliafit.simulation.spec import SimulationSpec
+
+_NONE = frozen([])
 
 
-class PowerLawProcess(PowerLawFamily):
-    """The power law process (Crow-AMSAA model), by cause, with an optional gamma frailty.
+def gamma_frailty(variance: float) -> Frailty:
+    """Return a gamma law of mean 1; with variance 0, no frailty."""
+    return Frailty(float(variance), _NONE, _NONE, _NONE)
 
-    Repairs are minimal, and PM is taken to have no effect. Each cause has the cumulative
-    intensity ``z exp(coef'x) (t / scale) ** shape``: a shape above 1 means that it is getting
-    worse. The frailty z belongs to the system, and has mean 1.
 
-    Parameters
-    ----------
-    frailty : {None, "gamma"}, default=None
-        The law of z. None makes it 1.
-    min_cause_failures : float, default=0
-        Causes with fewer failures are pooled as ``other``. ``math.inf`` ignores the causes.
-    fixed : dict, optional
-        Parameters to hold at known values.
-    horizon : float, optional
-        The default horizon of `predict`.
-    random_state : int, Generator or RandomState, optional
-        The default seed of `sample`.
+def exposures(law: Law, start: Floats, stop: Floats) -> Floats:
+    """Return the integrated intensity at a frailty of 1, by system and cause."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = -np.expm1(law.shape * np.log(start / stop)[:, None])
+    spent = np.where(stop[:, None] > 0, (stop[:, None] / law.scale) ** law.shape * share, 0.0)
+    return spent * np.exp(law.log_risk)[:, None]
 
-    Attributes
-    ----------
-    params_ : Series
-        ``scale`` and ``shape``, with the suffix ``_<cause>`` if there are causes; any
-        ``frailty_variance``; the coefficients. `reliafit.base.RecurrentEventModel` lists the
-        attributes that all models have.
-    joint_log_likelihood_ : float
-        The maximised log-likelihood of times and causes. ``log_likelihood_`` is that of the times
-        alone, as for every model.
-    cause_groups_ : dict
-        The entry of ``causes_`` that each cause of the training data counts toward.
 
-    Examples
-    --------
-    >>> from reliafit import PowerLawProcess
-    >>> from reliafit.datasets import load_valve_seats
-    >>> round(float(PowerLawProcess().fit(load_valve_seats()).params_["shape"]), 2)
-    1.4
-    """
+def by_cause(stem: str, causes: tuple[str, ...]) -> list[str]:
+    """Return the names of a parameter that each cause has."""
+    return [f"{stem}_{cause}" for cause in causes] or [stem]
 
-    joint_log_likelihood_: float
 
-    def __init__(
-        self,
-        frailty: str | None = None,
-        *,
-        min_cause_failures: float = 0,
-        fixed: Mapping[str, float] | None = None,
-        horizon: float | None = None,
-        random_state: Any = None,
-    ) -> None:
-        self.frailty = frailty
-        self.min_cause_failures = min_cause_failures
-        self.fixed = fixed
-        self.horizon = horizon
-        self.random_state = random_state
+class PowerLaws(Process):
+    """Minimal repair, a power law for each cause, and a gamma frailty if it has a variance."""
 
-    def unbiased_shape(self, level: float = 0.95) -> pd.DataFrame:
-        """Return the bias-corrected shape of each cause, with its exact interval.
+    state_names = ("frailty",)
 
-        For one system with n failures this is the estimate times (n - 1)/n, or (n - 2)/n if
-        observation stopped at a failure. For a fleet it is Crow's conditional estimate, which
-        holds whatever the covariates and frailties are. Systems with delayed entry are left out.
+    def __init__(self, model: Any, params: Params) -> None:
+        super().__init__(model, params)
+        self.cause_groups = model.cause_groups_
 
-        Parameters
-        ----------
-        level : float, default=0.95
-            The confidence level.
+    def values(self, stem: str) -> Floats:
+        """Return a parameter of each cause."""
+        return frozen([self.params[name] for name in by_cause(stem, self.causes)])
 
-        Returns
-        -------
-        DataFrame
-            ``estimate``, ``lower`` and ``upper`` by parameter name; NaN for a cause with fewer
-            than two usable failures.
-        """
-        check_is_fitted(self)
-        normal_quantile(level)
-        if self._training is None:
-            raise ValueError("This model has known parameters, so there is no bias to correct.")
-        histories, names = self._training.fleet.histories, self._names("shape")
-        if histories.entry.any():
-            warn(
-                "Systems with delayed entry are left out of the bias-corrected shape.", DataWarning
+    def for_kernels(self, fleet: Fleet) -> Law:
+        """Return the process as the kernels take it."""
+        frailty = gamma_frailty(self.params.get("frailty_variance", 0.0))
+        return Law(self.values("scale"), self.values("shape"), frailty, self.log_risk(fleet))
+
+    def check(self, fleet: Fleet) -> None:
+        refuse_failure_when_new(fleet.histories)
+
+    def log_likelihood(self, fleet: Fleet) -> Floats:
+        histories, out = fleet.histories, np.empty(len(fleet))
+        log_density(self.for_kernels(fleet), fleet.failures(), histories.entry, histories.end, out)
+        return out
+
+    def intensity(self, fleet: Fleet, ages: Ages, after: bool = False) -> Intensity:
+        out = np.empty((4, len(ages.time)))
+        trace(self.for_kernels(fleet), fleet.failures(), fleet.histories.entry, ages, after, out)
+        return Intensity(out[0], out[1], {"frailty": out[2]}, out[3])
+
+    def has_exact_mean(self, spec: SimulationSpec) -> bool:
+        return True
+
+    def expected_until(self, past: Fleet, end: Floats) -> Floats:
+        now = past.histories.end
+        frailty = self.intensity(past, Ages.from_matrix(now[:, None]), True).state["frailty"]
+        return frailty[:, None] * exposures(self.for_kernels(past), now, end)
+
+    def expected_failures(self, spec: SimulationSpec) -> Floats:
+        return self.expected_until(spec.past, spec.request.end).sum(axis=1)
+
+    def expected_by_cause(self, spec: SimulationSpec) -> Floats:
+        return self.expected_until(spec.past, spec.request.end)[:, : len(self.causes)]
+
+    def long_run_rate(self, system: Fleet) -> float | None:
+        law = self.for_kernels(system)
+        curves = (Curve(WEIBULL, *pair, 0.0) for pair in zip(law.scale, law.shape, strict=True))
+        return float(sum(map(final_hazard, curves)) * np.exp(law.log_risk[0]))
+
+    def simulate(self, spec: SimulationSpec) -> Events:
+        law, past = self.for_kernels(spec.past), spec.past.histories
+        exposure, frailty = exposures(law, past.entry, past.end).sum(axis=1), law.frailty
+        below = np.empty((len(past), 0))
+        if len(frailty.atoms):
+            evidence = np.outer(past.n_failures, frailty.log_atoms) - np.outer(
+                exposure, frailty.atoms
             )
-        table = unbiased_shapes(histories, self._cause_codes(histories), len(names), level)
-        return safe_to_print(pd.DataFrame(table, names, ["estimate", "lower", "upper"]))
-
-    def current_mtbf(
-        self, X: Any = None, *, time: float | None = None, level: float = 0.95
-    ) -> pd.Series:
-        """Return the mean time between failures if the intensity stayed as it is now.
-
-        Parameters
-        ----------
-        X : array-like of shape (1, n_covariates), optional
-            The covariates of a system, if the model has any. Its frailty is taken as 1.
-        time : float, optional
-            The age; by default the end of the longest training record.
-        level : float, default=0.95
-            The confidence level.
-
-        Returns
-        -------
-        Series
-            ``estimate``, ``lower`` and ``upper``. The interval is Crow's exact one for a plain
-            power law at the end of one record, or of records that share their end. Otherwise it
-            is by the delta method on the log scale.
-        """
-        check_is_fitted(self)
-        system, training = self._one_system(X), self._training
-        if time is None and training is None:
-            raise ValueError("This model has seen no data to take an age from. Pass time=.")
-        age = (
-            training.fleet.histories.end.max()
-            if training and time is None
-            else flat_numbers(time, "time").item()
+            below = special.softmax(frailty.log_weights + evidence, axis=1).cumsum(axis=1)
+        codes: Sequence[int] = [past.causes.index(cause) for cause in self.causes] or [-1]
+        future = Future(
+            law,
+            frozen(past.n_failures),
+            frozen(exposure),
+            frozen(below),
+            frozen(codes, np.int32),
+            np.empty(len(codes)),
         )
-        if age == 0:
-            raise ValueError("time is 0, where the intensity is 0 or infinite. Give a later age.")
+        return spec.run(play_paths, future)
 
-        def mtbf(params: Params) -> Floats:
-            law = self._law(params, system)
-            return age / (law.shape @ (age / law.scale) ** law.shape * np.exp(law.log_risk))
-
-        result = derived(self, mtbf, level).iloc[0].rename("mtbf")
-        if training is not None and len(self._space) == self.n_params_ == 2:
-            h = training.fleet.histories
-            stopped = bool(h.failure_stopped.any())
-            if np.all(h.end == age) and not h.entry.any() and not (stopped and len(h) > 1):
-                factors = mtbf_factors(int(h.n_failures.sum()), stopped, level)
-                result[["lower", "upper"]] = result["estimate"] * factors
-        return result
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        one_of(self.frailty, "frailty", (None, "gamma"))
-
-    def _assume_structure(self, names: Sequence[str]) -> None:
-        super()._assume_structure(names)
-        self.causes_ = tuple(name[6:] for name in names if name.startswith("scale_"))
-        self.cause_groups_ = {cause: cause for cause in self.causes_}
-
-    def _parameters(self, unit: float) -> list[Parameter]:
-        pairs = zip(self._names("scale"), self._names("shape"), strict=True)
-        spread = [Parameter("frailty_variance", closed=True)] if self.frailty else []
-        return [Parameter(name) for pair in pairs for name in pair] + spread
-
-    def _level_names(self) -> Sequence[str]:
-        return self._names("scale")
-
-    def _multiplied(self, params: Mapping[str, Any], log_factor: Any) -> dict[str, Any]:
-        pairs = zip(self._names("scale"), self._names("shape"), strict=True)
-        return {**params, **{a: params[a] * np.exp(-log_factor / params[b]) for a, b in pairs}}
-
-    def _law(self, params: Params, fleet: Fleet) -> Law:
-        frailty = gamma_frailty(params.get("frailty_variance", 0.0))
-        return Law(
-            self._values(params, "scale"),
-            self._values(params, "shape"),
-            frailty,
-            fleet.log_risk(params),
+    def joint_log_likelihood(self, fleet: Fleet, score: float) -> float:
+        """Add to the score of the times the log-probability of the causes, given the times."""
+        if len(self.causes) < 2:
+            return score
+        law = self.for_kernels(fleet)
+        log_age = np.log(fleet.failures().time[:, None] / law.scale)
+        shares = special.log_softmax(np.log(law.shape) + law.shape * log_age, axis=1)
+        return score + float(
+            shares[
+                np.arange(len(shares)), cause_codes(fleet.histories, self.cause_groups, self.causes)
+            ].sum()
         )
 
-    def _maximize(self, fleet: Fleet, parameters: Sequence[Parameter], fixed: Params) -> Estimate:
-        return fit(fleet, self._failures(fleet.histories), parameters, fixed)
 
-    def _estimate(self, fleet: Fleet, parameters: Sequence[Parameter], fixed: Params) -> Estimate:
-        estimate = self._maximize(fleet, parameters, fixed)
-        estimate.attributes["joint_log_likelihood_"] = estimate.log_likelihood
-        if len(self.causes_) < 2:
-            return estimate
-        score = float(self._log_density(estimate.params, fleet).sum())
-        return replace(estimate, log_likelihood=score, objective=estimate.log_likelihood)
+class MixturePowerLaws(PowerLaws):
+    """The same, with a frailty on the atoms of a fitted Dirichlet process mixture."""
+
+    def __init__(self, model: Any, params: Params) -> None:
+        super().__init__(model, params)
+        self.reference_time = model.reference_time_
+        self.distribution: Any = getattr(model, "frailty_law_", None)
+
+    def for_kernels(self, fleet: Fleet) -> Law:
+        """Return the process as the kernels take it."""
+        shape, alpha = self.values("shape"), self.values("expected_failures")
+        atoms, weights = self.distribution.to_numpy().T
+        frailty = Frailty(0.0, frozen(atoms), frozen(np.log(atoms)), frozen(np.log(weights)))
+        # The total goes into the risk, as a scale could overflow for a small shape.
+        scale = self.reference_time * (alpha / alpha.max()) ** (-1.0 / shape)
+        log_risk = frozen(self.log_risk(fleet) + math.log(alpha.max()))
+        return Law(frozen(scale), shape, frailty, log_risk)

@@ -14,12 +14,12 @@ from reliafit._arrays import Floats, Ints
 from reliafit._jit import allocating, helper, kernel
 from reliafit._random import Stream, next_uniform, stream_state
 from reliafit._vector_math import log
-from reliafit.base._design import Design
-from reliafit.base.paths import FINISHED, FULL, STATUS, UNUSUAL, Output, Request
 from reliafit.baselines.bulk import widths_to_spend
 from reliafit.data import FAILURE
 from reliafit.models.virtual_age._ages import ALL, STEADY
-from reliafit.models.virtual_age._process import Process
+from reliafit.models.virtual_age._kernel_process import KernelProcess
+from reliafit.simulation.sample_paths import FINISHED, FULL, STATUS, UNUSUAL, Output, Request
+from reliafit.simulation.spec import SimulationSpec
 
 _LANES = 96
 _MOST_ROUNDS = 2048
@@ -42,14 +42,12 @@ class _Lanes(NamedTuple):
     work: Floats
 
 
-def can_play_abreast(process: Process, design: Design) -> bool:
+def can_play_abreast(process: KernelProcess, spec: SimulationSpec) -> bool:
     """Tell whether there is no PM, covariate step, grid, change of speed or layer kept apart."""
-    calendar, effects = design.request.calendar, process.effects
-    others = len(calendar.time) + len(calendar.rule) + len(process.records.step_time)
+    schedule, effects = spec.request.schedule, process.effects
+    others = len(schedule.time) + len(schedule.rule) + len(process.records.step_time)
     return (
-        design.step is None
-        and others + effects.depth == 0
-        and max(effects.growth.tolist()) == STEADY
+        spec.step is None and others + effects.depth == 0 and max(effects.growth.tolist()) == STEADY
     )
 
 
@@ -90,7 +88,7 @@ def _draw(lanes: _Lanes, table: Floats, number: int) -> None:
 
 
 @helper
-def _fail(lanes: _Lanes, process: Process, times: Floats) -> tuple[int, int]:
+def _fail(lanes: _Lanes, process: KernelProcess, times: Floats) -> tuple[int, int]:
     """Let each gap pass and repair; count the paths that go on, and the unusual ones."""
     n_going = n_unusual = 0
     for k in range(len(lanes.gap)):
@@ -110,7 +108,7 @@ def _fail(lanes: _Lanes, process: Process, times: Floats) -> tuple[int, int]:
 
 
 @helper
-def _play_rounds(lanes: _Lanes, process: Process, request: Request, times: Floats) -> bool:
+def _play_rounds(lanes: _Lanes, process: KernelProcess, request: Request, times: Floats) -> bool:
     """Fill a row of `times` per round; false if a path is unusual or too long."""
     for number in range(min(len(times), request.max_events)):
         _draw(lanes, request.table, number)
@@ -137,7 +135,7 @@ def _write_out(lanes: _Lanes, times: Floats, out: Output, first: int) -> int:
 
 @kernel
 def play_abreast(model: Any, request: Request, out: Output, first: int) -> int:
-    """Play paths as a kernel from `path_kernel` does."""
+    """Play paths as a kernel from `simulation_kernel` does."""
     n_paths, times, done = len(out.offsets) - 1, np.empty((_MOST_ROUNDS, _LANES)), first
     out.counters[STATUS] = FINISHED
     while done < n_paths and out.counters[STATUS] == FINISHED:

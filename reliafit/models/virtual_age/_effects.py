@@ -9,10 +9,10 @@ import numpy as np
 
 from reliafit._arrays import Floats, Ints, frozen
 from reliafit._parameter import Parameter
+from reliafit._transform import Link
 from reliafit.data._labels import label_text, listing
 from reliafit.effects import ARA, QuasiRenewal
 from reliafit.exceptions import DataError
-from reliafit.inference.coordinates import Axis
 from reliafit.models.virtual_age._ages import ALL, GROWTHS, IGNORED, STEADY, Effects
 
 _NAMED = {
@@ -43,19 +43,14 @@ class Effect:
         )
 
     @functools.lru_cache(maxsize=64)  # noqa: B019 - effects are tiny values
-    def axes(self) -> tuple[Axis, Axis]:
+    def links(self) -> tuple[Link, Link]:
         """Return its two coordinates in a fit: rho, and the log of the ratio."""
         rho, ratio = self.names
-        start = 0.5 if self.rho is None else self.rho
-        return Axis(rho, "identity", start, 0.0, 1.0, 0.5), Axis(
-            ratio, "log", 0.0, -10.0, 10.0, 0.5
+        share = Parameter(rho, upper=1.0, closed=True, start=0.5) if rho else None
+        return (
+            Link(share, "identity", 0.5 if self.rho is None else self.rho, 0.0, 1.0, 0.5),
+            Link(Parameter(ratio) if ratio else None, "log", 0.0, -10.0, 10.0, 0.5),
         )
-
-    def parameters(self) -> list[Parameter]:
-        """List its parameters."""
-        rho, ratio = self.names
-        found = [Parameter(rho, upper=1.0, closed=True, start=0.5)] if rho else []
-        return found + ([Parameter(ratio)] if ratio else [])
 
 
 def parse_effect(spec: Any, prefix: str) -> Effect:
@@ -134,7 +129,7 @@ class Maintenance:
 
     def values(self, params: Mapping[str, float]) -> Floats:
         """Return rho and log ratio of each effect in turn."""
-        return frozen([axis.at(params) for effect in self.effects for axis in effect.axes()])
+        return frozen([link.at(params) for effect in self.effects for link in effect.links()])
 
 
 @functools.lru_cache(maxsize=64)

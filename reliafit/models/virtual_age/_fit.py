@@ -5,41 +5,45 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliafit._arrays import Floats, counts_of
-from reliafit._parameter import Parameter, Params
-from reliafit.base._fleet import Fleet
-from reliafit.baselines.catalog import Baseline, Chart, Q
-from reliafit.inference.coordinates import FIRST_AXIS, Coordinates
+from reliafit._parameter import Params
+from reliafit.baselines.catalog import Baseline, Q
+from reliafit.data._fleet import Fleet
 from reliafit.inference.estimate import Estimate
+from reliafit.inference.objective import Objective
+from reliafit.inference.parameters import FIRST_AXIS, ParameterSpace
 from reliafit.models.virtual_age._effects import Maintenance
 from reliafit.models.virtual_age._likelihood import Problem, make_problem
 from reliafit.models.virtual_age._search import RHO_GRID, find_maximum
 from reliafit.models.virtual_age._segments import Segments, cut, records_of
 
 
-def fit(
+class VirtualAgeObjective(Objective):
+    """The likelihood of a virtual age model."""
+
+    def maximize(self, original: Estimate | None = None) -> Estimate:
+        """Search for the highest maximum, unless one lies near that of a unimodal original."""
+        warm = original.params if original is not None and original.unimodal else None
+        return _fit(self.process.baseline, self.process.maintenance, self.fleet, self.space, warm)
+
+
+def _fit(
     baseline: Baseline,
     maintenance: Maintenance,
     fleet: Fleet,
-    parameters: Sequence[Parameter],
-    fixed: Params,
-    warm: Params | None = None,
+    space: ParameterSpace,
+    warm: Params | None,
 ) -> Estimate:
-    """Return the maximum likelihood estimate with some parameters held.
-
-    `warm` is the estimate from like data whose likelihood had one clear peak. A maximum near it
-    is taken without a search for others.
-    """
-    histories, age = fleet.histories, fleet.typical_age()
-    axes = [axis for effect in maintenance.effects for axis in effect.axes()]
-    space = Coordinates(Chart(baseline, fixed, age), axes, parameters, fixed)
-    free, rhos = space.free, range(FIRST_AXIS, FIRST_AXIS + len(axes), 2)
+    histories, age, fixed = fleet.histories, fleet.typical_age(), space.fixed
+    free, rhos = space.free, range(FIRST_AXIS, FIRST_AXIS + 2 * len(maintenance.effects), 2)
     ageless = baseline.name == "exponential" or (
         baseline.p in ("shape", "slope")
         and baseline.level is not None
         and fixed.get(baseline.p) == (baseline.p == "shape")
     )
     unknowable = [i for i in rhos if free[i] and ageless]
-    free[unknowable] = False
+    if unknowable:
+        space = space.with_fixed({str(space.names[i]): space.start[i] for i in unknowable})
+        free = space.free
 
     grids: dict[int, Sequence[float]] = {i: RHO_GRID for i in rhos if free[i]}
     if baseline.q == "offset" and free[Q]:
@@ -52,16 +56,18 @@ def fit(
         part = fleet if stride == 1 else fleet[::stride]
         segments = cut(records_of(part.histories, actions), effects)
         design = _design(part, segments)
-        return make_problem(baseline.family, space.chart.unit, effects, segments, design, n_free)
+        return make_problem(
+            baseline.family, space.transforms[0].unit, effects, segments, design, n_free
+        )
 
     size = len(fleet), int(histories.n_failures.sum())
-    near = None if warm is None else np.where(free, space.locate(warm), space.start)
+    near = None if warm is None else np.where(free, space.to_vector(warm), space.start)
     found, one_peak = find_maximum(problem_for, size, space, grids, near)
     estimate = space.estimate(found)
-    estimate.attributes["_one_peak"] = one_peak
+    estimate.unimodal = one_peak
     estimate.undetermined += [str(space.names[i]) for i in unknowable]
     if any(free[i] for i in rhos):
-        estimate.doubts += _ageing_doubts(baseline, estimate)
+        estimate.warnings += _ageing_doubts(baseline, estimate)
     return estimate
 
 

@@ -35,8 +35,8 @@ from reliafit.baselines.blocks import (
 )
 from reliafit.baselines.catalog import LEVEL, P, Q
 from reliafit.baselines.jets import curve_at
-from reliafit.inference.coordinates import FIRST_AXIS
 from reliafit.inference.newton import maximizer
+from reliafit.inference.parameters import FIRST_AXIS
 from reliafit.models.virtual_age._ages import Effects
 from reliafit.models.virtual_age._segments import Segments
 from reliafit.models.virtual_age._sweep import Ageing, empty_ageing, exponent_row, set_speeds, sweep

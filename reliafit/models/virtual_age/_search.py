@@ -12,8 +12,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from reliafit._arrays import Flags, Floats
-from reliafit.inference.coordinates import Coordinates
 from reliafit.inference.newton import Box, Maximum
+from reliafit.inference.parameters import ParameterSpace
 from reliafit.models.virtual_age._likelihood import Problem, maximize
 
 RHO_GRID = (0.0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999, 1.0)
@@ -108,7 +108,7 @@ def _corners(start: Floats, grids: Grids) -> list[Floats]:
 def find_maximum(
     problem_for: Callable[[int], Problem],
     size: tuple[int, int],
-    space: Coordinates,
+    space: ParameterSpace,
     grids: Grids,
     near: Floats | None,
 ) -> tuple[Maximum, bool]:

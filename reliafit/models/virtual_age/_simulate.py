@@ -12,27 +12,27 @@ import numpy as np
 
 from reliafit._arrays import Floats
 from reliafit._jit import helper, inline, lean_kernel
-from reliafit.base._design import Design
-from reliafit.base.paths import (
+from reliafit.baselines.curves import increment, log_hazard, width_to_hazard, width_to_spend
+from reliafit.data import Events
+from reliafit.models.virtual_age._abreast import can_play_abreast, play_abreast
+from reliafit.models.virtual_age._ages import IGNORED, maintain, plain, speed_exponent, tally
+from reliafit.models.virtual_age._kernel_process import KernelProcess
+from reliafit.simulation.sample_paths import (
     ENDLESS,
     EXPLODED,
     INTENSITY,
     PROBABILITY,
     VIRTUAL_AGE,
-    Path,
+    SamplePath,
     draw_exponential,
     later,
     next_pm,
-    path_kernel,
     record_failure,
     record_pm,
+    simulation_kernel,
     stop,
 )
-from reliafit.baselines.curves import increment, log_hazard, width_to_hazard, width_to_spend
-from reliafit.data import Events
-from reliafit.models.virtual_age._abreast import can_play_abreast, play_abreast
-from reliafit.models.virtual_age._ages import IGNORED, maintain, plain, speed_exponent, tally
-from reliafit.models.virtual_age._process import Process
+from reliafit.simulation.spec import SimulationSpec
 
 _NODES_PER_LIFE = 1000
 _MOST_NODES = 10**9
@@ -57,7 +57,7 @@ class _Model(NamedTuple):
     exact inversion, and 0 for a grid that follows the time to failure.
     """
 
-    process: Process
+    process: KernelProcess
     step: float
     spent: Floats
     wear: Floats
@@ -67,12 +67,12 @@ class _Model(NamedTuple):
     counts: Floats
 
 
-def simulate(process: Process, design: Design, spent: Floats) -> Events:
+def simulate(process: KernelProcess, spec: SimulationSpec, spent: Floats) -> Events:
     """Continue each record of the process."""
     n, depth, n_effects = len(spent), process.effects.depth, len(process.effects.memory)
     model = _Model(
         process,
-        -1.0 if design.step is None else design.step,
+        -1.0 if spec.step is None else spec.step,
         spent,
         _NEW.repeat(n, axis=0),
         np.zeros((n, depth, 4)),
@@ -82,9 +82,7 @@ def simulate(process: Process, design: Design, spent: Floats) -> Events:
     )
     if len(process.records.time) or process.records.end.any():
         _replay(model)
-    return design.run(
-        _play_paths, model, play_abreast if can_play_abreast(process, design) else None
-    )
+    return spec.run(_play_paths, model, play_abreast if can_play_abreast(process, spec) else None)
 
 
 @inline
@@ -93,7 +91,9 @@ def _aged(wear: _Wear, duration: float) -> _Wear:
 
 
 @inline
-def _maintained(process: Process, wear: _Wear, recent: Floats, counts: Floats, kind: int) -> _Wear:
+def _maintained(
+    process: KernelProcess, wear: _Wear, recent: Floats, counts: Floats, kind: int
+) -> _Wear:
     action, effects = process.records.actions[kind + 1], process.effects
     if action == IGNORED:
         return wear
@@ -137,7 +137,7 @@ def _restore(model: _Model, system: int) -> _Wear:
 
 @inline
 def _covariate_step(
-    process: Process, system: int, row: int, now: float
+    process: KernelProcess, system: int, row: int, now: float
 ) -> tuple[int, float, float]:
     """Return the row in force just after `now`, the risk on it, and when it ends."""
     times, last = process.records.step_time, process.records.step_offsets[system + 1] - 1
@@ -154,32 +154,36 @@ def _covariate_step(
 
 @inline
 def _next_maintenance(
-    process: Process, path: Path, now: float, wear: _Wear, risk: float, spent: float
+    process: KernelProcess, path: SamplePath, now: float, wear: _Wear, risk: float, spent: float
 ) -> tuple[float, int, bool]:
     """Return the next PM as `next_pm` does, by the clock or by the system's condition."""
     due, kind, listed = next_pm(path)
-    calendar, age = path.request.calendar, wear.maintained + wear.layer
-    if now < calendar.rules_from[path.system]:
+    schedule, age = path.request.schedule, wear.maintained + wear.layer
+    if now < schedule.rules_from[path.system]:
         return due, kind, listed
-    for r in range(len(calendar.rule)):
-        threshold = calendar.threshold[r]
-        if calendar.rule[r] == VIRTUAL_AGE:
+    for r in range(len(schedule.rule)):
+        threshold = schedule.threshold[r]
+        if schedule.rule[r] == VIRTUAL_AGE:
             width = max(threshold - age, 0.0)
-        elif calendar.rule[r] == INTENSITY:
+        elif schedule.rule[r] == INTENSITY:
             width = width_to_hazard(process.curve, age, math.log(threshold / (risk * wear.speed)))
-        elif calendar.rule[r] == PROBABILITY:
+        elif schedule.rule[r] == PROBABILITY:
             left = (threshold - spent) / risk
             width = width_to_spend(process.curve, age, left) if left > 0.0 else 0.0
         else:
             continue
         if now + width / wear.speed < due:
-            due, kind, listed = now + width / wear.speed, calendar.rule_kind[r], False
+            due, kind, listed = now + width / wear.speed, schedule.rule_kind[r], False
     return due, kind, listed
 
 
 @helper
 def _try_nodes(
-    process: Process, wear: _Wear, risk: float, budget: float, grid: tuple[float, float, float]
+    process: KernelProcess,
+    wear: _Wear,
+    risk: float,
+    budget: float,
+    grid: tuple[float, float, float],
 ) -> tuple[float, float, float]:
     """Spend the budget at nodes first, first + step, ... up to `room`, all measured from now.
 
@@ -208,7 +212,7 @@ def _grid_step(model: _Model, wear: _Wear, risk: float, room: float) -> float:
 
 
 @helper
-def _play(model: _Model, path: Path) -> None:  # noqa: C901
+def _play(model: _Model, path: SamplePath) -> None:  # noqa: C901
     process, curve, system = model.process, model.process.curve, path.system
     now, wear, spent = path.start, _restore(model, system), model.spent[system]
     row, risk, change = _covariate_step(process, system, process.records.step_offsets[system], now)
@@ -251,4 +255,4 @@ def _play(model: _Model, path: Path) -> None:  # noqa: C901
             row, risk, change = _covariate_step(process, system, row, now)
 
 
-_play_paths = path_kernel(_play)
+_play_paths = simulation_kernel(_play)

@@ -8,19 +8,20 @@ import numpy as np
 from reliafit._arrays import Floats, Ints
 from reliafit._jit import helper, kernel
 from reliafit._vector_math import exp
-from reliafit.base._fleet import Ages, Trace
+from reliafit.base._process import Intensity
 from reliafit.baselines.bulk import increments, log_hazards
 from reliafit.baselines.curves import Curve
-from reliafit.models.virtual_age._process import Process
+from reliafit.data._fleet import Ages
+from reliafit.models.virtual_age._kernel_process import KernelProcess
 from reliafit.models.virtual_age._segments import Segments, cut
 from reliafit.models.virtual_age._sweep import Ageing, empty_ageing, set_speeds, sweep
 
 
-def trace(process: Process, ages: Ages, after: bool) -> Trace:
+def trace(process: KernelProcess, ages: Ages, after: bool) -> Intensity:
     """Evaluate the process at the given ages."""
     out = np.empty((4, len(ages.time)))
     _trace(process, ages, after, out)
-    return Trace(out[0], out[1], {"virtual_age": out[2]}, out[3])
+    return Intensity(out[0], out[1], {"virtual_age": out[2]}, out[3])
 
 
 class _Work(NamedTuple):
@@ -35,7 +36,9 @@ class _Work(NamedTuple):
 
 
 @helper
-def _integrate_segments(process: Process, segments: Segments, ageing: Ageing, work: _Work) -> None:
+def _integrate_segments(
+    process: KernelProcess, segments: Segments, ageing: Ageing, work: _Work
+) -> None:
     increments(process.curve, ageing.start, ageing.width, work.risk, work.whole)
     for system in range(len(segments.offsets) - 1):
         for s in range(segments.offsets[system], segments.offsets[system + 1]):
@@ -88,8 +91,8 @@ def _add_up(
 
 
 @kernel
-def _trace(process: Process, ages: Ages, after: bool, out: Floats) -> None:
-    """Fill in the fields of `Trace`, from the rise of H over whole segments and over parts."""
+def _trace(process: KernelProcess, ages: Ages, after: bool, out: Floats) -> None:
+    """Fill in the fields of `Intensity`, from the rise of H over whole segments and over parts."""
     segments = cut(process.records, process.effects)
     ageing = empty_ageing(segments, process.effects)
     m, n = len(ageing.start), len(ages.time)

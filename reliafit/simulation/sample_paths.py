@@ -1,7 +1,7 @@
 """Compiled scaffolding for simulators: random streams, the PM clock, and the output.
 
-A family writes one function that plays a single future of a single system, drawing from and
-recording to a `Path`. `path_kernel` turns it into a kernel that plays them all.
+A family writes one function that simulates a single future of a single system, drawing from and
+recording to a `SamplePath`. `simulation_kernel` turns it into a kernel that simulates them all.
 """
 
 import math
@@ -20,7 +20,7 @@ WRITTEN, STATUS, _EVENTS, _FAILURES, _STALLED, _DRAWS, _CURSOR = range(7)
 N_COUNTERS = 7
 
 
-class Calendar(NamedTuple):
+class PMSchedule(NamedTuple):
     """When PM is due: at listed ages, and by rules that apply from `rules_from` onwards.
 
     A periodic rule first falls due at anchor + multiple x threshold, by system and rule.
@@ -41,7 +41,7 @@ class Calendar(NamedTuple):
 class Request(NamedTuple):
     """What to simulate: `n_paths` futures of each system, until `end` or `n_failures` more.
 
-    Path j of every system takes its first exponentials from row j of `table`. With `shared`,
+    SamplePath j of every system takes its first exponentials from row j of `table`. With `shared`,
     the rest of its random numbers are the same for every system too.
     """
 
@@ -49,7 +49,7 @@ class Request(NamedTuple):
     end: Floats
     n_failures: Ints
     max_events: int
-    calendar: Calendar
+    schedule: PMSchedule
     seed: int
     shared: bool
     n_paths: int
@@ -68,7 +68,7 @@ class Output(NamedTuple):
     clock: Floats
 
 
-class Path(NamedTuple):
+class SamplePath(NamedTuple):
     """One future of one system."""
 
     system: int
@@ -80,13 +80,13 @@ class Path(NamedTuple):
 
 
 @inline
-def draw_uniform(path: Path) -> float:
+def draw_uniform(path: SamplePath) -> float:
     """Return a uniform number strictly between 0 and 1."""
     return uniform(path.out.stream)
 
 
 @inline
-def draw_exponential(path: Path) -> float:
+def draw_exponential(path: SamplePath) -> float:
     """Return a unit exponential number: the integrated intensity until the next failure."""
     used = path.out.counters[_DRAWS]
     if used < path.request.table.shape[1]:
@@ -96,22 +96,22 @@ def draw_exponential(path: Path) -> float:
 
 
 @inline
-def next_pm(path: Path) -> tuple[float, int, bool]:
+def next_pm(path: SamplePath) -> tuple[float, int, bool]:
     """Return the age and kind of the next PM by the clock, and whether it is a listed one."""
-    calendar, cursor, clock = path.request.calendar, path.out.counters[_CURSOR], path.out.clock
+    schedule, cursor, clock = path.request.schedule, path.out.counters[_CURSOR], path.out.clock
     due, kind, listed = math.inf, 0, False
-    if cursor < calendar.offsets[path.system + 1]:
-        due, kind, listed = calendar.time[cursor], calendar.kind[cursor], True
-    for r in range(len(calendar.rule)):
-        if calendar.rule[r] == PERIODIC:
-            time = max(clock[r, 0] + clock[r, 1] * calendar.threshold[r], path.start)
+    if cursor < schedule.offsets[path.system + 1]:
+        due, kind, listed = schedule.time[cursor], schedule.kind[cursor], True
+    for r in range(len(schedule.rule)):
+        if schedule.rule[r] == PERIODIC:
+            time = max(clock[r, 0] + clock[r, 1] * schedule.threshold[r], path.start)
             if time < due:
-                due, kind, listed = time, calendar.rule_kind[r], False
+                due, kind, listed = time, schedule.rule_kind[r], False
     return due, kind, listed
 
 
 @inline
-def _record(path: Path, time: float, kind: int, cause: int) -> bool:
+def _record(path: SamplePath, time: float, kind: int, cause: int) -> bool:
     out, row = path.out, path.out.counters[WRITTEN]
     if row == len(out.time):
         return stop(path, FULL)
@@ -123,22 +123,22 @@ def _record(path: Path, time: float, kind: int, cause: int) -> bool:
 
 
 @inline
-def stop(path: Path, status: int) -> bool:
+def stop(path: SamplePath, status: int) -> bool:
     """Note why the path cannot go on, and return False."""
     path.out.counters[STATUS] = status
     return False
 
 
 @inline
-def record_pm(path: Path, time: float, kind: int, listed: bool) -> bool:
+def record_pm(path: SamplePath, time: float, kind: int, listed: bool) -> bool:
     """Record a PM and restart the clocks that count from it; False if the path must stop."""
-    calendar, clock = path.request.calendar, path.out.clock
+    schedule, clock = path.request.schedule, path.out.clock
     path.out.counters[_CURSOR if listed else _EVENTS] += 1
-    for r in range(len(calendar.rule)):
-        restarts = calendar.any_kind_restarts[r] or calendar.rule_kind[r] == kind
-        if restarts and time >= calendar.rules_from[path.system]:
+    for r in range(len(schedule.rule)):
+        restarts = schedule.any_kind_restarts[r] or schedule.rule_kind[r] == kind
+        if restarts and time >= schedule.rules_from[path.system]:
             # Counting multiples, not adding intervals, keeps rounding from building up.
-            if time == clock[r, 0] + clock[r, 1] * calendar.threshold[r]:
+            if time == clock[r, 0] + clock[r, 1] * schedule.threshold[r]:
                 clock[r, 1] += 1.0
             else:
                 clock[r, 0], clock[r, 1] = time, 1.0
@@ -146,7 +146,7 @@ def record_pm(path: Path, time: float, kind: int, listed: bool) -> bool:
 
 
 @inline
-def later(path: Path, now: float, gap: float) -> float:
+def later(path: SamplePath, now: float, gap: float) -> float:
     """Return now + gap, moved on where rounding would make a tie."""
     counters = path.out.counters
     counters[_STALLED] = 0 if now + gap > now else counters[_STALLED] + 1
@@ -154,7 +154,7 @@ def later(path: Path, now: float, gap: float) -> float:
 
 
 @inline
-def record_failure(path: Path, time: float, cause: int) -> bool:
+def record_failure(path: SamplePath, time: float, cause: int) -> bool:
     """Record a failure unless it is past the end; False if the path must stop."""
     counters, wanted = path.out.counters, path.request.n_failures[path.system]
     if not time <= path.end or time == math.inf:
@@ -167,44 +167,44 @@ def record_failure(path: Path, time: float, cause: int) -> bool:
 
 
 @helper
-def _begin(request: Request, out: Output, number: int) -> Path:
+def _begin(request: Request, out: Output, number: int) -> SamplePath:
     system, replicate = number // request.n_paths, number % request.n_paths
     for slot in range(STATUS, N_COUNTERS):
         out.counters[slot] = 0
     out.counters[WRITTEN] = out.offsets[number]
-    out.counters[_CURSOR] = request.calendar.offsets[system]
+    out.counters[_CURSOR] = request.schedule.offsets[system]
     start_stream(out.stream, request.seed, replicate if request.shared else number)
-    for r in range(len(request.calendar.rule)):
-        out.clock[r, 0] = request.calendar.anchor[system, r]
-        out.clock[r, 1] = request.calendar.multiple[system, r]
-    return Path(system, replicate, request.start[system], request.end[system], request, out)
+    for r in range(len(request.schedule.rule)):
+        out.clock[r, 0] = request.schedule.anchor[system, r]
+        out.clock[r, 1] = request.schedule.multiple[system, r]
+    return SamplePath(system, replicate, request.start[system], request.end[system], request, out)
 
 
-PathKernel = Callable[[Any, Request, Output, int], int]
+SimulationKernel = Callable[[Any, Request, Output, int], int]
 
 
-def path_kernel(play: Callable[[Any, Path], None]) -> PathKernel:
-    """Return a kernel that plays paths from a given one, and returns the first it did not end."""
+def simulation_kernel(simulate: Callable[[Any, SamplePath], None]) -> SimulationKernel:
+    """Return a kernel that starts at a given path, and returns the first that it did not end."""
 
-    def play_paths(model: Any, request: Request, out: Output, first: int) -> int:
+    def simulate_paths(model: Any, request: Request, out: Output, first: int) -> int:
         for number in range(first, len(out.offsets) - 1):
             path = _begin(request, out, number)
             if request.n_failures[path.system] != 0:
-                play(model, path)
+                simulate(model, path)
             if out.counters[STATUS] != FINISHED:
                 return number
             out.offsets[number + 1] = out.counters[WRITTEN]
         return len(out.offsets) - 1
 
-    return lean_kernel(play_paths)
+    return lean_kernel(simulate_paths)
 
 
 @helper
-def _play_calendar(model: int, path: Path) -> None:
+def _simulate_schedule(model: int, path: SamplePath) -> None:
     while True:
         time, kind, listed = next_pm(path)
         if time > path.end or not record_pm(path, time, kind, listed):
             return
 
 
-play_calendar = path_kernel(_play_calendar)
+simulate_schedule = simulation_kernel(_simulate_schedule)

@@ -1,4 +1,4 @@
-"""The design of a simulation, and the driver that runs a family's kernel over it."""
+"""The specification of a simulation, and the driver that runs a family's kernel over it."""
 
 import functools
 from dataclasses import dataclass, replace
@@ -8,8 +8,11 @@ import numpy as np
 from scipy.stats import qmc
 
 from reliafit._arrays import Floats, frozen, owners
-from reliafit.base._fleet import Fleet
-from reliafit.base.paths import (
+from reliafit.data import Events, Histories
+from reliafit.data._fleet import Fleet
+from reliafit.data._labels import quote
+from reliafit.exceptions import SimulationError
+from reliafit.simulation.sample_paths import (
     ENDLESS,
     EXPLODED,
     FULL,
@@ -19,13 +22,10 @@ from reliafit.base.paths import (
     UNUSUAL,
     WRITTEN,
     Output,
-    PathKernel,
     Request,
-    play_calendar,
+    SimulationKernel,
+    simulate_schedule,
 )
-from reliafit.data import FAILURE, Events, Histories
-from reliafit.data._labels import quote
-from reliafit.exceptions import SimulationError
 
 MAX_EVENTS = 100_000
 _MOST_WASTED = 20_000_000  # events in exploded paths, after which one run gives up
@@ -33,7 +33,7 @@ NO_TABLE = frozen(np.empty((0, 0)))
 
 
 @dataclass(frozen=True)
-class Design:
+class SimulationSpec:
     """What a model is asked to simulate.
 
     Attributes
@@ -42,7 +42,7 @@ class Design:
         The systems as known at the start; new ones have an empty record that ends at 0. Its
         `pm_kinds` include those of the plan.
     request : Request
-        The stopping rules, the PM calendar and the random streams.
+        The stopping rules, the PM schedule and the random streams.
     step : float or None
         The step of a time grid; 0 to let the model choose; None for exact simulation.
     exploded : list, optional
@@ -57,25 +57,27 @@ class Design:
     @property
     def watches_condition(self) -> bool:
         """Whether any PM depends on the state of the system, and not on the clock alone."""
-        return bool(np.any(self.request.calendar.rule != PERIODIC))
+        return bool(np.any(self.request.schedule.rule != PERIODIC))
 
     def changed(self, **request: Any) -> Self:
-        """Return the design with some fields of its request replaced."""
+        """Return the spec with some fields of its request replaced."""
         return replace(self, request=self.request._replace(**request))
 
     def until(self, end: Floats) -> Self:
-        """Return the design with other ends."""
+        """Return the spec with other ends."""
         return self.changed(end=frozen(end))
 
-    def run(self, play: PathKernel, model: Any, shortcut: PathKernel | None = None) -> Events:
-        """Play every path with a kernel from `path_kernel`; each path is one group of events.
+    def run(
+        self, simulate: SimulationKernel, model: Any, fast_path: SimulationKernel | None = None
+    ) -> Events:
+        """Run a `simulation_kernel` over all paths, each of which is one group of events.
 
-        A `shortcut` plays in its place, up to the first path that it finds `UNUSUAL`.
+        A `fast_path` simulates in its place, up to the first path that it finds `UNUSUAL`.
         """
         request = self.request
         n_paths = len(self.past) * request.n_paths
         wanted = np.where(np.isinf(request.end), request.n_failures, 16).sum()
-        room = 64 + int(wanted + len(request.calendar.time)) * request.n_paths
+        room = 64 + int(wanted + len(request.schedule.time)) * request.n_paths
         out = Output(
             offsets=np.zeros(n_paths + 1, np.int64),
             time=np.empty(room),
@@ -83,12 +85,12 @@ class Design:
             cause=np.empty(room, np.int32),
             counters=np.zeros(N_COUNTERS, np.int64),
             stream=np.zeros(1, np.uint64),
-            clock=np.zeros((len(request.calendar.rule), 2)),
+            clock=np.zeros((len(request.schedule.rule), 2)),
         )
         done = wasted = 0
-        while (done := (shortcut or play)(model, request, out, done)) < n_paths:
+        while (done := (fast_path or simulate)(model, request, out, done)) < n_paths:
             if out.counters[STATUS] == UNUSUAL:
-                shortcut = None
+                fast_path = None
                 continue
             if (
                 self.exploded is not None
@@ -101,24 +103,24 @@ class Design:
                 continue
             if out.counters[STATUS] != FULL:
                 raise self.error(done // request.n_paths, out.counters[STATUS] == ENDLESS)
-            # Each path has its own stream, so the one that was cut off replays identically.
+            # Each path has its own stream, so the one that was cut off comes out the same.
             room = int(room * min(max(1.2 * n_paths / (done + 1), 1.5), 8.0))
             grown = {name: _grown(getattr(out, name), room) for name in ("time", "kind", "cause")}
             out = out._replace(**grown)
         used = out.offsets[-1]
         return Events(out.offsets, out.time[:used], out.kind[:used], out.cause[:used])
 
-    def clock_pm(self, until: Floats) -> Events:
+    def scheduled_pm(self, until: Floats) -> Events:
         """Return each system's PMs by the clock, up to an age."""
         unlimited = frozen(np.full(len(self.past), -1), np.int64)
         once = self.changed(end=frozen(until), n_failures=unlimited, n_paths=1)
-        return once.run(play_calendar, 0)
+        return once.run(simulate_schedule, 0)
 
     def continued(self, events: Events, end: Floats, failure_stopped: Any) -> Histories:
         """Return the past followed by one future of each system."""
         past = self.past.histories
         merged, causes = merge_events(past.events, events), past.causes
-        if causes and (unlabelled := (merged.kind == FAILURE) & (merged.cause < 0)).any():
+        if causes and (unlabelled := merged.is_failure & (merged.cause < 0)).any():
             causes = tuple(dict.fromkeys([*causes, "unknown"]))
             merged = merged._replace(
                 cause=np.where(unlabelled, causes.index("unknown"), merged.cause)
@@ -150,7 +152,7 @@ def _grown(array: Any, size: int) -> Any:
 
 
 @functools.lru_cache(maxsize=4)
-def even_exponentials(n_paths: int, seed: int) -> Floats:
+def quasi_random_exponentials(n_paths: int, seed: int) -> Floats:
     """Return the first exponentials of each path, spread evenly by a scrambled Sobol' set."""
     points = qmc.Sobol(32, seed=seed).random_base2((n_paths - 1).bit_length())
     return frozen(-np.log1p(-points[:n_paths]))
@@ -166,7 +168,7 @@ def merge_events(first: Events, second: Events) -> Events:
     time, kind = np.append(first.time, second.time), np.append(first.kind, second.kind)
     cause = np.append(first.cause, second.cause)
     in_first = np.arange(len(time)) < len(first.time)
-    order = np.lexsort((~in_first & (kind != FAILURE), time, system))
+    order = np.lexsort((~in_first & np.append(first.is_pm, second.is_pm), time, system))
     cost = None if first.cost is None else np.append(first.cost, np.full(len(second.time), np.nan))
     return Events(
         first.offsets + second.offsets,

@@ -1,12 +1,11 @@
-"""Turns a PM plan, and any recorded PM to be copied, into a calendar for the simulators."""
+"""Turns a PM plan, and any recorded PM to be copied, into a schedule for the simulators."""
 
 import math
 
 import numpy as np
 
 from reliafit._arrays import Flags, Floats, frozen, keep_rows, offsets_from_counts, owners
-from reliafit.base.paths import INTENSITY, PERIODIC, PROBABILITY, VIRTUAL_AGE, Calendar
-from reliafit.data import FAILURE, Events, Histories
+from reliafit.data import Events, Histories
 from reliafit.policies import (
     AtFailureProbability,
     AtIntensity,
@@ -16,6 +15,15 @@ from reliafit.policies import (
     Plan,
     Policy,
 )
+from reliafit.simulation.sample_paths import (
+    INTENSITY,
+    PERIODIC,
+    PROBABILITY,
+    VIRTUAL_AGE,
+    PMSchedule,
+)
+
+_JITTER = 0.02  # the share by which the intervals of a periodic schedule may differ
 
 
 def policies_of(plan: Plan) -> list[Policy]:
@@ -52,16 +60,16 @@ def _rule(policy: Policy) -> tuple[int, float]:
     raise AssertionError(policy)
 
 
-def build_calendar(
+def build_schedule(
     past: Histories, policies: list[Policy], kinds: list[int], copied: Histories | None
-) -> Calendar:
-    """Return the calendar from the end of `past`.
+) -> PMSchedule:
+    """Return the schedule from the end of `past`.
 
     `kinds` has the code of each policy's PM. The PMs of `copied` that `past` lacks come first,
     and the plan takes over after the last of them.
     """
     n, known = len(past), (past if copied is None else copied).events
-    is_pm = known.kind != FAILURE
+    is_pm = known.is_pm
     rules_from = np.maximum(past.end, latest(known, is_pm, 0.0))
     owner = owners(known.offsets)
     to_copy = is_pm & (known.time > past.end[owner])
@@ -81,7 +89,7 @@ def build_calendar(
     system, time, kind_codes = (np.concatenate(part) for part in zip(*listed, strict=True))
     order = np.lexsort((time, system))
     table = np.array(rules, dtype=float).reshape(-1, 4)
-    return Calendar(
+    return PMSchedule(
         offsets=offsets_from_counts(np.bincount(system, minlength=n)),
         time=frozen(time[order]),
         kind=frozen(kind_codes[order], np.int32),
@@ -93,3 +101,22 @@ def build_calendar(
         anchor=frozen(np.reshape(anchors, (-1, n)).T),
         multiple=frozen(np.reshape(counts, (-1, n)).T),
     )
+
+
+def periodic_plan(histories: Histories) -> list[Policy] | None:
+    """Return the schedule that the fleet's PM follows, or None if it is not periodic."""
+    events, owner = histories.events, owners(histories.events.offsets)
+    plan: list[Policy] = []
+    for code in np.unique(events.kind[events.is_pm]).tolist():
+        chosen = events.kind == code
+        time, system = events.time[chosen], owner[chosen]
+        first = np.diff(system, prepend=-1) != 0
+        gaps = np.where(first, time, np.diff(time, prepend=0.0))
+        gaps = gaps[~first | ((histories.entry[system] == 0) & histories.age_known)]
+        interval = float(np.median(gaps)) if len(gaps) else 0.0
+        waited = histories.end - np.maximum(latest(events, chosen, 0.0), histories.entry)
+        regular = interval > 0 and np.allclose(gaps, interval, rtol=_JITTER, atol=0.0)
+        if not regular or waited.max() > interval * (1.0 + _JITTER):
+            return None
+        plan.append(Periodic(interval, histories.pm_kinds[code]))
+    return plan

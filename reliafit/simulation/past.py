@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from reliafit._arrays import Floats, Ints, owners
-from reliafit.data import FAILURE, Events
+from reliafit.data import Events
 
 
 class Past(NamedTuple):
@@ -51,7 +51,7 @@ def pasts(events: Events) -> tuple[Ints, Past]:
     heads, rows = offsets[:-1], np.arange(offsets[-1])
     time = np.insert(events.time, events.offsets[:-1], 0.0)
     counts, latest = [], []
-    for chosen in events.kind == FAILURE, events.kind != FAILURE:
+    for chosen in events.is_failure, events.is_pm:
         marked = np.insert(chosen, events.offsets[:-1], True)
         total = np.cumsum(marked, dtype=float)
         counts.append(total - total[heads][owners(offsets)])

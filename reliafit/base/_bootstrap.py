@@ -1,92 +1,21 @@
-"""Data sets like the observed one, and the model refitted to them: the core of every bootstrap."""
+"""The estimates from a bootstrap's replicates, and the intervals that they give."""
 
 from collections.abc import Callable, Container
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from reliafit._arrays import Floats, owners
+from reliafit._arguments import generator, whole_number
+from reliafit._arrays import Floats
 from reliafit._warnings import warn
-from reliafit.base._calendar import latest
-from reliafit.base._design import Design
-from reliafit.base._fleet import Fleet
-from reliafit.base._inputs import generator, whole_number
-from reliafit.base._predicting import Predicting
 from reliafit.base._printing import safe_to_print
-from reliafit.data import Histories
-from reliafit.exceptions import DataWarning, FitWarning
+from reliafit.base._replicates import Replicator
+from reliafit.exceptions import FitWarning
 from reliafit.inference.intervals import normal_quantile
 from reliafit.inference.replicates import run_replicates
-from reliafit.policies import Periodic, Plan, Policy
-
-_JITTER = 0.02  # the share by which the intervals of a periodic schedule may differ
-
-
-def periodic_plan(histories: Histories) -> list[Policy] | None:
-    """Return the schedule that the fleet's PM follows, or None if it is not periodic."""
-    events, owner = histories.events, owners(histories.events.offsets)
-    plan: list[Policy] = []
-    for code in np.unique(events.kind[events.kind >= 0]).tolist():
-        chosen = events.kind == code
-        time, system = events.time[chosen], owner[chosen]
-        first = np.diff(system, prepend=-1) != 0
-        gaps = np.where(first, time, np.diff(time, prepend=0.0))
-        gaps = gaps[~first | ((histories.entry[system] == 0) & histories.age_known)]
-        interval = float(np.median(gaps)) if len(gaps) else 0.0
-        waited = histories.end - np.maximum(latest(events, chosen, 0.0), histories.entry)
-        regular = interval > 0 and np.allclose(gaps, interval, rtol=_JITTER, atol=0.0)
-        if not regular or waited.max() > interval * (1.0 + _JITTER):
-            return None
-        plan.append(Periodic(interval, histories.pm_kinds[code]))
-    return plan
-
-
-@dataclass(frozen=True)
-class Replicator:
-    """Draws fleets like `fleet`, whose covariates are not centred, and refits `model` to them.
-
-    With a `design` they are simulated from the model. Without, the systems are resampled.
-    """
-
-    model: Any
-    fleet: Fleet
-    design: Design | None
-
-    @classmethod
-    def of(
-        cls, model: Predicting, fleet: Fleet, plan: Plan, parametric: bool = True
-    ) -> "Replicator":
-        """Prepare the simulation, continuing the PM of a life that outlasts its record."""
-        if not parametric:
-            return cls(model, fleet, None)
-        histories = fleet.histories
-        if plan is None and model._models_pm and histories.failure_stopped.any():
-            plan = periodic_plan(histories) if model._knows_pm() else []
-            if plan is None:
-                warn(
-                    "A simulated life can outlast its recorded PM times, and gets no PM after "
-                    "them, because the schedule is not periodic. Pass plan= to say how PM goes on.",
-                    DataWarning,
-                )
-        return cls(model, fleet, model._design_like(model._centred(fleet), plan))
-
-    def draw(self, rng: np.random.Generator) -> Fleet:
-        """Return one replicate of the data."""
-        if self.design is None:
-            return self.fleet[rng.integers(len(self.fleet), size=len(self.fleet))]
-        paths = self.fleet.histories.paths
-        return replace(self.fleet, histories=self.model._sample(self.design, rng, paths))
-
-    def refit(self, fleet: Fleet) -> Any:
-        """Return a copy of the model, fitted to a replicate."""
-        twin = object.__new__(type(self.model))  # a shallow copy, without pickle's protocol
-        vars(twin).update(vars(self.model) | self.model._replicate_settings(), _original=self.model)
-        if hasattr(twin, "random_state"):  # unseeded chains would make results differ by run
-            twin.random_state = self.model._fixed_seed()
-        return twin._fit_fleet(fleet)
 
 
 def named_values(result: Any, taken: Container[Any]) -> dict[Any, float]:
@@ -107,7 +36,7 @@ class _Estimates:
 
     def of(self, model: Any) -> dict[Any, float]:
         """Return the parameters, and the values of the function, by name."""
-        values = dict(zip(model._params, model.params_.tolist(), strict=True))
+        values = dict(zip(model.result_.params, model.params_.tolist(), strict=True))
         if self.function is None:
             return values
         return values | named_values(self.function(model), values)

@@ -1,13 +1,17 @@
-"""What a model's hooks are given, and what they give back."""
+"""Histories with their covariates, as a model takes them, and ages at which to evaluate it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from reliafit._arrays import Flags, Floats, Ints, frozen, keep_rows, owners
-from reliafit.data import FAILURE, Histories
+from reliafit._arrays import Floats, Ints, frozen, keep_rows, owners
+from reliafit.data._histories import Histories
+
+Centre = Mapping[str, float]
+_NO_CENTRE: Centre = MappingProxyType({})
 
 
 def coef_names(columns: tuple[str, ...]) -> list[str]:
@@ -15,9 +19,18 @@ def coef_names(columns: tuple[str, ...]) -> list[str]:
     return [f"coef_{column}" for column in columns]
 
 
+def _linear_predictor(
+    values: Floats, names: tuple[str, ...], params: Mapping[str, float], centre: Centre
+) -> Floats:
+    if not names:
+        return frozen(np.zeros(len(values)))
+    shifted = values - [centre[name] for name in names] if centre else values
+    return frozen(shifted @ [params[name] for name in coef_names(names)])
+
+
 @dataclass(frozen=True)
 class Fleet:
-    """Checked data. Covariates are centred where the model can absorb the shift.
+    """Histories and static covariates that have been checked against each other.
 
     Attributes
     ----------
@@ -44,23 +57,30 @@ class Fleet:
         """The names of the static covariates, then of the time-dependent ones."""
         return self.columns + self.histories.time_covariates
 
-    def log_risk(self, params: Mapping[str, float]) -> Floats:
-        """Return coef'x of each system's static covariates."""
-        if not self.columns:
-            return frozen(np.zeros(len(self.X)))
-        return frozen(self.X @ [params[name] for name in coef_names(self.columns)])
+    def log_risk(self, params: Mapping[str, float], centre: Centre = _NO_CENTRE) -> Floats:
+        """Return coef'(x - centre) of each system's static covariates."""
+        return _linear_predictor(self.X, self.columns, params, centre)
 
-    def path_log_risk(self, params: Mapping[str, float]) -> Floats:
-        """Return coef'x(t) on each row of the time-dependent covariates."""
+    def path_log_risk(self, params: Mapping[str, float], centre: Centre = _NO_CENTRE) -> Floats:
+        """Return the same on each row of the time-dependent covariates."""
         paths = self.histories.paths
-        if not paths.names:
-            return frozen(np.zeros(len(paths.time)))
-        return frozen(paths.values @ [params[name] for name in coef_names(paths.names)])
+        return _linear_predictor(paths.values, paths.names, params, centre)
+
+    def centred(self, centre: Centre) -> Self:
+        """Return the fleet with the centre subtracted from its covariates."""
+        if not centre:
+            return self
+        histories, paths = self.histories, self.histories.paths
+        if paths.names:
+            values = paths.values - [centre[name] for name in paths.names]
+            histories = histories.replace(paths=paths._replace(values=values))
+        X = self.X - [centre[name] for name in self.columns]
+        return replace(self, histories=histories, X=X)
 
     def failures(self) -> "Ages":
         """Return the ages at failure."""
         events = self.histories.events
-        failed = events.kind == FAILURE
+        failed = events.is_failure
         return Ages(keep_rows(events.offsets, failed), frozen(events.time[failed]))
 
     def typical_age(self) -> float:
@@ -93,35 +113,3 @@ class Ages(NamedTuple):
         kept[offsets[1:] - 1] = False
         time[kept], time[offsets[1:] - 1] = self.time, last
         return type(self)(frozen(offsets, np.int64), frozen(time))
-
-
-class Residuals(NamedTuple):
-    """A row for each failure and each censored end. A `tied` failure repeats the one before."""
-
-    system: Ints
-    time: Floats
-    residual: Floats
-    censored: Flags
-    tied: Flags
-
-
-@dataclass
-class Trace:
-    """A model's view of each system at some `Ages`, given the record up to each.
-
-    Attributes
-    ----------
-    cumulative : ndarray
-        The intensity integrated from the system's entry.
-    log_intensity : ndarray
-        The log of the intensity.
-    state : dict of ndarray
-        The model's hidden state, by feature name.
-    increments : ndarray, optional
-        The rise of `cumulative` since the previous age, if known better than by subtraction.
-    """
-
-    cumulative: Floats
-    log_intensity: Floats
-    state: dict[str, Floats] = field(default_factory=dict)
-    increments: Floats | None = None

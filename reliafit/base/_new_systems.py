@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reliafit.base._inputs import covariate_matrix, labels_rows, n_rows, whole_number
+from reliafit._arguments import whole_number
+from reliafit.base._inputs import covariate_matrix, labels_rows, n_rows
 from reliafit.data import Events, Histories
 from reliafit.data._labels import as_text, encode, listing
 from reliafit.data._table import as_pandas

@@ -1,0 +1,71 @@
+"""Data sets like the observed one, and the model refitted to them: the core of every bootstrap."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from reliafit._warnings import warn
+from reliafit.base._fitting import fit_fleet
+from reliafit.base._process import Process
+from reliafit.base._sampling import sample_histories, spec_like
+from reliafit.data._fleet import Fleet
+from reliafit.exceptions import DataWarning
+from reliafit.policies import Plan
+from reliafit.simulation.schedule import periodic_plan
+from reliafit.simulation.spec import SimulationSpec
+
+
+@dataclass(frozen=True)
+class Replicator:
+    """Draws fleets like `fleet`, and fits new models like `model` to them.
+
+    With a `spec` the fleets are simulated from the model. Without, the systems are resampled.
+    """
+
+    model: Any
+    fleet: Fleet
+    spec: SimulationSpec | None
+
+    @classmethod
+    def of(cls, model: Any, fleet: Fleet, plan: Plan, parametric: bool = True) -> "Replicator":
+        """Prepare the simulation, continuing the PM of a life that outlasts its record."""
+        if not parametric:
+            return cls(model, fleet, None)
+        histories, process = fleet.histories, model.process_
+        if plan is None and process.models_pm and histories.failure_stopped.any():
+            plan = periodic_plan(histories) if process.knows_pm else []
+            if plan is None:
+                warn(
+                    "A simulated life can outlast its recorded PM times, and gets no PM after "
+                    "them, because the schedule is not periodic. Pass plan= to say how PM goes on.",
+                    DataWarning,
+                )
+        return cls(model, fleet, spec_like(process, fleet, plan))
+
+    @cached_property
+    def _process(self) -> Process:
+        process: Process = self.model.process_
+        return process
+
+    @cached_property
+    def _settings(self) -> dict[str, Any]:
+        settings: dict[str, Any] = self.model.get_params(deep=False)
+        if "random_state" in settings:  # unseeded chains would make results differ by run
+            settings["random_state"] = self._process.seed
+        return settings
+
+    def draw(self, rng: np.random.Generator) -> Fleet:
+        """Return one replicate of the data."""
+        if self.spec is None:
+            return self.fleet[rng.integers(len(self.fleet), size=len(self.fleet))]
+        return replace(self.fleet, histories=sample_histories(self._process, self.spec, rng))
+
+    def refit(self, fleet: Fleet) -> Any:
+        """Return a new model with the same settings, fitted to a replicate."""
+        model, fitted = type(self.model)(**self._settings), vars(self.model)
+        for name in {"n_features_in_", "feature_names_in_"} & fitted.keys():
+            setattr(model, name, fitted[name])
+        fit_fleet(model, fleet, self.model.result_.estimate)
+        return model

@@ -1,0 +1,178 @@
+"""The power law process."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from reliafit._arguments import flat_numbers, one_of
+from reliafit._arrays import Floats
+from reliafit._parameter import Parameter, Params
+from reliafit._transform import Link, ParameterTransform
+from reliafit._warnings import warn
+from reliafit.base._binding import one_system
+from reliafit.base._derived import derived
+from reliafit.base._printing import safe_to_print
+from reliafit.base._process import Process
+from reliafit.data._fleet import Fleet
+from reliafit.exceptions import DataWarning
+from reliafit.inference.intervals import normal_quantile
+from reliafit.inference.objective import Objective
+from reliafit.inference.parameters import ParameterSpace
+from reliafit.models.power_law._family import PowerLawFamily
+from reliafit.models.power_law._fit import PowerLawObjective, PowerLawTransform
+from reliafit.models.power_law._growth import mtbf_factors, unbiased_shapes
+from reliafit.models.power_law._process import PowerLaws
+
+
+class PowerLawProcess(PowerLawFamily):
+    """The power law process (Crow-AMSAA model), by cause, with an optional gamma frailty.
+
+    Repairs are minimal, and PM is taken to have no effect. Each cause has the cumulative
+    intensity ``z exp(coef'x) (t / scale) ** shape``: a shape above 1 means that it is getting
+    worse. The frailty z belongs to the system, and has mean 1.
+
+    Parameters
+    ----------
+    frailty : {None, "gamma"}, default=None
+        The law of z. None makes it 1.
+    min_cause_failures : float, default=0
+        Causes with fewer failures are pooled as ``other``. ``math.inf`` ignores the causes.
+    fixed : dict, optional
+        Parameters to hold at known values.
+    horizon : float, optional
+        The default horizon of `predict`.
+    random_state : int, Generator or RandomState, optional
+        The default seed of `sample`.
+
+    Attributes
+    ----------
+    params_ : Series
+        ``scale`` and ``shape``, with the suffix ``_<cause>`` if there are causes; any
+        ``frailty_variance``; the coefficients. `reliafit.base.RecurrentEventModel` lists the
+        attributes that all models have.
+    joint_log_likelihood_ : float
+        The maximised log-likelihood of times and causes. ``log_likelihood_`` is that of the times
+        alone, as for every model.
+    cause_groups_ : dict
+        The entry of ``causes_`` that each cause of the training data counts toward.
+
+    Examples
+    --------
+    >>> from reliafit import PowerLawProcess
+    >>> from reliafit.datasets import load_valve_seats
+    >>> round(float(PowerLawProcess().fit(load_valve_seats()).params_["shape"]), 2)
+    1.4
+    """
+
+    joint_log_likelihood_: float
+
+    def __init__(
+        self,
+        frailty: str | None = None,
+        *,
+        min_cause_failures: float = 0,
+        fixed: Mapping[str, float] | None = None,
+        horizon: float | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.frailty = frailty
+        self.min_cause_failures = min_cause_failures
+        self.fixed = fixed
+        self.horizon = horizon
+        self.random_state = random_state
+
+    def unbiased_shape(self, level: float = 0.95) -> pd.DataFrame:
+        """Return the bias-corrected shape of each cause, with its exact interval.
+
+        For one system with n failures this is the estimate times (n - 1)/n, or (n - 2)/n if
+        observation stopped at a failure. For a fleet it is Crow's conditional estimate, which
+        holds whatever the covariates and frailties are. Systems with delayed entry are left out.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper`` by parameter name; NaN for a cause with fewer
+            than two usable failures.
+        """
+        check_is_fitted(self)
+        normal_quantile(level)
+        if self.result_.training is None:
+            raise ValueError("This model has known parameters, so there is no bias to correct.")
+        histories, names = self.result_.training.histories, self._names("shape")
+        if histories.entry.any():
+            warn(
+                "Systems with delayed entry are left out of the bias-corrected shape.", DataWarning
+            )
+        table = unbiased_shapes(histories, self._cause_codes(histories), len(names), level)
+        return safe_to_print(pd.DataFrame(table, names, ["estimate", "lower", "upper"]))
+
+    def current_mtbf(
+        self, X: Any = None, *, time: float | None = None, level: float = 0.95
+    ) -> pd.Series:
+        """Return the mean time between failures if the intensity stayed as it is now.
+
+        Parameters
+        ----------
+        X : array-like of shape (1, n_covariates), optional
+            The covariates of a system, if the model has any. Its frailty is taken as 1.
+        time : float, optional
+            The age; by default the end of the longest training record.
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``lower`` and ``upper``. The interval is Crow's exact one for a plain
+            power law at the end of one record, or of records that share their end. Otherwise it
+            is by the delta method on the log scale.
+        """
+        check_is_fitted(self)
+        system, training = one_system(self, X), self.result_.training
+        if time is None and training is None:
+            raise ValueError("This model has seen no data to take an age from. Pass time=.")
+        age = (
+            training.histories.end.max()
+            if training and time is None
+            else flat_numbers(time, "time").item()
+        )
+        if age == 0:
+            raise ValueError("time is 0, where the intensity is 0 or infinite. Give a later age.")
+
+        def mtbf(process: Any) -> Floats:
+            law = process.for_kernels(system)
+            return age / (law.shape @ (age / law.scale) ** law.shape * np.exp(law.log_risk))
+
+        result = derived(self.result_, mtbf, level).iloc[0].rename("mtbf")
+        if training is not None and len(self.params_) == 2 and not self.result_.space.fixed:
+            h = training.histories
+            stopped = bool(h.failure_stopped.any())
+            if np.all(h.end == age) and not h.entry.any() and not (stopped and len(h) > 1):
+                factors = mtbf_factors(int(h.n_failures.sum()), stopped, level)
+                result[["lower", "upper"]] = result["estimate"] * factors
+        return result
+
+    def _parameter_transforms(
+        self, fleet: Fleet | None, known: Collection[str]
+    ) -> list[ParameterTransform]:
+        one_of(self.frailty, "frailty", (None, "gamma"))
+        self._learn_causes(fleet, known)
+        unit = 1.0 if fleet is None else float(fleet.histories.end.max())
+        pairs = zip(self._names("scale"), self._names("shape"), strict=True)
+        variance = Parameter("frailty_variance", closed=True) if self.frailty else None
+        frailty = Link(variance, "identity", 0.5 if self.frailty else 0.0, 0.0, 1e4, 1.0)
+        return [*(PowerLawTransform(*pair, unit) for pair in pairs), frailty]
+
+    def _process(self, params: Params) -> Process:
+        return PowerLaws(self, params)
+
+    def _objective(self, fleet: Fleet, space: ParameterSpace) -> Objective:
+        return PowerLawObjective(self._process({}), fleet, self._failures(fleet.histories), space)

@@ -1,0 +1,1 @@
+"""What to simulate, when PM is due, and the drivers that run a model's sample paths."""
