@@ -34,9 +34,14 @@ from reliafit.base._printing import safe_to_print
 from reliafit.base._process import Process
 from reliafit.base._replicates import Replicator
 from reliafit.base._result import FitResult
-from reliafit.base._sampling import grid_step, sample_histories, spec_like, stopping_rules
+from reliafit.base._sampling import (
+    grid_step,
+    sample_histories,
+    sample_with_latent,
+    spec_like,
+    stopping_rules,
+)
 from reliafit.base._saving import save_model
-from reliafit.data import Histories
 from reliafit.data._fleet import Fleet
 from reliafit.data._labels import by_id
 from reliafit.inference.intervals import normal_quantile
@@ -401,7 +406,8 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         method: str = "exact",
         step: float | None = None,
         max_events: int = MAX_EVENTS,
-    ) -> Histories:
+        return_latent: bool = False,
+    ) -> Any:
         """Simulate event histories.
 
         Parameters
@@ -434,11 +440,18 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             The step of the grid. By default a thousandth of the present mean time to failure.
         max_events : int, default=100,000
             The most events of one system, beyond those asked for by `n_failures` or `like`.
+        return_latent : bool, default=False
+            Also return the truth that a log would not show.
 
         Returns
         -------
         Histories
             The simulated systems.
+        latent : Bunch
+            Only with `return_latent`. Its table ``systems`` has each system's ``frailty``, if the
+            model has one. Its table ``events`` has the ``system``, ``time`` and ``event`` of what
+            the model simulated, with any hidden labels: the ``socket`` of a masked failure, or
+            the factors ``a`` and ``b`` of a random maintenance.
 
         Raises
         ------
@@ -463,11 +476,14 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             spec = process.spec(fleet_for(self, X, start), policies, *stops, None, max_events)
         else:
             spec = spec_like(process, fleet_for(self, X, start), plan, max_events)
-        sample = sample_histories(
-            process, replace(spec, step=grid_step(process, method, step)), rng
-        )
+        spec, latent = replace(spec, step=grid_step(process, method, step)), None
+        if return_latent:
+            sample, latent = sample_with_latent(process, spec, rng)
+        else:
+            sample = sample_histories(process, spec, rng)
         # The covariate paths that the model does not use are kept too.
-        return sample.replace(paths=start.paths) if start.paths.names else sample
+        sample = sample.replace(paths=start.paths) if start.paths.names else sample
+        return (sample, latent) if return_latent else sample
 
     def confidence_interval(
         self,

@@ -68,6 +68,8 @@ class Process(ABC):
         The seed of results that must be the same on every call.
     state_names : tuple of str
         The hidden state that `intensity` reports.
+    mark_names : tuple of str
+        The hidden values, two at most, that `simulate` attaches to events.
     models_pm : bool
         Whether PM changes the intensity. If not, PM rows are added to its samples for it.
     follows_condition, simulates_on_grid : bool
@@ -75,6 +77,7 @@ class Process(ABC):
     """
 
     state_names: tuple[str, ...] = ()
+    mark_names: tuple[str, ...] = ()
     models_pm = False
     follows_condition = False
     simulates_on_grid = False

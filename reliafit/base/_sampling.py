@@ -5,11 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
 
 from reliafit._arguments import per_system
-from reliafit._arrays import counts_of, keep_rows
+from reliafit._arrays import Floats, counts_of, keep_rows, owners
+from reliafit.base._printing import safe_to_print
 from reliafit.base._process import Process
-from reliafit.data import Histories
+from reliafit.data import Events, Histories
 from reliafit.data._fleet import Fleet
 from reliafit.data._labels import by_id
 from reliafit.data._layout import select_events
@@ -68,9 +71,29 @@ def grid_step(process: Process, method: str, step: float | None) -> float | None
 
 def sample_histories(process: Process, spec: SimulationSpec, rng: np.random.Generator) -> Histories:
     """Return each system's past, followed by one simulated future."""
-    spec, request = spec.changed(seed=int(rng.integers(2**63))), spec.request
-    events = process.simulate(spec)
-    failed = events.is_failure
+    spec = spec.changed(seed=int(rng.integers(2**63)))
+    return _continued(process, spec, process.simulate(spec))
+
+
+def sample_with_latent(
+    process: Process, spec: SimulationSpec, rng: np.random.Generator
+) -> tuple[Histories, Bunch]:
+    """Do as `sample_histories`, and also return what a log would not show."""
+    found: dict[str, Floats] = {}
+    spec = replace(spec, latent=found).changed(seed=int(rng.integers(2**63)))
+    events, ids = process.simulate(spec), spec.past.histories.ids
+    systems = {"frailty": found["frailty"]} if "frailty" in process.state_names else {}
+    columns = {"system": ids[owners(events.offsets)], "time": events.time}
+    columns["event"] = np.where(events.is_failure, "failure", "pm")
+    columns |= {name: found["marks"][:, k] for k, name in enumerate(process.mark_names)}
+    return _continued(process, spec, events), Bunch(
+        systems=safe_to_print(pd.DataFrame(systems, pd.Index(ids, name="system"))),
+        events=safe_to_print(pd.DataFrame(columns), "system"),
+    )
+
+
+def _continued(process: Process, spec: SimulationSpec, events: Events) -> Histories:
+    request, failed = spec.request, events.is_failure
     counted = counts_of(keep_rows(events.offsets, failed)) == request.n_failures
     end = np.where(counted, np.maximum(latest(events, failed, 0.0), request.start), request.end)
     if not process.models_pm and len(request.schedule.time) + len(request.schedule.rule):

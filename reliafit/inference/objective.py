@@ -114,6 +114,22 @@ class Objective:
         return None
 
 
+def sum_over_systems(by_system: Floats, X: Floats) -> Floats:
+    """Sum each system's gradient or Hessian, and extend that to the coefficients.
+
+    A coefficient acts as each system's own shift of the intercept, which is coordinate 0.
+    """
+    if by_system.ndim == 2:
+        return np.concatenate([by_system.sum(axis=0), by_system[:, 0] @ X])
+    n_own = by_system.shape[1]
+    out, own, coefs = np.empty((n_own + X.shape[1],) * 2), slice(n_own), slice(n_own, None)
+    out[own, own] = by_system.sum(axis=0)
+    out[coefs, own] = X.T @ by_system[:, 0]
+    out[own, coefs] = out[coefs, own].T
+    out[coefs, coefs] = (X.T * by_system[:, 0, 0]) @ X
+    return out
+
+
 def _fill_derivatives(
     objective: Objective, x: Floats, free: Flags, gradient: Floats, hessian: Floats
 ) -> float:

@@ -57,7 +57,11 @@ class Request(NamedTuple):
 
 
 class Output(NamedTuple):
-    """The events of all paths, one after another, and the scratch space of the current one."""
+    """The events of all paths, one after another, and the scratch space of the current one.
+
+    `marks` has two hidden values for each event, and `frailty` one for each path. Both are empty
+    unless they were asked for.
+    """
 
     offsets: Ints
     time: Floats
@@ -66,6 +70,8 @@ class Output(NamedTuple):
     counters: Ints
     stream: Stream
     clock: Floats
+    marks: Floats
+    frailty: Floats
 
 
 class SamplePath(NamedTuple):
@@ -93,6 +99,21 @@ def draw_exponential(path: SamplePath) -> float:
         path.out.counters[_DRAWS] += 1
         return path.request.table[path.replicate, used]
     return -math.log(draw_uniform(path))
+
+
+@inline
+def set_marks(path: SamplePath, first: float, second: float) -> None:
+    """Attach hidden values to the event that is recorded next. Other events have NaN."""
+    row = path.out.counters[WRITTEN]
+    if row < len(path.out.marks):
+        path.out.marks[row, 0], path.out.marks[row, 1] = first, second
+
+
+@inline
+def set_frailty(path: SamplePath, frailty: float) -> None:
+    """Note the frailty that the path drew."""
+    if len(path.out.frailty):
+        path.out.frailty[path.system * path.request.n_paths + path.replicate] = frailty
 
 
 @inline

@@ -47,12 +47,15 @@ class SimulationSpec:
         The step of a time grid; 0 to let the model choose; None for exact simulation.
     exploded : list, optional
         If given, a path that explodes is left empty and noted here as (number, age), not raised.
+    latent : dict, optional
+        If given, `run` puts the ``marks`` of the events and the ``frailty`` of the paths in it.
     """
 
     past: Fleet
     request: Request
     step: float | None = None
     exploded: list[tuple[int, float]] | None = None
+    latent: dict[str, Floats] | None = None
 
     @property
     def watches_condition(self) -> bool:
@@ -86,6 +89,8 @@ class SimulationSpec:
             counters=np.zeros(N_COUNTERS, np.int64),
             stream=np.zeros(1, np.uint64),
             clock=np.zeros((len(request.schedule.rule), 2)),
+            marks=np.full((0 if self.latent is None else room, 2), np.nan),
+            frailty=np.ones(0 if self.latent is None else n_paths),
         )
         done = wasted = 0
         while (done := (fast_path or simulate)(model, request, out, done)) < n_paths:
@@ -106,15 +111,20 @@ class SimulationSpec:
             # Each path has its own stream, so the one that was cut off comes out the same.
             room = int(room * min(max(1.2 * n_paths / (done + 1), 1.5), 8.0))
             grown = {name: _grown(getattr(out, name), room) for name in ("time", "kind", "cause")}
+            if self.latent is not None:
+                grown["marks"] = np.full((room, 2), np.nan)
+                grown["marks"][: out.offsets[done]] = out.marks[: out.offsets[done]]
             out = out._replace(**grown)
         used = out.offsets[-1]
+        if self.latent is not None:
+            self.latent.update(marks=out.marks[:used], frailty=out.frailty)
         return Events(out.offsets, out.time[:used], out.kind[:used], out.cause[:used])
 
     def scheduled_pm(self, until: Floats) -> Events:
         """Return each system's PMs by the clock, up to an age."""
         unlimited = frozen(np.full(len(self.past), -1), np.int64)
         once = self.changed(end=frozen(until), n_failures=unlimited, n_paths=1)
-        return once.run(simulate_schedule, 0)
+        return replace(once, latent=None).run(simulate_schedule, 0)
 
     def continued(self, events: Events, end: Floats, failure_stopped: Any) -> Histories:
         """Return the past followed by one future of each system."""

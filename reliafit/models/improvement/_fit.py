@@ -15,7 +15,7 @@ from reliafit.baselines.jets import curve_at
 from reliafit.data._labels import listing
 from reliafit.inference.estimate import Estimate
 from reliafit.inference.newton import Maximum
-from reliafit.inference.noisy import Slope, climb
+from reliafit.inference.noisy import NoisyDerivatives, maximize_noisy
 from reliafit.inference.parameters import ParameterSpace, total_over_systems
 from reliafit.models.improvement._likelihood import Likelihood, Point, integration_error
 from reliafit.models.improvement._particles import AGE_MEAN, HAZARD_MEAN, HAZARD_SHAPE, N_OWN
@@ -78,7 +78,9 @@ class Surface:
             hessians[:, i] = (gradient_at(x + step) - here) / step[i]
         return total_over_systems(0.5 * (hessians + hessians.transpose(0, 2, 1)), self.X)
 
-    def slope(self, x: Floats, n_points: int, curvature: Floats | str = "squares") -> Slope:
+    def slope(
+        self, x: Floats, n_points: int, curvature: Floats | str = "squares"
+    ) -> NoisyDerivatives:
         """Return the derivatives.
 
         The Hessian is given, or from the `"squares"` of the gradient's increments, or for the
@@ -99,7 +101,7 @@ class Surface:
         elif curvature == "differences":
             hessian = bend + self._short_hessian(x, n_points, out.gradient) - of_long
         value, gradient = value + float(out.value.sum()), gradient + total(out.gradient)
-        return Slope(gradient, hessian, concave, noise, value, slack)
+        return NoisyDerivatives(gradient, hessian, concave, noise, value, slack)
 
     def start(self) -> Floats:
         """Return the default coordinates, at a level that expects about the observed failures."""
@@ -117,28 +119,28 @@ class Surface:
                 break
         return x
 
-    def maximize(self, n_points: int) -> tuple[Maximum, Slope]:
+    def maximize(self, n_points: int) -> tuple[Maximum, NoisyDerivatives]:
         """Climb on few points, with a cheap and then the true curvature; finish on all points."""
         free, box, chains = self.space.free, self.space.box, self.likelihood.longest_chains
         # Every system has the same integration error, so a larger fleet needs more points.
         few = min(max(2 ** int(chains.sum() // 8).bit_length(), _FEW_POINTS), n_points)
         # Squares estimate the information of a whole fleet, not of a part picked by its outcome.
         if chains[self.likelihood.long].sum() > 0.05 * chains.sum():
-            rough = climb(
+            rough = maximize_noisy(
                 partial(self.slope, n_points=min(_FEW_POINTS, few)), self.start(), free, box, 0.3
             )[0]
-            found, slope, _ = climb(
+            found, slope, _ = maximize_noisy(
                 partial(self.slope, n_points=n_points), rough.x, free, box, 0.02
             )
             return found._replace(n_iter=rough.n_iter + found.n_iter), slope
-        rough = climb(
+        rough = maximize_noisy(
             partial(self.slope, n_points=max(few // 4, 32)), self.start(), free, box, 0.2, 12
         )[0]
         close = self._settle(rough.x, few)[0]
         # Along the curved ridge of age against hazard, the Hessian is telling only at a maximum.
         # So that of the few points is kept, unless all of them put the maximum somewhere else.
         held = partial(self.slope, n_points=n_points, curvature=close.hessian)
-        found, slope, noise = climb(held, close.x, free, box, 1e-3, 5)
+        found, slope, noise = maximize_noisy(held, close.x, free, box, 1e-3, 5)
         moved = (found.x - close.x)[free]
         if (
             not found.converged
@@ -147,13 +149,13 @@ class Surface:
             found, slope = self._settle(found.x, n_points)
         return found._replace(n_iter=rough.n_iter + close.n_iter + found.n_iter), slope
 
-    def _settle(self, x: Floats, n_points: int) -> tuple[Maximum, Slope]:
+    def _settle(self, x: Floats, n_points: int) -> tuple[Maximum, NoisyDerivatives]:
         """Climb with the true curvature, which may be that of a saddle on the way."""
         curved = partial(self.slope, n_points=n_points, curvature="differences")
-        return climb(curved, x, self.space.free, self.space.box, 2e-3, concave=False)[:2]
+        return maximize_noisy(curved, x, self.space.free, self.space.box, 2e-3, concave=False)[:2]
 
 
-def judged(surface: Surface, found: Maximum, slope: Slope) -> Estimate:
+def judged(surface: Surface, found: Maximum, slope: NoisyDerivatives) -> Estimate:
     """Return the estimate, with the Monte Carlo error in its covariance and weak laws flagged."""
     space = surface.space
     estimate = space.estimate(found, slope.noise, "n_points")

@@ -11,7 +11,7 @@ from reliafit._arrays import Floats
 from reliafit.baselines.catalog import P
 from reliafit.inference.estimate import Estimate
 from reliafit.inference.newton import Maximum
-from reliafit.inference.noisy import climb, newton_step
+from reliafit.inference.noisy import maximize_noisy, newton_step
 from reliafit.models.masked._surface import Surface
 
 _EARLY_FAILURES = 8
@@ -38,7 +38,7 @@ def fit_ml(surface: Surface, n_draws: int) -> Estimate:
     # Few draws come near; the full number finishes, and more if the error is still large.
     n_iter = 0
     for effort, tolerance in (max(n_draws // 10, 40), 0.3), (n_draws, 0.05), (4 * n_draws, 0.05):
-        found, slope, noise = climb(
+        found, slope, noise = maximize_noisy(
             partial(surface.slope, n_draws=effort), start, space.free, space.box, tolerance
         )
         start, n_iter = found.x, n_iter + found.n_iter
@@ -62,7 +62,7 @@ def fit_em(surface: Surface, n_draws: int, sequential: bool, max_iter: int) -> E
     everyone, trace = np.ones(len(likelihood), bool), [space.to_params(x)[0]]
     for iteration in range(1, max_iter + 1):
         moments, slope = surface.sampled(x, everyone, n_draws, sequential, lives=True)
-        # The paper's sampler has no likelihood to climb, so only its steps can be measured.
+        # The paper's sampler has no likelihood to maximize_noisy, so only its steps can be measured.
         _, gain, noise = newton_step(
             x, space.free, space.box, slope._replace(hessian=slope.concave) if sequential else slope
         )

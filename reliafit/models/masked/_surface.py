@@ -12,7 +12,7 @@ from reliafit.baselines.catalog import LEVEL, P, Q
 from reliafit.baselines.curves import Curve
 from reliafit.baselines.jets import curve_at
 from reliafit.inference.newton import Maximum, maximizer
-from reliafit.inference.noisy import Slope
+from reliafit.inference.noisy import NoisyDerivatives
 from reliafit.inference.parameters import FIRST_AXIS, ParameterSpace, total_over_systems
 from reliafit.models.masked._likelihood import Likelihood, Moments
 from reliafit.models.masked._sockets import (
@@ -39,7 +39,7 @@ class Surface:
         curve = curve_at(chart.baseline.family, chart.unit, float(x[P]), float(x[Q]))
         return curve, frozen(x[LEVEL] + self.X @ x[FIRST_AXIS:])
 
-    def exact(self, x: Floats, curvature: bool = True) -> tuple[float, Slope]:
+    def exact(self, x: Floats, curvature: bool = True) -> tuple[float, NoisyDerivatives]:
         """Return the part of the systems on the lattice, with a Hessian by differences."""
         terms = self.likelihood.smooth(*self.law(x))[0]
         hessians, free = np.zeros((len(terms), 3, 3)), self.space.free
@@ -52,14 +52,14 @@ class Surface:
         hessians = np.tril(hessians) + np.tril(hessians, -1).transpose(0, 2, 1)
         gradient = total_over_systems(terms[:, GRADIENT], self.X)
         complete = total_over_systems(terms[:, HESSIAN], self.X)
-        slope = Slope(
+        slope = NoisyDerivatives(
             gradient, total_over_systems(hessians, self.X), complete, np.zeros_like(complete)
         )
         return float(terms[:, 0].sum()), slope
 
     def sampled(
         self, x: Floats, systems: Flags, n_draws: int, sequential: bool = False, lives: bool = False
-    ) -> tuple[Moments, Slope]:
+    ) -> tuple[Moments, NoisyDerivatives]:
         """Return some systems' part, by the identities of Fisher and of Louis."""
         likelihood, law = self.likelihood, self.law(x)
         draws = likelihood.draws(*law, systems, n_draws, sequential)
@@ -67,17 +67,17 @@ class Surface:
         complete = total_over_systems(found.terms[:, HESSIAN], self.X)
         gradient = total_over_systems(found.terms[:, GRADIENT], self.X)
         noise = total_over_systems(found.noise, self.X)
-        return found, Slope(
+        return found, NoisyDerivatives(
             gradient, complete + total_over_systems(found.variance, self.X), complete, noise
         )
 
-    def slope(self, x: Floats, n_draws: int, curvature: bool = True) -> Slope:
+    def slope(self, x: Floats, n_draws: int, curvature: bool = True) -> NoisyDerivatives:
         """Return the derivatives of the whole fleet."""
         parts = (
             self.exact(x, curvature)[1],
             self.sampled(x, ~self.likelihood.on_lattice, n_draws)[1],
         )
-        return Slope._make(map(operator.add, *parts))
+        return NoisyDerivatives._make(map(operator.add, *parts))
 
     def climb_exact(self, start: Floats, tolerance: float) -> Maximum:
         """Maximise the part of the systems on the lattice."""

@@ -19,6 +19,7 @@ from reliafit.simulation.sample_paths import (
     draw_uniform,
     later,
     record_failure,
+    set_frailty,
     simulation_kernel,
 )
 
@@ -163,7 +164,9 @@ def _draw_frailty(future: Future, path: SamplePath) -> float:
 @helper
 def _play(future: Future, path: SamplePath) -> None:
     law, due, now = future.law, future.due, path.start
-    risk = math.exp(law.log_risk[path.system]) * _draw_frailty(future, path)
+    frailty = _draw_frailty(future, path)
+    set_frailty(path, frailty)
+    risk = math.exp(law.log_risk[path.system]) * frailty
     for cause in range(len(due)):
         due[cause] = now + width_to_spend(_curve(law, cause), now, draw_exponential(path) / risk)
     while True:
