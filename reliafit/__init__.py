@@ -7,7 +7,13 @@ from types import ModuleType
 from reliafit import datasets, effects, exceptions, policies
 from reliafit.data import Histories, read_histories
 from reliafit.descriptive import MeanCumulativeFunction, trend_test
-from reliafit.evaluation import ModelSelector, bootstrap, goodness_of_fit, simulation_study
+from reliafit.evaluation import (
+    ForecastScorer,
+    ModelSelector,
+    bootstrap,
+    goodness_of_fit,
+    simulation_study,
+)
 from reliafit.models import (
     ImprovementFactorRegressor,
     MaskedSRP,
@@ -26,6 +32,7 @@ except PackageNotFoundError:  # a checkout that is not installed
     __version__ = "unknown"
 
 __all__ = [
+    "ForecastScorer",
     "Histories",
     "ImprovementFactorRegressor",
     "MaskedSRP",

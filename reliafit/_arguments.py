@@ -58,3 +58,10 @@ def generator(random_state: Any) -> np.random.Generator:
 def fixed_seed(random_state: Any) -> int:
     """Return the seed of results that must be the same on every call."""
     return int(random_state) % 2**63 if isinstance(random_state, int | np.integer) else 0
+
+
+def whole_seed(random_state: Any) -> Any:
+    """Return a seed as it is, or one drawn from a Generator or a RandomState."""
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int(generator(random_state).integers(2**32))
+    return random_state

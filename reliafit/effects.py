@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from numbers import Integral
 
+from reliafit._nested import NestedParams
+
 __all__ = ["ARA", "QuasiRenewal"]
 
 
 @dataclass(frozen=True)
-class ARA:
+class ARA(NestedParams):
     """Arithmetic reduction of age: remove a share ``rho`` of recently gained age.
 
     Parameters
@@ -28,7 +30,7 @@ class ARA:
 
 
 @dataclass(frozen=True)
-class QuasiRenewal:
+class QuasiRenewal(NestedParams):
     """Restart the age, and change the speed at which it grows.
 
     After K maintenances of this type the times between failures are stretched by
@@ -50,3 +52,18 @@ class QuasiRenewal:
             raise ValueError(f"growth is {self.growth!r}; choose 'linear', 'sqrt' or 'log'.")
         if self.age is not None and not isinstance(self.age, ARA):
             raise ValueError(f"age is {self.age!r}; give an ARA(...) object, or None.")
+
+
+# The words that stand for an effect with parameters.
+NAMED = {
+    "ara1": ARA(1),
+    "kijima1": ARA(1),
+    "ara_inf": ARA(),
+    "kijima2": ARA(),
+    "qr": QuasiRenewal(),
+}
+
+
+def named_effect(word: str) -> ARA | QuasiRenewal | str:
+    """Return the effect that a word stands for, or the word itself if there is none."""
+    return NAMED.get(word, word)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from manual import examples
+from sklearn.utils import assert_all_finite, column_or_1d
 
 import reliafit
 from reliafit import Histories
@@ -75,7 +76,9 @@ def fleet(time_unit=1.0):
 
 def _histories_from_numbers(y):
     """A short history for each number, whose failures come later the larger the number is."""
-    stretch = 2 + np.tanh(np.asarray(y, dtype=float).ravel())
+    y = column_or_1d(y, dtype=float, warn=True)
+    assert_all_finite(y, input_name="y")
+    stretch = 2 + np.tanh(y)
     pattern, words = [1.0, 1.4, 1.7, 2.1, 2.8, 3.0], ["failure", "pm", *["failure"] * 3, "end"]
     n = len(stretch)
     log = {"system": np.repeat(np.arange(n), 6), "time": np.outer(stretch, pattern).ravel()}

@@ -42,7 +42,7 @@ class Covariates:
 def _static_values(X: Any, wanted: tuple[str, ...], n_systems: int) -> Floats:
     values, names = (np.empty((n_systems, 0)), ()) if X is None else covariate_matrix(X)
     if sorted(names) == sorted(wanted):
-        return values[:, [names.index(name) for name in wanted]]
+        return values.take([names.index(name) for name in wanted], axis=1)
     by_position = column_names(X) is None or wanted == tuple(f"x{i}" for i in range(len(wanted)))
     if len(names) == len(wanted) and by_position:
         return values

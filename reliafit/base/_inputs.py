@@ -9,8 +9,9 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from reliafit._arrays import Floats
+from reliafit.base._alignment import check_order
 from reliafit.data import Histories, as_histories, is_histories
-from reliafit.data._labels import as_text, listing
+from reliafit.data._labels import listing
 from reliafit.exceptions import DataError
 
 
@@ -35,7 +36,9 @@ def split_inputs(X: Any, y: Any = None) -> tuple[Any, Histories]:
     if histories is None:
         raise DataError(
             "This method requires y to be passed, but the target y is None. Pass the Histories "
-            "as y (as histories= to transform), or alone in place of X if there are no covariates."
+            "as y (as histories= to transform), or alone in place of X if there are no covariates. "
+            "In the middle of a Pipeline, call sklearn.set_config(enable_metadata_routing=True), "
+            "and pass histories= to the Pipeline's fit and predict."
         )
     return X, histories
 
@@ -64,28 +67,13 @@ def n_rows(X: Any) -> int:
     return int(shape[0])
 
 
-def labels_rows(X: Any) -> bool:
-    """Tell whether X has an index that names its rows, other than 0..n-1."""
-    if not isinstance(X, pd.DataFrame) or X.index.nlevels > 1:
-        return False
-    return not (X.index.dtype.kind in "iu" and np.array_equal(X.index, np.arange(len(X))))
-
-
 def _check_alignment(X: Any, histories: Histories) -> None:
     if n_rows(X) != len(histories):
         raise DataError(
             f"X has {n_rows(X)} rows but the histories have {len(histories)} systems. X needs "
             "one row per system: take it from histories.attributes, or use histories.align(table)."
         )
-    if not labels_rows(X) or np.array_equal(X.index, histories.ids):
-        return
-    index, ids = as_text(X.index.to_numpy()), as_text(histories.ids)
-    if not np.array_equal(index, ids) and set(index) == set(ids):
-        raise DataError(
-            "The index of X holds the system ids in another order than the histories, so "
-            "covariates would go to the wrong systems. Pass histories.align(X, on=None). If the "
-            "index does not hold ids, drop it with X.reset_index(drop=True)."
-        )
+    check_order(X, histories)
 
 
 def column_names(X: Any) -> tuple[str, ...] | None:
@@ -108,7 +96,8 @@ def covariate_matrix(X: Any) -> tuple[Floats, tuple[str, ...]]:
             f"X has missing (NaN) or infinite values in {listing(np.array(names)[~finite])}. "
             "Fill them in, for example with SimpleImputer in a Pipeline, or leave the columns out."
         )
-    return values, names
+    # A matrix product rounds differently by memory layout, which slicing and pickling can change.
+    return np.ascontiguousarray(values), names
 
 
 def _array_values(X: Any) -> Floats:

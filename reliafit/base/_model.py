@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import RegressorTags
 from sklearn.utils.validation import check_is_fitted
 
-from reliafit._arguments import generator, per_system
+from reliafit._arguments import generator
 from reliafit._arrays import Floats
+from reliafit._nested import split_params, with_params
 from reliafit._parameter import Params
 from reliafit._transform import ParameterTransform
+from reliafit.base._alignment import row_labels, warn_if_shuffled
 from reliafit.base._binding import (
     fleet_for,
     future_policies,
@@ -42,8 +45,10 @@ from reliafit.base._sampling import (
     stopping_rules,
 )
 from reliafit.base._saving import save_model
+from reliafit.base._weights import repeat_systems, system_weights
+from reliafit.baselines.registry import get_baseline
 from reliafit.data._fleet import Fleet
-from reliafit.data._labels import by_id
+from reliafit.effects import named_effect
 from reliafit.inference.intervals import normal_quantile
 from reliafit.inference.objective import Objective
 from reliafit.inference.parameters import ParameterSpace
@@ -100,6 +105,8 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     __metadata_request__predict: ClassVar[dict[str, Any]] = dict.fromkeys(
         ["histories", "horizon", "plan", "covariates", "n_paths", "max_events"], True
     )
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"sample_weight": True}
+    __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": True}
     __metadata_request__transform: ClassVar[dict[str, Any]] = {"histories": True}
 
     #: The default interval of a posterior: "hpd" or "equal_tailed".
@@ -149,7 +156,29 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         names, covariance = self.params_.index, self.result_.reported.covariance
         return safe_to_print(pd.DataFrame(covariance, names, names, copy=True))
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def set_params(self, **params: Any) -> Self:
+        """Change settings, or their own settings, as in ``repair__memory=2``.
+
+        Parameters
+        ----------
+        **params
+            The new values. An effect or a baseline is replaced by a changed copy, since other
+            estimators may share it.
+
+        Returns
+        -------
+        self
+            The model.
+        """
+        direct, nested = split_params(params)
+        current = self.get_params(deep=False) | direct
+        for name, changes in nested.items():
+            named: Any = get_baseline if name == "baseline" else named_effect
+            # An unknown name is left for scikit-learn to refuse.
+            direct[name] = name in current and with_params(current[name], changes, named, name)
+        return super().set_params(**direct)
+
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Estimate the parameters.
 
         Parameters
@@ -158,6 +187,9 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             Static covariates. Without any, pass the histories here.
         y : Histories, optional
             The event histories, in the order of the rows of `X`.
+        sample_weight : array-like of shape (n_systems,), optional
+            How many like systems each record stands for: whole numbers from 0. The fit is that
+            of the data with each system repeated so often.
 
         Returns
         -------
@@ -165,8 +197,10 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             The fitted model.
         """
         forget(self)
-        X, histories = split_inputs(X, y)
+        X, histories = repeat_systems(*split_inputs(X, y), sample_weight)
         fleet = training_fleet(self, X, histories)
+        if fleet.columns and row_labels(X) is None:
+            warn_if_shuffled(fleet.X, histories)
         self.n_features_in_ = len(fleet.columns)
         if fleet.columns and column_names(X) is not None:
             self.feature_names_in_ = np.array(fleet.columns, dtype=object)
@@ -236,10 +270,7 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         scores = self.score_samples(X, y)
         if sample_weight is None:
             return float(scores.mean())
-        weights = by_id(sample_weight, split_inputs(X, y)[1].ids)
-        weights = per_system(weights, len(scores), "sample_weight")
-        if not weights.any():
-            raise ValueError("sample_weight is zero for every system. Give one a positive weight.")
+        weights = system_weights(sample_weight, split_inputs(X, y)[1])
         return float(np.average(scores[weights > 0], weights=weights[weights > 0]))
 
     def residuals(self, X: Any, y: Any = None) -> pd.DataFrame:
@@ -282,12 +313,14 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         """
         return features(self.process_, observed_fleet(self, X, histories))
 
-    def fit_transform(self, X: Any, y: Any = None, *, histories: Any = None) -> Any:
+    def fit_transform(
+        self, X: Any, y: Any = None, *, histories: Any = None, sample_weight: Any = None
+    ) -> Any:
         """Fit, then transform the same systems.
 
         Parameters
         ----------
-        X, y
+        X, y, sample_weight
             As in `fit`.
         histories : Histories, optional
             The histories, in a pipeline whose `y` is the target of a later step.
@@ -298,7 +331,9 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             As from `transform`.
         """
         histories = y if histories is None else histories
-        return self.fit(X, histories).transform(X, histories=histories)
+        # A subclass may define a fit that takes no weights.
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return self.fit(X, histories, **weights).transform(X, histories=histories)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[Any]:
         """Return the names of the columns of `transform`.
@@ -560,4 +595,6 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        # `predict` gives a number for each row, but partial_dependence asks for this tag.
+        tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags(poor_score=True)
         return tags

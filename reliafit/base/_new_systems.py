@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from reliafit._arguments import whole_number
-from reliafit.base._inputs import covariate_matrix, labels_rows, n_rows
+from reliafit.base._alignment import labels_rows
+from reliafit.base._inputs import covariate_matrix, n_rows
 from reliafit.data import Events, Histories
 from reliafit.data._labels import as_text, encode, listing
 from reliafit.data._table import as_pandas

@@ -1,7 +1,7 @@
 """The two ways of holding data out: whole systems, or the future of every system."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -10,7 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.model_selection import KFold, check_cv
 
+from reliafit._arguments import whole_seed
 from reliafit.base._printing import safe_to_print
+from reliafit.base._weights import take_rows
 from reliafit.data import Histories
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError
@@ -28,19 +30,14 @@ class Sample(NamedTuple):
     @property
     def args(self) -> tuple[Any, ...]:
         """The positional arguments of ``fit`` and ``score``."""
-        return (self.histories,) if self.X is None else (self.X, self.histories)
+        return (self.histories, None) if self.X is None else (self.X, self.histories)
 
     def take(self, rows: NDArray[np.intp], until: float = np.inf) -> "Sample":
         """Return some of the systems, as they were known at age ``until``."""
         histories = self.histories[rows]
         if np.isfinite(until):
             histories = histories.truncate(until)
-        if self.X is None:
-            return Sample(None, histories)
-        if hasattr(self.X, "iloc"):
-            return Sample(self.X.iloc[rows], histories)
-        X = self.X if hasattr(self.X, "shape") else np.asarray(self.X)
-        return Sample(X[rows], histories)
+        return Sample(take_rows(self.X, rows), histories)
 
     def log_density(self, estimator: Any) -> NDArray[np.float64]:
         """Return each system's score under a fitted estimator."""
@@ -100,6 +97,8 @@ def make_folds(cv: Any, histories: Histories, groups: Any, random_state: Any) ->
             raise ValueError("An integer cv ignores groups. Pass cv=GroupKFold(...) to use them.")
         if len(histories) < n_folds or np.count_nonzero(histories.n_failures) < 2:
             return _time_folds(histories, n_folds)
+        if isinstance(random_state, np.random.Generator):  # KFold takes only the older kind.
+            random_state = whole_seed(random_state)
         cv = KFold(n_folds, shuffle=True, random_state=random_state)
 
     rows = np.arange(len(histories))
@@ -108,6 +107,23 @@ def make_folds(cv: Any, histories: Histories, groups: Any, random_state: Any) ->
     if not folds:
         raise ValueError("cv gave no folds. A generator is spent after one use: pass a list.")
     return folds
+
+
+def repeated_folds(folds: Sequence[Fold], rows: NDArray[np.intp]) -> list[Fold]:
+    """Return the folds of the systems at `rows`, with all copies of a system on one side."""
+
+    def copies(systems: NDArray[np.intp]) -> NDArray[np.intp]:
+        return np.flatnonzero(np.isin(rows, systems))
+
+    moved: list[Fold] = [
+        SystemFold(copies(fold.train), copies(fold.test))
+        if isinstance(fold, SystemFold)
+        else replace(fold, test=copies(fold.test))
+        for fold in folds
+    ]
+    if kept := [fold for fold in moved if len(fold.test)]:
+        return kept
+    raise ValueError("sample_weight is zero for every held-out system. Give one a positive weight.")
 
 
 def _time_folds(histories: Histories, n_folds: int) -> list[Fold]:

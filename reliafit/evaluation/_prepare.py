@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
@@ -11,7 +10,8 @@ from reliafit._warnings import warn
 from reliafit.base import RecurrentEventModel, split_inputs
 from reliafit.base._binding import fleet_for
 from reliafit.data._fleet import Fleet
-from reliafit.evaluation._unwrap import unwrap
+from reliafit.evaluation._folds import Sample
+from reliafit.evaluation._unwrap import seeded_clone, unwrap
 from reliafit.exceptions import DataWarning
 
 
@@ -26,14 +26,14 @@ def model_and_fleet(
     try:
         check_is_fitted(estimator)
     except NotFittedError:
-        estimator = clone(estimator).fit(*((histories,) if X is None else (X, histories)))
+        estimator = seeded_clone(estimator).fit(*Sample(X, histories).args)
     model, X = unwrap(estimator, X)
     fleet = fleet_for(model, X, histories)
     training = model.result_.training
     if must_be_fit if training is None else not _same(training, fleet):
         origin = "has given parameters" if training is None else "was fitted to other data"
         warn(f"The model {origin}, so a copy is fitted to these data.", DataWarning)
-        model = clone(model).fit(X, histories)
+        model = seeded_clone(model).fit(X, histories)
         fleet = fleet_for(model, X, histories)
     return model, fleet
 

@@ -6,16 +6,18 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils import RegressorTags
 from sklearn.utils.validation import check_is_fitted
 
 from reliafit._arrays import owners
+from reliafit._parallel import Parallel, delayed
 from reliafit._warnings import warn
 from reliafit.base import split_inputs
 from reliafit.base._printing import safe_to_print
+from reliafit.base._weights import repeated_rows
 from reliafit.data import Histories
 from reliafit.evaluation._candidates import default_candidates
-from reliafit.evaluation._folds import Sample, TimeFold, held_out_table, make_folds
+from reliafit.evaluation._folds import Sample, TimeFold, held_out_table, make_folds, repeated_folds
 from reliafit.evaluation._trials import Trial, run_trial
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError, DataWarning
@@ -37,7 +39,7 @@ class ModelSelector(BaseEstimator):
         or failures in only one, it validates forward in time over that many windows instead.
     n_jobs : int, optional
         Number of parallel workers; -1 uses every core.
-    random_state : int, RandomState or None, default=0
+    random_state : int, Generator, RandomState or None, default=0
         Seeds the shuffle of an integer ``cv``.
 
     Attributes
@@ -46,7 +48,8 @@ class ModelSelector(BaseEstimator):
         A row per candidate, best first. ``cv_score`` is the mean held-out log-density per system,
         ``cv_diff`` that minus the best's, and ``cv_diff_se`` the paired standard error of the
         difference. ``log_likelihood``, ``n_params`` and ``aic`` are from the fit to all the data.
-        ``error`` is the reason why a candidate failed, or None.
+        ``error`` is the reason why the data did not allow a candidate, or None. Any other
+        error is raised.
     best_name_ : str
         The name of the candidate with the highest ``cv_score``.
     best_estimator_ : estimator
@@ -72,6 +75,8 @@ class ModelSelector(BaseEstimator):
     __metadata_request__predict: ClassVar[dict[str, Any]] = dict.fromkeys(
         ["histories", "horizon", "plan"], True
     )
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"sample_weight": True}
+    __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": True}
     __metadata_request__transform: ClassVar[dict[str, Any]] = {"histories": True}
 
     def __init__(
@@ -87,7 +92,7 @@ class ModelSelector(BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None, sample_weight: Any = None) -> Self:
         """Cross-validate every candidate, and fit each to all the data.
 
         Parameters
@@ -98,6 +103,8 @@ class ModelSelector(BaseEstimator):
             The histories, if ``X`` holds covariates.
         groups : array-like of shape (n_systems,), optional
             Labels for a splitter such as ``GroupKFold``.
+        sample_weight : array-like of shape (n_systems,), optional
+            How many like systems each record stands for. They stay together in a fold.
 
         Returns
         -------
@@ -107,14 +114,18 @@ class ModelSelector(BaseEstimator):
         histories = sample.histories
         if not histories.n_failures.any():
             raise DataError("The histories hold no failures, so no model can be fitted to them.")
-        candidates = self._candidates(sample)
         folds = make_folds(self.cv, histories, groups, self.random_state)
+        if sample_weight is not None:
+            rows = repeated_rows(sample_weight, histories)
+            sample, folds = sample.take(rows), repeated_folds(folds, rows)
+            histories = sample.histories
+        candidates = self._candidates(sample)
         _warn_of_ties(histories)
 
         outcomes = iter(
             Parallel(n_jobs=self.n_jobs)(
-                delayed(run_trial)(candidate, sample, fold)
-                for candidate in candidates.values()
+                delayed(run_trial)(name, candidate, sample, fold)
+                for name, candidate in candidates.items()
                 for fold in (None, *folds)
             )
         )
@@ -133,7 +144,8 @@ class ModelSelector(BaseEstimator):
         self.held_out_scores_ = held_out_table(folds, _with_exact_ties(scores), histories.ids)
         self.estimators_ = {n: runs[0].estimator for n, runs in trials.items() if not runs[0].error}
         self.candidate_warnings_ = {name: _doubts(runs) for name, runs in trials.items()}
-        self.results_ = _results(self.held_out_scores_, self.estimators_, errors)
+        n_systems = len(np.unique(np.concatenate([fold.test for fold in folds])))
+        self.results_ = _results(self.held_out_scores_, n_systems, self.estimators_, errors)
         self.best_name_ = self.results_.index[0]
         self.best_estimator_ = self.estimators_[self.best_name_]
         for category, message in trials[self.best_name_][0].doubts:
@@ -157,6 +169,11 @@ class ModelSelector(BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "best_estimator_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags(poor_score=True)
+        return tags
 
     @property
     def n_features_in_(self) -> int:
@@ -217,9 +234,11 @@ def _with_exact_ties(scores: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _results(
-    held_out: pd.DataFrame, fitted: Mapping[str, Any], errors: Mapping[str, str | None]
+    held_out: pd.DataFrame,
+    n_systems: int,
+    fitted: Mapping[str, Any],
+    errors: Mapping[str, str | None],
 ) -> pd.DataFrame:
-    n_systems = held_out.index.get_level_values("system").nunique()
     cv_score = held_out.sum() / n_systems
     best: Any = cv_score.idxmax()
     spread = held_out.sub(held_out[best], axis=0).std()

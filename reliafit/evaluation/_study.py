@@ -19,7 +19,7 @@ from reliafit.base._bootstrap import named_values
 from reliafit.base._printing import safe_to_print
 from reliafit.data._labels import listing
 from reliafit.evaluation._rescaling import rescaled_truth
-from reliafit.evaluation._unwrap import unwrap
+from reliafit.evaluation._unwrap import seeded_clone, unfrozen, unwrap
 from reliafit.exceptions import DataWarning
 from reliafit.inference.intervals import normal_quantile
 from reliafit.inference.replicates import run_replicates
@@ -154,7 +154,7 @@ def simulation_study(
         cells = [(truth, sample_args | point) for point in points]
     else:
         raise TypeError("truth must be a fitted model, or a function together with an estimator.")
-    estimator = _seeded(truth if estimator is None else estimator)
+    estimator = seeded_clone(unfrozen(truth if estimator is None else estimator))
     task = _Study(cells, estimator, statistic, level, interval)
     found = run_replicates(
         task, len(cells) * n_repeats, generator(random_state), n_jobs, progress, "Study"
@@ -200,13 +200,6 @@ def _cell(
     derived = {name: row[0] for name, row in _statistic_rows(statistic, model).items()}
     sampler = _Sampler(model, truth, {**model.params_, **derived})
     return sampler, {name: value for name, value in point.items() if name not in params}
-
-
-def _seeded(estimator: Any) -> Any:
-    """Return a copy with no open seed, so that results do not differ by run."""
-    settings = estimator.get_params().items()
-    seeds = {k: 0 for k, v in settings if k.split("__")[-1] == "random_state" and v is None}
-    return clone(estimator).set_params(**seeds)
 
 
 def _errors(fits: list[_Fit], default_names: list[Any], n_repeats: int) -> pd.DataFrame:

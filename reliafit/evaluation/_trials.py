@@ -1,15 +1,15 @@
-"""Fit one candidate once, and keep what went wrong instead of raising it."""
+"""Fit one candidate once, and keep the reason if the data does not allow it."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import clone
 
 from reliafit._warnings import collecting
 from reliafit.evaluation._folds import Fold, Sample
-from reliafit.evaluation._unwrap import unwrap
+from reliafit.evaluation._unwrap import seeded_clone, unwrap
+from reliafit.exceptions import DataError, SimulationError
 
 
 @dataclass
@@ -22,22 +22,27 @@ class Trial:
     doubts: list[tuple[type[Warning], str]] = field(default_factory=list)
 
 
-def run_trial(candidate: Any, sample: Sample, fold: Fold | None) -> Trial:
-    """Fit a copy of ``candidate`` and score it on ``fold``, or keep it if there is no fold."""
+def run_trial(name: str, candidate: Any, sample: Sample, fold: Fold | None) -> Trial:
+    """Fit a copy of ``candidate`` and score it on ``fold``, or keep it if there is no fold.
+
+    An error that is not about the data is raised, since a comparison without the candidate
+    would look complete.
+    """
     trial = Trial()
     with collecting() as doubts:
         try:
-            estimator = clone(candidate)
+            estimator = seeded_clone(candidate)
             if fold is None:
-                unwrap(estimator.fit(*sample.args))  # refuses what is not a reliafit model
+                unwrap(estimator.fit(*sample.args))  # This refuses what is not a reliafit model.
                 trial.estimator = estimator
             else:
                 trial.scores = fold.score(estimator.fit(*fold.training(sample).args), sample)
                 _check_finite(trial.scores, sample.histories.ids[fold.test])
-        except Exception as error:  # a candidate may be anyone's code, and must not sink the rest
-            reason = " ".join(str(error).split())
-            known = isinstance(error, ValueError) and reason
-            trial.error = reason if known else f"{type(error).__name__}: {reason}"
+        except (DataError, SimulationError) as error:
+            trial.error = " ".join(str(error).split()) or type(error).__name__
+        except Exception as error:
+            error.add_note(f"The candidate {name!r} raised this. Correct it, or leave it out.")
+            raise
     trial.doubts = list(dict.fromkeys(doubts))
     return trial
 
@@ -45,6 +50,6 @@ def run_trial(candidate: Any, sample: Sample, fold: Fold | None) -> Trial:
 def _check_finite(scores: NDArray[np.float64], ids: NDArray[Any]) -> None:
     bad = np.flatnonzero(~np.isfinite(scores))
     if len(bad):
-        raise ValueError(
+        raise DataError(
             f"The held-out score of system {ids[bad[0]]} is not finite ({scores[bad[0]]})."
         )

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.utils.parallel import Parallel, delayed
 
 from reliafit._arguments import generator, whole_number
 from reliafit._arrays import Floats
+from reliafit._parallel import Parallel, delayed
 from reliafit._parameter import Params
 from reliafit._progress import progress_bar
 from reliafit._warnings import warn

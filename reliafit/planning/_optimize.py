@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from reliafit._arguments import flat_numbers, generator, real_number, whole_number
 from reliafit._arrays import Floats
+from reliafit._parallel import Parallel, delayed
 from reliafit._parameter import Params
 from reliafit._progress import progress_bar
 from reliafit._warnings import warn

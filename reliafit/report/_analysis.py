@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from scipy import stats
 
-from reliafit._arguments import real_number
+from reliafit._arguments import real_number, whole_seed
 from reliafit._warnings import collecting
 from reliafit.base import RecurrentEventModel
 from reliafit.data import Histories
@@ -129,7 +129,7 @@ def analyze(
     pm_effect: str | float | None = None,
     n_resamples: int | None = None,
     n_jobs: int | None = None,
-    random_state: int = 0,
+    random_state: Any = 0,
     **reader_options: Any,
 ) -> Analysis:
     """Do all that ``reliafit analyze`` does: compare models, test the best, and look ahead.
@@ -175,6 +175,7 @@ def analyze(
             f"analyze got {', '.join(f'{name}=' for name in reader_options)}, but options of the "
             "reader apply only to a file. Pass the path, or give them when you build the histories."
         )
+    random_state = whole_seed(random_state)
     options: dict[str, Any] = {"n_jobs": n_jobs, "random_state": random_state}
     with collecting() as doubts:
         histories, assumed = read_with_assumptions(log, **reader_options)

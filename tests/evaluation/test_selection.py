@@ -150,23 +150,24 @@ def test_one_system_is_enough_to_find_renewal():
 
 
 def test_failed_candidates_get_a_row_with_the_reason(fleet):
-    candidates = {
-        "typo": VirtualAgeCoxModel(repair="perfekt"),
-        "infinite": Impossible(repair="perfect"),
-        "foreign": LinearRegression(),
-        "fine": CONSTANT,
-    }
+    candidates = {"infinite": Impossible(repair="perfect"), "fine": CONSTANT}
     results = ModelSelector(candidates).fit(fleet).results_
-    assert list(results.index) == ["fine", "typo", "infinite", "foreign"]
-    assert results["cv_score"].isna().tolist() == [False, True, True, True]
-    assert "perfekt" in results["error"]["typo"]
+    assert list(results.index) == ["fine", "infinite"]
+    assert results["cv_score"].isna().tolist() == [False, True]
     assert "not finite" in results["error"]["infinite"]
+
+
+@pytest.mark.parametrize("faulty", [VirtualAgeCoxModel(repair="perfekt"), LinearRegression()])
+def test_a_failure_that_is_not_about_the_data_is_raised(fleet, faulty):
+    with pytest.raises(ValueError, match="The candidate 'faulty'"):
+        ModelSelector({"faulty": faulty, "fine": CONSTANT}).fit(fleet)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"estimators": {"typo": VirtualAgeCoxModel(repair="perfekt")}}, "No candidate.*perfekt"),
+        ({"estimators": {"typo": VirtualAgeCoxModel(repair="perfekt")}}, "perfekt"),
+        ({"estimators": {"infinite": Impossible()}}, "No candidate.*not finite"),
         ({"estimators": [CONSTANT]}, "must be a dict"),
         ({"estimators": {}}, "must be a dict"),
         ({"cv": 1}, "at least 2"),

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
 
 from reliafit._arrays import Codes, Floats, Ints, frozen, offsets_from_counts
 from reliafit._jit import allocating, helper, kernel
+from reliafit._parallel import Parallel, delayed
 from reliafit._random import normal, start_stream, uniform
 from reliafit.baselines.catalog import LEVEL, P, Q
 from reliafit.baselines.curves import WEIBULL

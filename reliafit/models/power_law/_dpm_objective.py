@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
 
 from reliafit._arguments import generator
 from reliafit._arrays import Floats
+from reliafit._parallel import Parallel, delayed
 from reliafit._parameter import Parameter
 from reliafit._progress import progress_bar
 from reliafit._transform import Link

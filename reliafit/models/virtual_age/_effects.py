@@ -11,17 +11,9 @@ from reliafit._arrays import Floats, Ints, frozen
 from reliafit._parameter import Parameter
 from reliafit._transform import Link
 from reliafit.data._labels import label_text, listing
-from reliafit.effects import ARA, QuasiRenewal
+from reliafit.effects import ARA, NAMED, QuasiRenewal
 from reliafit.exceptions import DataError
 from reliafit.models.virtual_age._ages import ALL, GROWTHS, IGNORED, STEADY, Effects
-
-_NAMED = {
-    "ara1": ARA(1),
-    "kijima1": ARA(1),
-    "ara_inf": ARA(),
-    "kijima2": ARA(),
-    "qr": QuasiRenewal(),
-}
 
 
 @dataclass(frozen=True)
@@ -60,7 +52,7 @@ def parse_effect(spec: Any, prefix: str) -> Effect:
             return Effect(prefix, ALL, 0.0)
         if spec == "perfect":
             return Effect(prefix, ALL, 1.0, renews=True)
-        spec = _NAMED.get(spec, spec)
+        spec = NAMED.get(spec, spec)
     if isinstance(spec, ARA):
         return Effect(prefix, spec.memory or ALL, None)
     if isinstance(spec, QuasiRenewal):
@@ -69,7 +61,7 @@ def parse_effect(spec: Any, prefix: str) -> Effect:
         return Effect(prefix, spec.age.memory or ALL, None, GROWTHS[spec.growth])
     raise ValueError(
         f"The {prefix} effect {spec!r} is not known. Choose 'minimal', 'perfect', "
-        f"{listing(_NAMED)}, or an object from reliafit.effects."
+        f"{listing(NAMED)}, or an object from reliafit.effects."
     )
 
 
