@@ -64,6 +64,6 @@ NAMED = {
 }
 
 
-def named_effect(word: str) -> ARA | QuasiRenewal | str:
+def named_effect(word: str) -> NestedParams | str:
     """Return the effect that a word stands for, or the word itself if there is none."""
     return NAMED.get(word, word)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from reliafit._arrays import Codes, Flags, Floats, Ints
-from reliafit._jit import helper, inline, lean_kernel
+from reliafit._jit import check_interrupt, helper, inline, lean_kernel
 from reliafit._random import Stream, start_stream, uniform
 from reliafit.data import FAILURE
 
@@ -209,6 +209,8 @@ def simulation_kernel(simulate: Callable[[Any, SamplePath], None]) -> Simulation
 
     def simulate_paths(model: Any, request: Request, out: Output, first: int) -> int:
         for number in range(first, len(out.offsets) - 1):
+            if number % 16 == 0:  # A short path takes little longer than the check.
+                check_interrupt()
             path = _begin(request, out, number)
             if request.n_failures[path.system] != 0:
                 simulate(model, path)

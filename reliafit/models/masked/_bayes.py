@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliafit._arrays import Codes, Floats, Ints, frozen, offsets_from_counts
-from reliafit._jit import allocating, helper, kernel
+from reliafit._jit import allocating, check_interrupt, helper, kernel
 from reliafit._parallel import Parallel, delayed
 from reliafit._random import normal, start_stream, uniform
 from reliafit.baselines.catalog import LEVEL, P, Q
@@ -99,6 +99,7 @@ def _run_chain(
     scratch, n_free = new_scratch(longest, 0, False), len(model.priors.coordinate)
     x, trial, log_size = start.copy(), start.copy(), math.log(2.0 / math.sqrt(max(n_free, 1)))
     for draw in range(-n_warmup, len(out)):
+        check_interrupt()
         for system in range(len(model.X)):
             if offsets[system + 1] - offsets[system] > 2:
                 own = slots[items[system] : items[system + 1]]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reliafit._arrays import Codes, Floats, Ints
-from reliafit._jit import allocating, helper, kernel
+from reliafit._jit import allocating, check_interrupt, helper, kernel
 from reliafit._random import Stream, uniform
 from reliafit.baselines.curves import Curve
 from reliafit.models.masked._filter import States, extent, new_states, run_filter
@@ -89,6 +89,7 @@ def smooth_systems(
     """
     stream = np.zeros(1, np.uint64)
     for system in systems:
+        check_interrupt()
         record, row = record_of(sockets, system, curve, log_risk[system]), terms[system]
         value, states, chances = _smooth(record, lattice, stream)
         r = len(record.start) - 1

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Codes, Floats, Ints
-from reliafit._jit import allocating, helper, kernel
+from reliafit._jit import allocating, check_interrupt, helper, kernel
 from reliafit._random import Stream, uniform
 from reliafit._vector_math import exp
 from reliafit.baselines.curves import Curve, increment, log_hazard
@@ -336,6 +336,7 @@ def filter_systems(
     """Filter some systems. `particles` holds their number and their seed."""
     stream = np.zeros(1, np.uint64)
     for system in systems:
+        check_interrupt()
         record = record_of(sockets, system, curve, log_risk[system])
         states = new_states(record, lattice, particles[0])
         seed_for(record, particles[1], stream)

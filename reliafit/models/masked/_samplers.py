@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Codes, Floats
-from reliafit._jit import allocating, helper, inline, kernel
+from reliafit._jit import allocating, check_interrupt, helper, inline, kernel
 from reliafit._random import Stream, uniform
 from reliafit._vector_math import exp
 from reliafit.baselines.curves import Curve
@@ -145,6 +145,7 @@ def sample_system(
     seed_for(record, seed, stream)
     oldest_first(r, slots)
     for row in range(0 if sequential else -30 - len(draws) // 20, len(draws)):
+        check_interrupt()
         if sequential:
             _draw_in_sequence(record, slots, scratch.cache, stream)
         else:

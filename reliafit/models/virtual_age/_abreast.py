@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliafit._arrays import Floats, Ints
-from reliafit._jit import allocating, helper, kernel
+from reliafit._jit import allocating, check_interrupt, helper, kernel
 from reliafit._random import Stream, next_uniform, stream_state
 from reliafit._vector_math import log
 from reliafit.baselines.bulk import widths_to_spend
@@ -139,6 +139,7 @@ def play_abreast(model: Any, request: Request, out: Output, first: int) -> int:
     n_paths, times, done = len(out.offsets) - 1, np.empty((_MOST_ROUNDS, _LANES)), first
     out.counters[STATUS] = FINISHED
     while done < n_paths and out.counters[STATUS] == FINISHED:
+        check_interrupt()
         lanes = _empty_lanes(min(_LANES, n_paths - done))
         _line_up(lanes, model, request, done)
         if _play_rounds(lanes, model.process, request, times):
