@@ -19,6 +19,8 @@ from scipy import stats
 
 from reliafit._atomic import replacing
 from reliafit.base._printing import safe_to_print
+from reliafit.baselines import Baseline
+from reliafit.baselines.registry import from_data, to_data
 from reliafit.data import Calendar, CovariatePaths, Events, Histories
 from reliafit.effects import ARA, QuasiRenewal
 from reliafit.exceptions import DataError
@@ -103,6 +105,8 @@ def _parts(value: Any) -> tuple[str, dict[str, Any]]:
         return "histories", parts | {name: getattr(value, name) for name in _OF_HISTORIES}
     if isinstance(value, ARA | QuasiRenewal):
         return type(value).__name__, {f.name: getattr(value, f.name) for f in fields(value)}
+    if isinstance(value, Baseline):
+        return "baseline", to_data(value)
     if isinstance(value, np.random.Generator):
         return "generator", {"state": value.bit_generator.state}
     if isinstance(value, np.random.RandomState):
@@ -179,6 +183,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "generator": lambda state: np.random.Generator(_bits(state)),
     "random_state": _random_state,
     "distribution": _distribution,
+    "baseline": lambda **data: from_data(data),
     **_EFFECTS,
 }
 

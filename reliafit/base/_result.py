@@ -81,7 +81,9 @@ class FitResult:
         if self.training is None:
             raise ValueError("This model was given its parameters, and has no likelihood of data.")
         space = space or self.space
-        return self._objective(self.training.centred(space.centre), space)
+        objective = self._objective(self.training.centred(space.centre), space)
+        objective.strengths = self.estimate.strengths  # Profiles keep the fit's own penalty.
+        return objective
 
     def draw(self, n: int, rng: np.random.Generator) -> list[Params]:
         """Return n draws of the parameters, for `Process.with_params`; or the one known set."""

@@ -35,6 +35,7 @@ def save_model(model: Any, path: str | os.PathLike[str]) -> None:
             "vague": estimate.weakly_identified,
             "unidentified": result.unidentified,
             "on_bound": estimate.on_bound,
+            "strengths": estimate.strengths,
         },
         "covariates": {
             "names": result.covariates.names,
@@ -73,6 +74,7 @@ def _estimate(saved: Mapping[str, Any], stderr: pd.Series, redundant: list[str])
         draws=saved["draws"],
         marginals=saved["marginals"],
         objective=saved["objective"],
+        strengths=saved.get("strengths"),
     )
 
 
@@ -85,6 +87,8 @@ def restore_model(cls: Any, contents: Mapping[str, Any]) -> Any:
     if saved is not None:
         fleet = Fleet(saved["histories"], saved["X"], saved["columns"])
         rows, fixed, redundant = observed_rows(fleet), saved["fixed"], saved["redundant"]
+    if "baseline_" in contents["attributes"]:  # The knots are read, and not placed again.
+        model.baseline_ = contents["attributes"]["baseline_"]
     transforms = transforms_for(model, fleet, params if saved is None else given, names, rows)
     space = ParameterSpace(transforms, fixed, contents["covariates"]["centre"])
     if [each.name for each in space.parameters] != list(params):

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from reliafit.baselines.base import Baseline
+from reliafit.exceptions import DataError
 
 _REGISTERED: dict[str, type[Baseline]] = {}
 
@@ -82,7 +83,7 @@ def from_data(data: Mapping[str, Any]) -> Baseline:
     for known in [*_REGISTERED.values(), *_subclasses(Baseline)]:
         if known.__name__ == data["class"]:
             return known(**data["arguments"])
-    raise ValueError(
+    raise DataError(
         f"The baseline {data['class']!r} is not defined. Import or define its class, then load "
         "the model again."
     )

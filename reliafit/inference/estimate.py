@@ -47,6 +47,8 @@ class Estimate:
     degrees_of_freedom : float, optional
         The effective number of parameters, if it is not that of the free ones. It is NaN for a
         model that has no AIC.
+    strengths : ndarray, optional
+        The strength of each of the space's penalties, if it has any.
     unimodal : bool
         Whether the likelihood clearly had one peak, so that refits may start from it.
     """
@@ -65,6 +67,7 @@ class Estimate:
     marginals: dict[str, Any] = field(default_factory=dict)
     objective: float | None = None
     degrees_of_freedom: float | None = None
+    strengths: Floats | None = None
     unimodal: bool = False
 
     @property

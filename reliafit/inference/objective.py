@@ -12,6 +12,7 @@ from reliafit.data._fleet import Fleet
 from reliafit.inference.estimate import Estimate
 from reliafit.inference.newton import Maximum, maximizer
 from reliafit.inference.parameters import ParameterSpace
+from reliafit.inference.penalized import maximize_penalized
 
 _STEP = 1e-4
 
@@ -37,7 +38,15 @@ class Objective:
         The data, with centred covariates.
     space : ParameterSpace
         The parameters.
+
+    Attributes
+    ----------
+    strengths : ndarray or None
+        The strengths of the space's penalties, if they are not to be chosen from the data. Only
+        `maximize` applies the penalties.
     """
+
+    strengths: Floats | None = None
 
     def __init__(self, process: Any, fleet: Fleet, space: ParameterSpace) -> None:
         self.process, self.fleet, self.space = process, fleet, space
@@ -99,6 +108,8 @@ class Objective:
 
         `original` is the estimate that these data were simulated or resampled from, if they were.
         """
+        if self.space.penalties():
+            return maximize_penalized(self)
         return self.space.estimate(self.newton(self.space.start))
 
     def estimate(self, original: Estimate | None = None) -> Estimate:
