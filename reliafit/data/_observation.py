@@ -198,7 +198,11 @@ class Observer:
         empty &= ~busy
         if (closes < opens)[self.kept].all():
             self.log.table.refuse("The log closes before it opens. Check since= and until=.")
-        self._drop_systems(empty & (end <= opens), "left out as gone before the log opens")
+        # A new system has a record of no length at age 0, and belongs to the fleet.
+        opens_late = self.clock.dated | (opens > 0)
+        self._drop_systems(
+            empty & opens_late & (end <= opens), "left out as gone before the log opens"
+        )
         self._drop_systems(empty & (closes <= entry), "left out as new after the log closes")
         self._drop_systems(np.isnan(end), "left out for having no row that counts")
         if self.scale.origin is not None:

@@ -100,7 +100,7 @@ def _check_values(table: Table, column: Hashable, values: list[str], seen: set[s
 def _keys(table: Table, key: Any) -> tuple[Any, NDArray[Any]]:
     if not len(table.frame):
         return np.empty(0, np.int64), np.empty(0, object)
-    with collecting():  # doubts about the labels are raised when the systems are identified
+    with collecting():  # warnings about the labels are raised when the systems are identified
         return table.keys(key)
 
 
