@@ -93,7 +93,7 @@ def test_bad_settings_are_named(settings):
 def test_what_the_model_cannot_do_is_refused():
     with pytest.raises(DataError, match="PowerLawProcess"):
         PLPFrailtyDPM().fit(Histories.from_times([1, 2, 3], end=4))
-    with pytest.raises(ValueError, match="cannot be held"):
+    with pytest.raises(ValueError, match="cannot be fixed"):
         PLPFrailtyDPM(fixed={"frailty_variance": 1}).fit(make_frailty(5, random_state=0))
     with pytest.raises(ValueError, match="no finite set"):
         PLPFrailtyDPM.from_params({"shape": 1})

@@ -99,3 +99,23 @@ def test_bad_input_is_refused():
         PowerLawProcess().fit(Histories.from_times([[], []], end=6))
     with pytest.raises(DataError, match="0"):
         PowerLawProcess().fit(Histories.from_times([[0, 1, 2]], end=6))
+
+
+@pytest.mark.parametrize("variance", [0.002, 0.7])
+def test_values_and_gradients_by_system_are_the_twins(records, variance):
+    model = PowerLawProcess("gamma").fit(twin.covariate(records), twin.histories(records))
+    result = model.result_
+    objective = result.objective()
+    x = result.space.to_vector(result.estimate.params | {"frailty_variance": variance})
+
+    def twins(point):
+        params = result.space.to_params(point)[0]
+        params |= result.space.uncentred(params)
+        return np.array([twin.log_density(params, r, joint=True) for r in records])
+
+    values, gradients = objective.by_system(x)
+    assert_allclose(values, twins(x), rtol=1e-9)
+    assert_allclose(gradients.sum(axis=0), objective.derivatives(x).gradient, atol=1e-9)
+    for i, step in enumerate(1e-5 * np.eye(len(x))):
+        ahead = 4 * twins(x + step) - twins(x + 2 * step) - 3 * twins(x)
+        assert_allclose(gradients[:, i], ahead / 2e-5, rtol=1e-3, atol=1e-3)

@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliafit._arrays import Floats
+from reliafit._interrupts import check_interrupt
 from reliafit._jit import helper, kernel
 from reliafit._random import Stream
 from reliafit._vector_math import dot
 from reliafit.models.power_law._hamiltonian import Frailties, new_frailties, trajectory
-from reliafit.models.power_law._mixture import Mixture, MixturePrior, new_mixture, sweep
+from reliafit.models.power_law._mixture import Mixture, MixturePrior, new_mixture, update_mixture
 from reliafit.models.power_law._regression import Regression, update
 
-# The pooled law is binned on the log scale: finely down to e^-4, coarsely below.
+# The pooled distribution is binned on the log scale: finely down to e^-4, coarsely below.
 _FINE, _COARSE, _KNEE, _N_COARSE = 0.025, 0.25, -4.0, 64
 _DIVERGENT = 1000.0
 _LOG_STEP, _N_DIVERGENT = range(2)
@@ -80,7 +81,7 @@ def _advance(chain: _Chain, first: int, last: int, n_warmup: int, thin: int) -> 
         n_components = 0
         for inner in range(thin):
             tuning = 1.0 / ((draw + n_warmup) * thin + inner + 5.0) ** 0.6 if draw < 0 else 0.0
-            n_components = sweep(chain.prior, mixture, state.w, state.new_w, chain.stream)
+            n_components = update_mixture(chain.prior, mixture, state.w, state.new_w, chain.stream)
             if n_components < 0:
                 return False
             for j in range(len(state.w)):
@@ -88,16 +89,16 @@ def _advance(chain: _Chain, first: int, last: int, n_warmup: int, thin: int) -> 
                 state.mean[j], state.precision[j] = mixture.mean[k], mixture.precision[k]
             if chain.regress:
                 update(chain.regression, state, tuning, chain.stream)
-            rise = trajectory(state, math.exp(status[_LOG_STEP]), chain.stream)
-            status[_LOG_STEP] += tuning * (math.exp(-max(rise, 0.0)) - 0.8)
-            status[_N_DIVERGENT] += draw >= 0 and rise > _DIVERGENT
+            energy_error = trajectory(state, math.exp(status[_LOG_STEP]), chain.stream)
+            status[_LOG_STEP] += tuning * (math.exp(-max(energy_error, 0.0)) - 0.8)
+            status[_N_DIVERGENT] += draw >= 0 and energy_error > _DIVERGENT
         if draw >= 0:
             _keep(chain, draw, n_components)
     return True
 
 
 class Lengths(NamedTuple):
-    """Draws to discard and to keep, sweeps per draw, and whole draws of z to keep."""
+    """Draws to discard and to keep, iterations per draw, and whole draws of z to keep."""
 
     n_warmup: int
     n_draws: int
@@ -114,13 +115,13 @@ def run_chain(
     seed: int,
     report: Callable[[int], object],
 ) -> Kept:
-    """Run one chain from a random start, in stretches between which it can report and stop."""
+    """Run one chain from a random start, in batches between which it can report and stop."""
     rng, m = np.random.default_rng(seed), len(n_failures)
     own = {name: getattr(regression, name).copy() for name in Regression._fields[8:]}
     regression = regression._replace(**own)
-    spent = regression.risk * (regression.alpha @ regression.window)
+    cumulative = regression.risk * (regression.alpha @ regression.window)
     spread = rng.lognormal()
-    w = np.log(rng.gamma(n_failures + 1.0 + spread) / (spent + 1.0 + spread))
+    w = np.log(rng.gamma(n_failures + 1.0 + spread) / (cumulative + 1.0 + spread))
     mixture = new_mixture(rng.integers(1 + seed % 3, size=m), 1.0)
     kept = Kept(
         draws=np.empty((lengths.n_draws, 2 * len(regression.shape) + len(regression.coef) + 3)),
@@ -131,12 +132,13 @@ def run_chain(
     )
     stream = rng.integers(2**64, size=1, dtype=np.uint64)
     frailties = new_frailties(w, n_failures)
-    # Any constant would do where exposures are equal; the true one keeps the forces small.
-    frailties.exposure[:] = spent
+    # Any constant would do where these are equal; the true one keeps the gradients small.
+    frailties.cumulative[:] = cumulative
     chain = _Chain(prior, mixture, frailties, regression, regress, stream, kept)
-    stretch = max(2_000_000 // (m * lengths.thin), 1)
-    for first in range(-lengths.n_warmup, lengths.n_draws, stretch):
-        last = min(first + stretch, lengths.n_draws)
+    batch = max(2_000_000 // (m * lengths.thin), 1)
+    for first in range(-lengths.n_warmup, lengths.n_draws, batch):
+        check_interrupt()
+        last = min(first + batch, lengths.n_draws)
         if not _advance(chain, first, last, lengths.n_warmup, lengths.thin):
             raise ValueError(
                 "The mixture needs thousands of components. Lower the mean of concentration_prior."

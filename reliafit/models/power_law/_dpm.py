@@ -42,7 +42,7 @@ class PLPFrailtyDPM(PowerLawFamily):
         The prior is proportional to 1 / (expected_failures x shape ** zeta), and flat in the
         coefficients. With 2, the posterior mean of the shape is unbiased.
     thin : int, default=10
-        Sweeps of the sampler for each draw.
+        Iterations of the sampler for each draw.
     concentration_prior, precision_prior : (float, float), default=(4, 4) and (1, 1)
         Shape and rate of the gamma priors on the concentration, and on a component's precision.
     mean_prior : (float, float), default=(0, 1)
@@ -141,7 +141,7 @@ class PLPFrailtyDPM(PowerLawFamily):
 
     @classmethod
     def from_params(cls, params: Mapping[str, float], **constructor_args: Any) -> NoReturn:
-        """Refuse: no finite set of parameters describes the law of the frailty.
+        """Refuse: no finite set of parameters describes the distribution of the frailty.
 
         Parameters
         ----------
@@ -189,8 +189,8 @@ class PLPFrailtyDPM(PowerLawFamily):
                 )
         if "frailty_variance" in (self.fixed or {}):
             raise ValueError(
-                "frailty_variance sums up the frailties here, and cannot be held. "
-                "PowerLawProcess(frailty='gamma') can hold it."
+                "frailty_variance sums up the frailties here, and cannot be fixed. "
+                "PowerLawProcess(frailty='gamma') can fix it."
             )
 
     def _parameter_transforms(

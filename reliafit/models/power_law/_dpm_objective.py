@@ -23,7 +23,12 @@ from reliafit.inference.posterior import draws_table
 from reliafit.models.power_law._causes import Failures
 from reliafit.models.power_law._chain import Kept, Lengths, run_chain
 from reliafit.models.power_law._mixture import MixturePrior
-from reliafit.models.power_law._posterior import closed_forms, frailty_table, pooled_law, set_up
+from reliafit.models.power_law._posterior import (
+    closed_forms,
+    frailty_table,
+    pooled_distribution,
+    set_up,
+)
 from reliafit.models.power_law._regression import LEAST_SHAPE, Regression
 
 _KEPT_FRAILTIES = 2**24  # over all chains, as 4-byte floats
@@ -68,7 +73,7 @@ class MixtureObjective(Objective):
             raise DataError(
                 f"{subject} too few failures ({regression.number[q]:.0f}) for a proper posterior: "
                 f"it takes more than zeta - 1 = {self.model.zeta - 1:g}, not all at the longest "
-                "record's end. Pool rare causes with min_cause_failures, or hold the shape with "
+                "record's end. Pool rare causes with min_cause_failures, or fix the shape with "
                 "fixed=."
             )
 
@@ -134,7 +139,10 @@ class MixtureObjective(Objective):
         estimate = Estimate.from_draws(names, draws, marginals)
 
         process = self.process.with_params(estimate.params)
-        process.distribution, n_divergent = pooled_law(chains), sum(c.n_divergent for c in chains)
+        process.distribution, n_divergent = (
+            pooled_distribution(chains),
+            sum(c.n_divergent for c in chains),
+        )
         score = float(process.log_likelihood(fleet).sum())
         estimate.attributes |= {
             "frailty_law_": process.distribution,

@@ -1,4 +1,4 @@
-"""The power law process."""
+"""The power params process."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -16,19 +16,20 @@ from reliafit.base._binding import one_system
 from reliafit.base._derived import derived
 from reliafit.base._printing import safe_to_print
 from reliafit.base._process import Process
+from reliafit.baselines.weibull import Weibull
 from reliafit.data._fleet import Fleet
 from reliafit.exceptions import DataWarning
 from reliafit.inference.intervals import normal_quantile
 from reliafit.inference.objective import Objective
 from reliafit.inference.parameters import ParameterSpace
 from reliafit.models.power_law._family import PowerLawFamily
-from reliafit.models.power_law._fit import PowerLawObjective, PowerLawTransform
+from reliafit.models.power_law._fit import PowerLawObjective
 from reliafit.models.power_law._growth import mtbf_factors, unbiased_shapes
 from reliafit.models.power_law._process import PowerLaws
 
 
 class PowerLawProcess(PowerLawFamily):
-    """The power law process (Crow-AMSAA model), by cause, with an optional gamma frailty.
+    """The power params process (Crow-AMSAA model), by cause, with an optional gamma frailty.
 
     Repairs are minimal, and PM is taken to have no effect. Each cause has the cumulative
     intensity ``z exp(coef'x) (t / scale) ** shape``: a shape above 1 means that it is getting
@@ -37,7 +38,7 @@ class PowerLawProcess(PowerLawFamily):
     Parameters
     ----------
     frailty : {None, "gamma"}, default=None
-        The law of z. None makes it 1.
+        The params of z. None makes it 1.
     min_cause_failures : float, default=0
         Causes with fewer failures are pooled as ``other``. ``math.inf`` ignores the causes.
     fixed : dict, optional
@@ -132,7 +133,7 @@ class PowerLawProcess(PowerLawFamily):
         -------
         Series
             ``estimate``, ``lower`` and ``upper``. The interval is Crow's exact one for a plain
-            power law at the end of one record, or of records that share their end. Otherwise it
+            power params at the end of one record, or of records that share their end. Otherwise it
             is by the delta method on the log scale.
         """
         check_is_fitted(self)
@@ -148,8 +149,10 @@ class PowerLawProcess(PowerLawFamily):
             raise ValueError("time is 0, where the intensity is 0 or infinite. Give a later age.")
 
         def mtbf(process: Any) -> Floats:
-            law = process.for_kernels(system)
-            return age / (law.shape @ (age / law.scale) ** law.shape * np.exp(law.log_risk))
+            params = process.for_kernels(system)
+            return age / (
+                params.shape @ (age / params.scale) ** params.shape * np.exp(params.log_risk)
+            )
 
         result = derived(self.result_, mtbf, level).iloc[0].rename("mtbf")
         if training is not None and len(self.params_) == 2 and not self.result_.space.fixed:
@@ -166,13 +169,13 @@ class PowerLawProcess(PowerLawFamily):
         one_of(self.frailty, "frailty", (None, "gamma"))
         self._learn_causes(fleet, known)
         unit = 1.0 if fleet is None else float(fleet.histories.end.max())
-        pairs = zip(self._names("scale"), self._names("shape"), strict=True)
         variance = Parameter("frailty_variance", closed=True) if self.frailty else None
         frailty = Link(variance, "identity", 0.5 if self.frailty else 0.0, 0.0, 1e4, 1.0)
-        return [*(PowerLawTransform(*pair, unit) for pair in pairs), frailty]
+        return [*(Weibull().transform(unit, suffix) for suffix in self._names("")), frailty]
 
     def _process(self, params: Params) -> Process:
         return PowerLaws(self, params)
 
     def _objective(self, fleet: Fleet, space: ParameterSpace) -> Objective:
-        return PowerLawObjective(self._process({}), fleet, self._failures(fleet.histories), space)
+        causes, n_causes = self._cause_codes(fleet.histories), len(self._names("shape"))
+        return PowerLawObjective(self._process({}), fleet, causes, n_causes, space)

@@ -1,182 +1,145 @@
 """Maximum likelihood for the power law by cause, with or without a gamma frailty.
 
 Cause q has the cumulative intensity exp(a_q) (t / unit_q)^shape_q. The times enter only through
-each cause's count and sum of logs, and each system through its exposure E and its count n:
+each cause's count and sum of logs, and each system through its count n and its cumulative
+intensity S:
 
-    log L = linear terms + sum over systems of log M(n, E)
+    log L = linear terms + sum over systems of the log mean of z^n exp(-z S)
 
 The coordinates are a and log shape of each cause in turn, the frailty variance, and the
 coefficients.
 """
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
-from reliafit._arrays import Flags, Floats
-from reliafit._parameter import Parameter, Params
-from reliafit._transform import ParameterTransform
+from reliafit._arrays import Floats, Ints
 from reliafit.data._fleet import Fleet
 from reliafit.inference.estimate import Estimate
+from reliafit.inference.gamma_frailty import gamma_marginal
 from reliafit.inference.objective import Derivatives, Objective
 from reliafit.inference.parameters import ParameterSpace
-from reliafit.models.power_law._causes import Failures
-
-_ORDERS = np.arange(1.0, 15.0)
-_SERIES = (-1.0) ** (_ORDERS + 1) / _ORDERS  # of log(1 + y)/y
+from reliafit.models.power_law._causes import Failures, count_failures
 
 
-class _Problem(NamedTuple):
-    """Logs of ages are over each cause's unit, by (system, cause); `span` is log(end/entry)."""
+class _Cumulative(NamedTuple):
+    """Cumulative intensities at a frailty of 1.
 
-    failures: Failures
-    log_unit: Floats
-    log_end: Floats
-    span: Floats
-    X: Floats
-    n: Floats
-    more_than: Floats  # the number of systems with more than k failures
+    The first three are by system and cause: the value, and its two derivatives in the log shape.
+    `total` sums over the causes, and `gradient` has its derivatives in every coordinate.
+    """
 
-
-def _log_ratio(y: Floats) -> list[Floats]:
-    """Return g = log(1 + y)/y and its two derivatives, by series where the formulas cancel."""
-    small = y < 0.05
-    safe = np.where(small, 1.0, y)
-    g = np.log1p(safe) / safe
-    slope = (1.0 / (1.0 + safe) - g) / safe
-    direct = g, slope, (-1.0 / (1.0 + safe) ** 2 - 2.0 * slope) / safe
-    series = (polyval(y, np.polynomial.polynomial.polyder(_SERIES, k)) for k in range(3))
-    return [np.where(small, near, far) for near, far in zip(series, direct, strict=True)]
-
-
-def _objective(
-    problem: _Problem, x: Floats, free: Flags, gradient: Floats, hessian: Floats
-) -> float:
-    (number, log_age), X, n = problem.failures, problem.X, problem.n
-    k = len(number)
-    level, shape, variance, coefs = (
-        x[0 : 2 * k : 2],
-        np.exp(x[1 : 2 * k : 2]),
-        x[2 * k],
-        x[2 * k + 1 :],
-    )
-    levels, shapes, rest = np.arange(0, 2 * k, 2), np.arange(1, 2 * k, 2), slice(2 * k + 1, None)
-
-    # Each cause's exposure, and its two derivatives in the log shape.
-    top, depth = shape * problem.log_end, shape * problem.span
-    at_end, missed = np.exp(level + top + (X @ coefs)[:, None]), np.exp(-depth)
-    share, moment = -np.expm1(-depth), np.where(missed > 0.0, depth * missed, 0.0)
-    spent, slope = at_end * share, at_end * (top * share + moment)
-    bend = slope + at_end * (
-        top * top * share + moment * (2.0 * top - np.where(missed > 0.0, depth, 0.0))
-    )
-    exposure = spent.sum(axis=1)
-    rates = np.column_stack(
-        [np.dstack([spent, slope]).reshape(len(n), -1), np.zeros(len(n)), exposure[:, None] * X]
-    )
-
-    growth = shape * (log_age - number * problem.log_unit)
-    value = number @ (level + x[shapes]) + (growth - log_age).sum() + n @ X @ coefs
-    damping = 1.0 / (1.0 + variance * exposure)
-    frailty = (1.0 + variance * n) * damping
-    gradient[:] = (
-        np.concatenate([np.column_stack([number, number + growth]).ravel(), [0.0], n @ X])
-        - frailty @ rates
-    )
-    hessian[:] = 0.0
-    hessian[levels, levels], hessian[shapes, shapes] = -frailty @ spent, growth - frailty @ bend
-    hessian[shapes, levels] = -frailty @ slope
-    hessian[rest] = -(X.T * frailty) @ rates
-    if variance == 0.0 and not free[2 * k]:
-        value -= exposure.sum()
-    else:
-        y, ranks = variance * exposure, np.arange(len(problem.more_than))
-        g, g1, g2 = _log_ratio(y)
-        pull = ranks / (1.0 + variance * ranks)
-        value += problem.more_than @ np.log1p(variance * ranks) - n @ np.log1p(y) - exposure @ g
-        hessian += (rates.T * (variance * frailty * damping)) @ rates
-        gradient[2 * k] = problem.more_than @ pull - n @ (exposure * damping) - exposure**2 @ g1
-        hessian[2 * k] = hessian[:, 2 * k] = ((exposure - n) * damping**2) @ rates
-        hessian[2 * k, 2 * k] = (
-            n @ (exposure * damping) ** 2 - problem.more_than @ pull**2 - exposure**3 @ g2
-        )
-    hessian[:] = np.tril(hessian) + np.tril(hessian, -1).T
-    return float(value) if np.isfinite(hessian).all() else -math.inf
-
-
-class PowerLawTransform(ParameterTransform):
-    """One cause's scale and shape, as its intercept and its log shape."""
-
-    def __init__(self, scale: str, shape: str, unit: float, log_shape: float = 0.0) -> None:
-        self.names, self.intercepts, self.unit = (scale, shape), (scale,), unit
-        self.parameters = [Parameter(scale), Parameter(shape)]
-        self.start, self.step = [0.0, log_shape], [5.0, 1.0]
-        self.lower, self.upper = [-math.inf, math.log(0.005)], [math.inf, math.log(1000.0)]
-
-    def with_fixed(self, fixed: Mapping[str, float]) -> Self:
-        """Take a fixed scale as the unit, so that its coordinate stays at 0."""
-        scale, shape = map(str, self.names)
-        return type(self)(
-            scale, shape, fixed.get(scale, self.unit), math.log(fixed.get(shape, 1.0))
-        )
-
-    def to_vector(self, params: Mapping[str, float]) -> Sequence[float]:
-        """Return the coordinates."""
-        scale, shape = (params[str(name)] for name in self.names)
-        return [-shape * math.log(scale / self.unit), math.log(shape)]
-
-    def to_params(self, x: Floats) -> tuple[Params, Floats]:
-        """Return the scale and the shape, and their Jacobian."""
-        shape = math.exp(x[1])
-        scale = self.unit * math.exp(min(max(-x[0] / shape, -300.0), 300.0))
-        jacobian = np.array([[-scale / shape, scale * x[0] / shape], [0.0, shape]])
-        return dict(zip(map(str, self.names), (scale, shape), strict=True)), jacobian
-
-    def multiplied(self, params: Mapping[str, Any], log_factor: Any) -> dict[str, Any]:
-        """Return the scale for another intensity."""
-        scale, shape = map(str, self.names)
-        return {scale: params[scale] * np.exp(-log_factor / params[shape])}
+    value: Floats
+    first: Floats
+    second: Floats
+    total: Floats
+    gradient: Floats
 
 
 class PowerLawObjective(Objective):
-    """The joint likelihood of the times and the causes."""
+    """The joint likelihood of the times and the causes.
+
+    `causes` has the position of each failure's cause.
+    """
 
     @np.errstate(divide="ignore")
     def __init__(
-        self, process: Any, fleet: Fleet, failures: Failures, space: ParameterSpace
+        self, process: Any, fleet: Fleet, causes: Ints, n_causes: int, space: ParameterSpace
     ) -> None:
         super().__init__(process, fleet, space)
-        histories, k = fleet.histories, len(failures.number)
-        transforms: Any = space.transforms
-        unit, seen = np.array([each.unit for each in transforms[:k]]), histories.end > 0
-        end, n = histories.end[seen], histories.n_failures[seen]
-        log_end, span = np.log(end[:, None] / unit), np.log(end / histories.entry[seen])[:, None]
-        more_than = np.bincount(n)[:0:-1].cumsum()[::-1] if space.names[2 * k] else np.empty(0)
-        self.problem = _Problem(
-            failures, np.log(unit), log_end, span, fleet.X[seen], n.astype(float), more_than
+        histories, self.causes, self.n_causes = fleet.histories, causes, n_causes
+        self.failures, self.seen = count_failures(histories, causes, n_causes), histories.end > 0
+        at_start = space.to_params(space.start)[0] | space.fixed
+        unit = np.array([at_start[str(name)] for name in space.names[0 : 2 * n_causes : 2]])
+        end, self.n, self.X = (a[self.seen] for a in (histories.end, histories.n_failures, fleet.X))
+        self.log_unit, self.log_end = np.log(unit), np.log(end[:, None] / unit)
+        self.log_span = np.log(end / histories.entry[self.seen])[:, None]
+
+    def _split(self, x: Floats) -> tuple[Floats, Floats, float, Floats]:
+        """Return the intercepts, the log shapes, the frailty variance and the coefficients."""
+        k = 2 * self.n_causes
+        return x[0:k:2], x[1:k:2], x[k], x[k + 1 :]
+
+    def _cumulative(self, x: Floats) -> _Cumulative:
+        intercept, log_shape, _, coefs = self._split(x)
+        shape, k = np.exp(log_shape), 2 * self.n_causes
+        power, span = shape * self.log_end, shape * self.log_span
+        at_end, before_entry = np.exp(intercept + power + (self.X @ coefs)[:, None]), np.exp(-span)
+        observed, span = -np.expm1(-span), np.where(before_entry > 0.0, span, 0.0)
+        value, first = at_end * observed, at_end * (power * observed + span * before_entry)
+        second = first + at_end * (power**2 * observed + span * before_entry * (2 * power - span))
+        total, gradient = value.sum(axis=1), np.zeros((len(value), len(x)))
+        gradient[:, 0:k:2], gradient[:, 1:k:2] = value, first
+        gradient[:, k + 1 :] = total[:, None] * self.X
+        return _Cumulative(value, first, second, total, gradient)
+
+    def _log_intensities(self, x: Floats, failures: Failures, X: Floats) -> tuple[Floats, Floats]:
+        """Return the sum of log intensities at the failures, and its gradient, for each row."""
+        (intercept, log_shape, _, coefs), (number, log_age) = self._split(x), failures
+        power, k = np.exp(log_shape) * (log_age - number * self.log_unit), 2 * self.n_causes
+        gradient = np.zeros((*power.shape[:-1], len(x)))
+        gradient[..., 0:k:2], gradient[..., 1:k:2] = number, number + power
+        gradient[..., k + 1 :] = X
+        value = number @ (intercept + log_shape) + (power - log_age).sum(axis=-1) + X @ coefs
+        return value, gradient
+
+    def values(self, x: Floats) -> Floats:
+        """Return each system's log-likelihood."""
+        return self.by_system(x)[0]
+
+    def by_system(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return each system's log-likelihood, and its exact gradient."""
+        histories, k = self.fleet.histories, self.n_causes
+        cells = np.repeat(np.arange(len(histories)), histories.n_failures) * k + self.causes
+        failures = count_failures(histories, cells, len(histories) * k)
+        values, gradients = self._log_intensities(
+            x,
+            Failures._make(each.reshape(-1, k) for each in failures),
+            histories.n_failures[:, None] * self.fleet.X,
         )
+        cumulative = self._cumulative(x)
+        frailty = gamma_marginal(self.n, cumulative.total, x[2 * k])
+        values[self.seen] += frailty.value
+        gradients[self.seen] -= frailty.mean[:, None] * cumulative.gradient
+        gradients[self.seen, 2 * k] = frailty.d_v
+        return values, gradients
 
     def derivatives(self, x: Floats) -> Derivatives:
         """Return the log-likelihood with its exact derivatives."""
-        gradient, hessian = np.empty(len(x)), np.empty((len(x),) * 2)
-        value = _objective(self.problem, x, self.space.free, gradient, hessian)
-        return Derivatives(value, gradient, hessian)
+        v, number = 2 * self.n_causes, self.failures.number
+        intercepts, shapes = np.arange(0, v, 2), np.arange(1, v, 2)
+        value, gradient = self._log_intensities(x, self.failures, self.n @ self.X)
+        cumulative, hessian = self._cumulative(x), np.zeros((len(x),) * 2)
+        if x[v] == 0.0 and not self.space.free[v]:
+            value, mean = value - cumulative.total.sum(), np.ones(len(self.n))
+        else:
+            frailty = gamma_marginal(self.n, cumulative.total, x[v])
+            value, mean, gradient[v] = value + frailty.value.sum(), frailty.mean, frailty.d_v.sum()
+            hessian += (cumulative.gradient.T * frailty.variance) @ cumulative.gradient
+            hessian[v] = hessian[:, v] = frailty.d_v_s @ cumulative.gradient
+            hessian[v, v] = frailty.d_v_v.sum()
+        hessian[intercepts, intercepts] -= mean @ cumulative.value
+        hessian[shapes, shapes] += gradient[shapes] - number - mean @ cumulative.second
+        hessian[shapes, intercepts] -= mean @ cumulative.first
+        hessian[v + 1 :] -= (self.X.T * mean) @ cumulative.gradient
+        hessian = np.tril(hessian) + np.tril(hessian, -1).T
+        total = float(value) if np.isfinite(hessian).all() else -math.inf
+        return Derivatives(total, gradient - mean @ cumulative.gradient, hessian)
 
     def _start(self) -> Floats:
         """Return each cause's shape as if all records were from new, and the matching intercept."""
-        problem, x, free = self.problem, self.space.start.copy(), self.space.free
-        (number, log_age), n, k = problem.failures, problem.n, len(problem.log_unit)
+        x, free = self.space.start.copy(), self.space.free
+        (number, log_age), n, k = self.failures, self.n, self.n_causes
         intercepts, shapes = slice(0, 2 * k, 2), slice(1, 2 * k, 2)
-        depth = number * (n @ problem.log_end / n.sum() + problem.log_unit) - log_age
-        guess = np.clip(np.where(depth > 0, number / depth, 1.0), 0.1, 10.0)
+        log_ratios = number * (n @ self.log_end / n.sum() + self.log_unit) - log_age
+        guess = np.clip(np.where(log_ratios > 0, number / log_ratios, 1.0), 0.1, 10.0)
         x[shapes] = np.where(free[shapes], np.log(guess), x[shapes])
         shape = np.exp(x[shapes])
-        cumulative = np.exp(shape * problem.log_end) * -np.expm1(-shape * problem.span)
-        total = np.exp(problem.X @ x[2 * k + 1 :]) @ cumulative
+        cumulative = np.exp(shape * self.log_end) * -np.expm1(-shape * self.log_span)
+        total = np.exp(self.X @ x[2 * k + 1 :]) @ cumulative
         x[intercepts] = np.where(free[intercepts], np.log(number / total), 0.0)
         return x
 
@@ -189,7 +152,7 @@ class PowerLawObjective(Objective):
         """Report the log-likelihood of the times alone, and the joint one apart."""
         estimate = self.maximize()
         estimate.attributes["joint_log_likelihood_"] = estimate.log_likelihood
-        if len(self.problem.log_unit) < 2:
+        if self.n_causes < 2:
             return estimate
         score = float(self.log_likelihood(estimate.params).sum())
         return replace(estimate, log_likelihood=score, objective=estimate.log_likelihood)

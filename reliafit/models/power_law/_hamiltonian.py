@@ -1,6 +1,6 @@
-"""Hamiltonian Monte Carlo for the log frailties w, on the surface mean(exp(w)) = 1.
+"""Hamiltonian Monte Carlo for the log frailties w, under the constraint mean(exp(w)) = 1.
 
-Any vector maps onto the surface by a shift. The Jacobian of that map cancels the 1/z of the
+Any vector can be shifted to meet the constraint. The Jacobian of that map cancels the 1/z of the
 lognormal, which leaves the log target
 
     sum of n w - E exp(w) - precision (w - mean)^2 / 2.
@@ -22,19 +22,19 @@ _MOST_STEPS = 50
 
 
 class Frailties(NamedTuple):
-    """Each system's w and z, the terms of its conditional law, and working memory."""
+    """Each system's w and z, the terms of its conditional distribution, and working memory."""
 
     w: Floats
     z: Floats
     n: Floats
-    exposure: Floats
+    cumulative: Floats
     mean: Floats
     precision: Floats
     new_w: Floats
     new_z: Floats
-    force: Floats
+    gradient: Floats
     momentum: Floats
-    agility: Floats
+    inverse_mass: Floats
 
 
 def new_frailties(w: Floats, n: Floats) -> Frailties:
@@ -65,33 +65,33 @@ def _normalise(w: Floats, z: Floats) -> float:
 
 @helper
 def project(w: Floats, z: Floats) -> float:
-    """Shift w onto the surface and set z; return the shift."""
+    """Shift w to meet the constraint, and set z; return the shift."""
     _exponentials(w, z)
     return _normalise(w, z)
 
 
 @summing
-def _pull(state: Frailties, w: Floats, z: Floats) -> float:
-    """Set the gradient of the log target at a point of the surface, and return its value."""
+def _log_target(state: Frailties, w: Floats, z: Floats) -> float:
+    """Set the gradient of the log target at a feasible point, and return its value."""
     value = total = 0.0
     for j in range(len(w)):
-        distance, spent = w[j] - state.mean[j], state.exposure[j] * z[j]
-        value += state.n[j] * w[j] - spent - 0.5 * state.precision[j] * distance * distance
-        state.force[j] = state.n[j] - spent - state.precision[j] * distance
-        total += state.force[j]
+        distance, expected = w[j] - state.mean[j], state.cumulative[j] * z[j]
+        value += state.n[j] * w[j] - expected - 0.5 * state.precision[j] * distance * distance
+        state.gradient[j] = state.n[j] - expected - state.precision[j] * distance
+        total += state.gradient[j]
     total /= len(w)
     for j in range(len(w)):
-        state.force[j] -= total * z[j]
+        state.gradient[j] -= total * z[j]
     return value
 
 
 @summing
-def _kick(state: Frailties, step: float) -> float:
-    """Push the momenta, and return the kinetic energy."""
+def _momentum_step(state: Frailties, step: float) -> float:
+    """Update the momenta, and return the kinetic energy."""
     energy = 0.0
     for j in range(len(state.w)):
-        state.momentum[j] += step * state.force[j]
-        energy += state.agility[j] * state.momentum[j] * state.momentum[j]
+        state.momentum[j] += step * state.gradient[j]
+        energy += state.inverse_mass[j] * state.momentum[j] * state.momentum[j]
     return 0.5 * energy
 
 
@@ -104,24 +104,24 @@ def accept(state: Frailties) -> None:
 
 @helper
 def trajectory(state: Frailties, step: float, stream: Stream) -> float:
-    """Make one transition, and return the rise in energy that its proposal had."""
-    w, z, momentum, agility = state.new_w, state.new_z, state.momentum, state.agility
+    """Make one transition, and return the energy error of its proposal."""
+    w, z, momentum, inverse_mass = state.new_w, state.new_z, state.momentum, state.inverse_mass
     fill_normal(stream, momentum)
     for j in range(len(w)):
         # The mass is about the curvature, in which E exp(w) is near n.
         mass = state.precision[j] + state.n[j] + 0.5
-        agility[j], momentum[j], w[j] = 1.0 / mass, momentum[j] * math.sqrt(mass), state.w[j]
+        inverse_mass[j], momentum[j], w[j] = 1.0 / mass, momentum[j] * math.sqrt(mass), state.w[j]
     step *= 0.8 + 0.4 * uniform(stream)
     n_steps = min(int(2.0 / step + uniform(stream)) + 1, _MOST_STEPS)
-    value = _pull(state, state.w, state.z)
-    before = _kick(state, 0.0) - value
+    value = _log_target(state, state.w, state.z)
+    before = _momentum_step(state, 0.0) - value
     for k in range(n_steps):
-        _kick(state, step if k else 0.5 * step)
+        _momentum_step(state, step if k else 0.5 * step)
         for j in range(len(w)):
-            w[j] += step * agility[j] * momentum[j]
+            w[j] += step * inverse_mass[j] * momentum[j]
         project(w, z)
-        value = _pull(state, w, z)
-    rise = _kick(state, 0.5 * step) - value - before
-    if math.log(uniform(stream)) < -rise:
+        value = _log_target(state, w, z)
+    error = _momentum_step(state, 0.5 * step) - value - before
+    if math.log(uniform(stream)) < -error:
         accept(state)
-    return rise if rise < math.inf else math.inf
+    return error if error < math.inf else math.inf

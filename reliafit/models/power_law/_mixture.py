@@ -1,6 +1,6 @@
-"""One Gibbs sweep of a Dirichlet process mixture of normals, by slice sampling.
+"""One Gibbs update of a Dirichlet process mixture of normals, by slice sampling.
 
-The state between sweeps is the partition alone. Given it, the weights of the occupied components
+The state between updates is the partition alone. Given it, the weights of the occupied components
 and of the rest are Dirichlet, and only the rest is broken into sticks. So labels have no order,
 and Escobar and West's update of the concentration, which has the sticks integrated out, is exact.
 """
@@ -38,12 +38,12 @@ class Mixture(NamedTuple):
     weight: Floats
     mean: Floats
     precision: Floats
-    log_height: Floats
+    log_normaliser: Floats
     order: Ints
 
 
 def new_mixture(label: Ints, concentration: float) -> Mixture:
-    """Make room for as many components as any sweep can plausibly need."""
+    """Make room for as many components as any update is likely to need."""
     room = len(label) + 5000
     size, total, squares, weight, mean, precision, height = np.zeros((7, room))
     state = np.array([concentration])
@@ -103,7 +103,7 @@ def _draw_component(
     scatter += prior.weight * n / weight * (average - prior.centre) ** 2
     log_precision = log_gamma(stream, prior.precision_shape + 0.5 * n)
     log_precision = max(log_precision - math.log(prior.precision_rate + 0.5 * scatter), -600.0)
-    mixture.precision[k], mixture.log_height[k] = math.exp(log_precision), 0.5 * log_precision
+    mixture.precision[k], mixture.log_normaliser[k] = math.exp(log_precision), 0.5 * log_precision
     centre = (prior.weight * prior.centre + n * average) / weight
     mixture.mean[k] = centre + normal(stream) / math.sqrt(weight * mixture.precision[k])
 
@@ -111,7 +111,7 @@ def _draw_component(
 @helper
 def _draw_labels(mixture: Mixture, n: int, values: Floats, slices: Floats, stream: Stream) -> None:
     """Draw each label among the components heavier than its slice, in order of weight."""
-    order, chance = mixture.order, mixture.total
+    order, probability = mixture.order, mixture.total
     for k in range(n):
         at = k
         while at > 0 and mixture.weight[order[at - 1]] < mixture.weight[k]:
@@ -126,19 +126,21 @@ def _draw_labels(mixture: Mixture, n: int, values: Floats, slices: Floats, strea
             for i in range(open_to):
                 c = np.uint64(order[i])
                 distance = values[j] - mixture.mean[c]
-                chance[i] = mixture.log_height[c] - 0.5 * mixture.precision[c] * distance**2
-                highest = max(highest, chance[i])
+                probability[i] = (
+                    mixture.log_normaliser[c] - 0.5 * mixture.precision[c] * distance**2
+                )
+                highest = max(highest, probability[i])
             for i in range(open_to):
-                total += 1.0 if chance[i] == highest else exp(chance[i] - highest)
-                chance[i] = total
+                total += 1.0 if probability[i] == highest else exp(probability[i] - highest)
+                probability[i] = total
             total *= uniform(stream)
-            while chosen < open_to - 1 and chance[chosen] < total:
+            while chosen < open_to - 1 and probability[chosen] < total:
                 chosen += 1
         mixture.label[j] = order[chosen]
 
 
 @helper
-def sweep(
+def update_mixture(
     prior: MixturePrior, mixture: Mixture, values: Floats, slices: Floats, stream: Stream
 ) -> int:
     """Update all but the values. Return the number of occupied components, or -1 if out of room."""

@@ -25,10 +25,10 @@ class Setup:
     unwhiten: Floats
 
 
-def set_up(fleet: Fleet, failures: Failures, zeta: float, held: Floats) -> Setup:
-    """Prepare the regression. `held` has the shapes, alphas and coefficients: NaN where free."""
+def set_up(fleet: Fleet, failures: Failures, zeta: float, fixed: Floats) -> Setup:
+    """Prepare the regression. `fixed` has the shapes, alphas and coefficients: NaN where free."""
     histories, k = fleet.histories, len(failures.number)
-    shape, alpha, coef = held[:k], held[k : 2 * k], held[2 * k :]
+    shape, alpha, coef = fixed[:k], fixed[k : 2 * k], fixed[2 * k :]
     reference = histories.end.max()
     with np.errstate(divide="ignore"):
         log_end, log_entry = np.log(histories.end / reference), np.log(histories.entry / reference)
@@ -80,8 +80,8 @@ def frailty_table(chains: Sequence[Kept], ids: Any) -> pd.DataFrame:
     return safe_to_print(pd.DataFrame(columns, index=pd.Index(ids, name="system"), dtype=float))
 
 
-def pooled_law(chains: Sequence[Kept]) -> pd.DataFrame:
-    """Return the law of all draws of z, with each bin at its own mean, so that theirs is 1."""
+def pooled_distribution(chains: Sequence[Kept]) -> pd.DataFrame:
+    """Pool all draws of z. Each bin stands at its own mean, so that the overall mean is 1."""
     count, total = np.sum([kept.bins for kept in chains], axis=0)
     used = total > 0
     columns = {"frailty": total[used] / count[used], "probability": count[used] / count[used].sum()}

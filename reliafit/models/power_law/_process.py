@@ -11,28 +11,36 @@ from reliafit._arrays import Floats, frozen
 from reliafit._parameter import Params
 from reliafit.base._checks import refuse_failure_when_new
 from reliafit.base._process import Intensity, Process
-from reliafit.baselines.curves import WEIBULL, Curve
-from reliafit.baselines.life import final_hazard
+from reliafit.baselines.weibull import limit_for
 from reliafit.data import Events
 from reliafit.data._fleet import Ages, Fleet
 from reliafit.models.power_law._causes import cause_codes
-from reliafit.models.power_law._kernels import Frailty, Future, Law, log_density, play_paths, trace
+from reliafit.models.power_law._kernels import (
+    Frailty,
+    Parameters,
+    Sampler,
+    filter_intensity,
+    log_density,
+    simulate_paths,
+)
 from reliafit.simulation.spec import SimulationSpec
 
 _NONE = frozen([])
 
 
 def gamma_frailty(variance: float) -> Frailty:
-    """Return a gamma law of mean 1; with variance 0, no frailty."""
+    """Return a gamma distribution of mean 1; with variance 0, no frailty."""
     return Frailty(float(variance), _NONE, _NONE, _NONE)
 
 
-def exposures(law: Law, start: Floats, stop: Floats) -> Floats:
-    """Return the integrated intensity at a frailty of 1, by system and cause."""
+def cumulative_intensities(params: Parameters, start: Floats, stop: Floats) -> Floats:
+    """Return the cumulative intensity at a frailty of 1, by system and cause."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        share = -np.expm1(law.shape * np.log(start / stop)[:, None])
-    spent = np.where(stop[:, None] > 0, (stop[:, None] / law.scale) ** law.shape * share, 0.0)
-    return spent * np.exp(law.log_risk)[:, None]
+        share = -np.expm1(params.shape * np.log(start / stop)[:, None])
+    cumulative = np.where(
+        stop[:, None] > 0, (stop[:, None] / params.scale) ** params.shape * share, 0.0
+    )
+    return cumulative * np.exp(params.log_risk)[:, None]
 
 
 def by_cause(stem: str, causes: tuple[str, ...]) -> list[str]:
@@ -41,7 +49,7 @@ def by_cause(stem: str, causes: tuple[str, ...]) -> list[str]:
 
 
 class PowerLaws(Process):
-    """Minimal repair, a power law for each cause, and a gamma frailty if it has a variance."""
+    """Minimal repair, a power params for each cause, and a gamma frailty if it has a variance."""
 
     state_names = ("frailty",)
 
@@ -53,10 +61,10 @@ class PowerLaws(Process):
         """Return a parameter of each cause."""
         return frozen([self.params[name] for name in by_cause(stem, self.causes)])
 
-    def for_kernels(self, fleet: Fleet) -> Law:
+    def for_kernels(self, fleet: Fleet) -> Parameters:
         """Return the process as the kernels take it."""
         frailty = gamma_frailty(self.params.get("frailty_variance", 0.0))
-        return Law(self.values("scale"), self.values("shape"), frailty, self.log_risk(fleet))
+        return Parameters(self.values("scale"), self.values("shape"), frailty, self.log_risk(fleet))
 
     def check(self, fleet: Fleet) -> None:
         refuse_failure_when_new(fleet.histories)
@@ -68,7 +76,9 @@ class PowerLaws(Process):
 
     def intensity(self, fleet: Fleet, ages: Ages, after: bool = False) -> Intensity:
         out = np.empty((4, len(ages.time)))
-        trace(self.for_kernels(fleet), fleet.failures(), fleet.histories.entry, ages, after, out)
+        filter_intensity(
+            self.for_kernels(fleet), fleet.failures(), fleet.histories.entry, ages, after, out
+        )
         return Intensity(out[0], out[1], {"frailty": out[2]}, out[3])
 
     def has_exact_mean(self, spec: SimulationSpec) -> bool:
@@ -77,7 +87,7 @@ class PowerLaws(Process):
     def expected_until(self, past: Fleet, end: Floats) -> Floats:
         now = past.histories.end
         frailty = self.intensity(past, Ages.from_matrix(now[:, None]), True).state["frailty"]
-        return frailty[:, None] * exposures(self.for_kernels(past), now, end)
+        return frailty[:, None] * cumulative_intensities(self.for_kernels(past), now, end)
 
     def expected_failures(self, spec: SimulationSpec) -> Floats:
         return self.expected_until(spec.past, spec.request.end).sum(axis=1)
@@ -86,37 +96,41 @@ class PowerLaws(Process):
         return self.expected_until(spec.past, spec.request.end)[:, : len(self.causes)]
 
     def long_run_rate(self, system: Fleet) -> float | None:
-        law = self.for_kernels(system)
-        curves = (Curve(WEIBULL, *pair, 0.0) for pair in zip(law.scale, law.shape, strict=True))
-        return float(sum(map(final_hazard, curves)) * np.exp(law.log_risk[0]))
+        params = self.for_kernels(system)
+        return float(
+            sum(map(limit_for, params.shape, 1.0 / params.scale)) * np.exp(params.log_risk[0])
+        )
 
     def simulate(self, spec: SimulationSpec) -> Events:
-        law, past = self.for_kernels(spec.past), spec.past.histories
-        exposure, frailty = exposures(law, past.entry, past.end).sum(axis=1), law.frailty
-        below = np.empty((len(past), 0))
+        params, past = self.for_kernels(spec.past), spec.past.histories
+        cumulative, frailty = (
+            cumulative_intensities(params, past.entry, past.end).sum(axis=1),
+            params.frailty,
+        )
+        cdf = np.empty((len(past), 0))
         if len(frailty.atoms):
             evidence = np.outer(past.n_failures, frailty.log_atoms) - np.outer(
-                exposure, frailty.atoms
+                cumulative, frailty.atoms
             )
-            below = special.softmax(frailty.log_weights + evidence, axis=1).cumsum(axis=1)
+            cdf = special.softmax(frailty.log_weights + evidence, axis=1).cumsum(axis=1)
         codes: Sequence[int] = [past.causes.index(cause) for cause in self.causes] or [-1]
-        future = Future(
-            law,
+        sampler = Sampler(
+            params,
             frozen(past.n_failures),
-            frozen(exposure),
-            frozen(below),
+            frozen(cumulative),
+            frozen(cdf),
             frozen(codes, np.int32),
             np.empty(len(codes)),
         )
-        return spec.run(play_paths, future)
+        return spec.run(simulate_paths, sampler)
 
     def joint_log_likelihood(self, fleet: Fleet, score: float) -> float:
         """Add to the score of the times the log-probability of the causes, given the times."""
         if len(self.causes) < 2:
             return score
-        law = self.for_kernels(fleet)
-        log_age = np.log(fleet.failures().time[:, None] / law.scale)
-        shares = special.log_softmax(np.log(law.shape) + law.shape * log_age, axis=1)
+        params = self.for_kernels(fleet)
+        log_age = np.log(fleet.failures().time[:, None] / params.scale)
+        shares = special.log_softmax(np.log(params.shape) + params.shape * log_age, axis=1)
         return score + float(
             shares[
                 np.arange(len(shares)), cause_codes(fleet.histories, self.cause_groups, self.causes)
@@ -132,7 +146,7 @@ class MixturePowerLaws(PowerLaws):
         self.reference_time = model.reference_time_
         self.distribution: Any = getattr(model, "frailty_law_", None)
 
-    def for_kernels(self, fleet: Fleet) -> Law:
+    def for_kernels(self, fleet: Fleet) -> Parameters:
         """Return the process as the kernels take it."""
         shape, alpha = self.values("shape"), self.values("expected_failures")
         atoms, weights = self.distribution.to_numpy().T
@@ -140,4 +154,4 @@ class MixturePowerLaws(PowerLaws):
         # The total goes into the risk, as a scale could overflow for a small shape.
         scale = self.reference_time * (alpha / alpha.max()) ** (-1.0 / shape)
         log_risk = frozen(self.log_risk(fleet) + math.log(alpha.max()))
-        return Law(frozen(scale), shape, frailty, log_risk)
+        return Parameters(frozen(scale), shape, frailty, log_risk)

@@ -20,8 +20,8 @@ LEAST_SHAPE = 0.005
 class Regression(NamedTuple):
     """The data, state and working memory of these updates.
 
-    `X` has a whitened row for each free coefficient. `reach` holds the log sizes of the
-    proposals: one for each shape, then two for each coefficient.
+    `X` has a whitened row for each free coefficient. `log_proposal_scale` has an entry
+    for each shape, then two for each coefficient.
     """
 
     number: Floats
@@ -37,14 +37,14 @@ class Regression(NamedTuple):
     coef: Floats
     risk: Floats
     window: Floats
-    trial: Floats
-    reach: Floats
+    proposal: Floats
+    log_proposal_scale: Floats
 
 
 @helper
-def _accepts(model: Regression, move: int, gain: float, tuning: float, stream: Stream) -> bool:
-    accepted = math.log(uniform(stream)) < gain
-    model.reach[move] += tuning * (accepted - 0.44)
+def _accepts(model: Regression, move: int, log_ratio: float, tuning: float, stream: Stream) -> bool:
+    accepted = math.log(uniform(stream)) < log_ratio
+    model.log_proposal_scale[move] += tuning * (accepted - 0.44)
     return accepted
 
 
@@ -63,20 +63,20 @@ def _all_causes(model: Regression, z: Floats, risk: Floats) -> float:
 
 @helper
 def _move_shape(model: Regression, q: int, z: Floats, tuning: float, stream: Stream) -> None:
-    change = math.exp(model.reach[q]) * normal(stream)
-    shape, trial, window = model.shape[q] * math.exp(change), model.trial, model.window[q]
-    for j in range(len(trial)):
-        trial[j] = exp(shape * model.log_end[j]) - exp(shape * model.log_entry[j])
-    gain = (model.number[q] + 1.0 - model.zeta) * change + (shape - model.shape[q]) * model.log_age[
-        q
-    ]
-    gain += _cause_term(model, q, dot3(z, model.risk, trial)) - _cause_term(
+    change = math.exp(model.log_proposal_scale[q]) * normal(stream)
+    shape, proposal, window = model.shape[q] * math.exp(change), model.proposal, model.window[q]
+    for j in range(len(proposal)):
+        proposal[j] = exp(shape * model.log_end[j]) - exp(shape * model.log_entry[j])
+    log_ratio = (model.number[q] + 1.0 - model.zeta) * change + (
+        shape - model.shape[q]
+    ) * model.log_age[q]
+    log_ratio += _cause_term(model, q, dot3(z, model.risk, proposal)) - _cause_term(
         model, q, dot3(z, model.risk, window)
     )
-    if _accepts(model, q, gain if shape > LEAST_SHAPE else -math.inf, tuning, stream):
+    if _accepts(model, q, log_ratio if shape > LEAST_SHAPE else -math.inf, tuning, stream):
         model.shape[q] = shape
-        for j in range(len(trial)):
-            window[j] = trial[j]
+        for j in range(len(proposal)):
+            window[j] = proposal[j]
 
 
 @helper
@@ -88,10 +88,14 @@ def _move_coefficient(
     The first kind of move is long when systems have few failures, the second when they have many.
     """
     move = len(model.shape) + 2 * k + offset
-    change, x, trial = math.exp(model.reach[move]) * normal(stream), model.X[k], model.trial
+    change, x, proposal = (
+        math.exp(model.log_proposal_scale[move]) * normal(stream),
+        model.X[k],
+        model.proposal,
+    )
     for j in range(len(x)):
-        trial[j] = model.risk[j] * exp(change * x[j])
-    z, gain = state.z, change * dot(state.n, x) - _all_causes(model, state.z, model.risk)
+        proposal[j] = model.risk[j] * exp(change * x[j])
+    z, log_ratio = state.z, change * dot(state.n, x) - _all_causes(model, state.z, model.risk)
     if offset:
         for j in range(len(x)):
             state.new_w[j] = state.w[j] - change * x[j]
@@ -99,18 +103,20 @@ def _move_coefficient(
         z = state.new_z
         for j in range(len(x)):
             distance = 0.5 * (state.new_w[j] + state.w[j]) - state.mean[j]
-            gain += (state.new_w[j] - state.w[j]) * (state.n[j] - state.precision[j] * distance)
-    if _accepts(model, move, gain + _all_causes(model, z, trial), tuning, stream):
+            log_ratio += (state.new_w[j] - state.w[j]) * (
+                state.n[j] - state.precision[j] * distance
+            )
+    if _accepts(model, move, log_ratio + _all_causes(model, z, proposal), tuning, stream):
         model.coef[k] += change
         for j in range(len(x)):
-            model.risk[j] = trial[j]
+            model.risk[j] = proposal[j]
         if offset:
             accept(state)
 
 
 @helper
 def update(model: Regression, state: Frailties, tuning: float, stream: Stream) -> None:
-    """Update everything here, and each system's exposure. `tuning` is 0 after the warm-up."""
+    """Update all this, and each system's cumulative intensity. `tuning` is 0 after warm-up."""
     for q in range(len(model.shape)):
         if model.free_shape[q]:
             _move_shape(model, q, state.z, tuning, stream)
@@ -122,5 +128,5 @@ def update(model: Regression, state: Frailties, tuning: float, stream: Stream) -
             total = dot3(state.z, model.risk, window)
             model.alpha[q] = math.exp(log_gamma(stream, model.number[q])) / total
         for j in range(len(window)):
-            spent = model.alpha[q] * model.risk[j] * window[j]
-            state.exposure[j] = state.exposure[j] + spent if q else spent
+            expected = model.alpha[q] * model.risk[j] * window[j]
+            state.cumulative[j] = state.cumulative[j] + expected if q else expected
