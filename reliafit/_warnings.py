@@ -8,14 +8,14 @@ from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
-Doubts = list[tuple[type[Warning], str]]
-_collector: ContextVar[Doubts | None] = ContextVar("collector", default=None)
+Caught = list[tuple[type[Warning], str]]
+_collector: ContextVar[Caught | None] = ContextVar("collector", default=None)
 
 
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning from the innermost frame outside the package, unless it is collected."""
-    if (doubts := _collector.get()) is not None:
-        doubts.append((category, message))
+    if (caught := _collector.get()) is not None:
+        caught.append((category, message))
         return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -24,11 +24,11 @@ def warn(message: str, category: type[Warning]) -> None:
 
 
 @contextmanager
-def collecting() -> Iterator[Doubts]:
+def collecting() -> Iterator[Caught]:
     """Keep this thread's warnings from `warn` in a list. `catch_warnings` is not thread-safe."""
-    doubts: Doubts = []
-    token = _collector.set(doubts)
+    caught: Caught = []
+    token = _collector.set(caught)
     try:
-        yield doubts
+        yield caught
     finally:
         _collector.reset(token)

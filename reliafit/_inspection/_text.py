@@ -28,7 +28,7 @@ _TITLES = {None: "Log", "system_options": "Register", "pm_options": "PM table"}
 
 def render(found: Inspection, arguments: list[str]) -> str:
     """Return the report. Its last line is the command, with these arguments after ``analyze``."""
-    with collecting():  # the reading has raised its doubts already
+    with collecting():  # the reading has raised its warnings already
         blocks = [
             *(_columns(found, scope) for scope in _TITLES if scope in found.sources.tables),
             _job_types(found),

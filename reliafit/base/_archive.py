@@ -111,9 +111,11 @@ def _parts(value: Any) -> tuple[str, dict[str, Any]]:
         return "generator", {"state": value.bit_generator.state}
     if isinstance(value, np.random.RandomState):
         return "random_state", {"state": value.get_state(legacy=False)}
-    law = getattr(value, "dist", None)
-    name = getattr(law, "name", "")
-    if isinstance(law, stats.rv_continuous) and type(getattr(stats, name, None)) is type(law):
+    distribution = getattr(value, "dist", None)
+    name = getattr(distribution, "name", "")
+    if isinstance(distribution, stats.rv_continuous) and type(getattr(stats, name, None)) is type(
+        distribution
+    ):
         return "distribution", {"name": name, "args": list(value.args), "keywords": value.kwds}
     raise ValueError(
         f"A value of type {type(value).__name__} cannot be saved, since the file holds no code. "
@@ -154,10 +156,10 @@ def _random_state(state: dict[str, Any]) -> np.random.RandomState:
 
 
 def _distribution(name: str, args: list[float], keywords: dict[str, float]) -> Any:
-    law = getattr(stats, name)
-    if not isinstance(law, stats.rv_continuous):
+    distribution = getattr(stats, name)
+    if not isinstance(distribution, stats.rv_continuous):
         raise TypeError(f"{name} is no distribution")
-    return law(*args, **keywords)
+    return distribution(*args, **keywords)
 
 
 def _index(values: Any, dtype: str, name: Any) -> pd.Index:

@@ -52,7 +52,7 @@ def reweighted_draws(
     rng: np.random.Generator,
 ) -> list[Params]:
     """Return draws by importance resampling, for a likelihood that is far from normal."""
-    # Heavier tails than the normal's, so that the candidates reach all that is plausible.
+    # Heavier tails than the normal's, so that the candidates cover the tails of the likelihood.
     candidates = _wald_draws(space, estimate, max(2 * n, _CANDIDATES), rng, _HEAVY_TAILS)
     return _resampled(*candidates, target, n, rng)
 

@@ -93,7 +93,7 @@ def fitted_attributes(result: Any, *, diagnosed: bool) -> dict[str, Any]:
 def fit_warnings(
     result: Any, attributes: Mapping[str, Any], name: str
 ) -> Iterator[tuple[str, type[Warning]]]:
-    """Yield the reasons to doubt a `FitResult`, given its fitted attributes."""
+    """Yield the warnings about a `FitResult`, given its fitted attributes."""
     if "diagnostics_" in attributes and (unmixed := poorly_mixed(attributes["diagnostics_"])):
         yield (
             f"The chains have not mixed for {listing(unmixed)}: see rhat and ess in diagnostics_. "
@@ -116,7 +116,7 @@ def _parameter_warnings(result: Any) -> Iterator[str]:
     if result.redundant:
         yield (
             f"The covariates {listing(name[5:] for name in result.redundant)} are constant, or "
-            "collinear with earlier ones, so their coefficients are held at 0. Leave them out to "
+            "collinear with earlier ones, so their coefficients are fixed at 0. Leave them out to "
             "silence this."
         )
     if estimate.on_bound:

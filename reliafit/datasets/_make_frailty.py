@@ -30,7 +30,7 @@ def make_frailty(
     n_systems : int, default=50
         Size of the fleet.
     frailty_variance : float, default=1.0
-        Variance of the gamma law. The paper uses 0.5, 1 and 5; with 0 there is no frailty.
+        Variance of the gamma distribution. The paper uses 0.5, 1 and 5; with 0 there is no frailty.
     shape : float or array-like of shape (n_causes,), default=(0.75, 1.25)
         The shape of each cause. Several causes are named 1, 2, ...; a single one has no name.
     expected_failures : float or array-like of shape (n_causes,), default=(9.46, 12.69)

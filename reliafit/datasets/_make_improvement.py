@@ -37,11 +37,11 @@ def make_improvement_factor(
     end : float, optional
         Censor the machines that reach this age. Give it if PM may keep a machine from ever failing.
     shape, scale : float, default=3.0 and 1.0
-        The Weibull law of a life without PM.
+        The Weibull distribution of a life without PM.
     age_mean, age_concentration : float, default=0.75 and 4.0
-        The beta law of the factor on the age: its mean, and the sum of its two shapes.
+        The beta distribution of the factor on the age: its mean, and the sum of its two shapes.
     hazard_mean, hazard_shape : float, default=3.0 and 3.0
-        The gamma law of the factor on the hazard.
+        The gamma distribution of the factor on the hazard.
     random_state : int or numpy.random.Generator, optional
         Source of randomness.
 

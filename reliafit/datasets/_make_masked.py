@@ -11,7 +11,7 @@ from reliafit.models.masked import MaskedSRPWeibull
 
 
 def _weibull_ends(mean: float, variance: float, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw from the Weibull law that has this mean and variance."""
+    """Draw from the Weibull distribution that has this mean and variance."""
     target = math.log1p(variance / mean**2)
 
     def excess(power: float) -> float:  # the power is 1/shape
@@ -48,7 +48,7 @@ def make_masked(
     end_variance : float, default=0.05
         Variance of that age, which is Weibull. With 0, all systems stop at `end`.
     shape, scale : float, default=3.924 and 7.734
-        The Weibull law of a component's life.
+        The Weibull distribution of a component's life.
     random_state : int or numpy.random.Generator, optional
         Source of randomness.
 

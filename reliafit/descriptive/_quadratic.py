@@ -6,7 +6,7 @@ from scipy import optimize
 from reliafit._arrays import Floats
 
 _TERMS = np.arange(1.0, 101.0)
-# By method: the leading weights of the limit law, and the sum of all its weights.
+# By method: the leading weights of the limit distribution, and the sum of all its weights.
 _LIMITS = {"cvm": ((np.pi * _TERMS) ** -2, 1 / 6), "ad": (1 / (_TERMS * (_TERMS + 1)), 1.0)}
 _STEP = 0.1
 

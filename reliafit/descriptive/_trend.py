@@ -74,9 +74,9 @@ def trend_test(
         One system or many.
     method : {"laplace", "mil_hdbk", "lewis_robinson", "cvm", "ad"}, default="laplace"
         The first two take no trend to mean a homogeneous Poisson process. The others take it to
-        mean a renewal process, with any law of the times between failures; in a fleet, they learn
-        only from systems with two or more such times. ``"cvm"`` and ``"ad"`` also detect a trend
-        that turns, such as a bathtub.
+        mean a renewal process, with any distribution of the times between failures; in a fleet,
+        they learn only from systems with two or more such times. ``"cvm"`` and ``"ad"`` also detect
+        a trend that turns, such as a bathtub.
     cause : str, optional
         Test only the failures of this cause.
     pooled : bool, default=False

@@ -46,7 +46,7 @@ def laplace(windows: Windows) -> Outcome:
 
 
 def mil_hdbk(windows: Windows) -> Outcome:
-    """Test a constant rate against a power law, by the exact chi-square law."""
+    """Test a constant rate against a power law, by the exact chi-square distribution."""
     u, _ = _positions(windows)
     if not u.all():
         raise DataError(
@@ -85,8 +85,8 @@ def one_renewal(windows: Windows, method: str) -> Outcome:
 def many_renewals(windows: Windows, method: str) -> Outcome:
     """Test whether each system's complete gaps come in random order.
 
-    Under renewal they do, whatever their law, the system's rate, and the stopping rule. Means and
-    covariances are the exact ones over all orders, so short records add no bias.
+    Under renewal they do, whatever their distribution, the system's rate, and the stopping rule.
+    Means and covariances are the exact ones over all orders, so short records add no bias.
     """
     system, gaps = windows.occasions().gaps()
     several = np.bincount(system)[system] > 1

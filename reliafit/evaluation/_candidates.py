@@ -50,7 +50,7 @@ def default_candidates(
     With an `unseen_past`, they are only those that do not depend on what happened before entry.
     """
     n_coefficients = n_covariates + len(histories.time_covariates)
-    budget = histories.n_failures.sum() / FAILURES_PER_PARAMETER - n_coefficients
+    most_params = histories.n_failures.sum() / FAILURES_PER_PARAMETER - n_coefficients
     null: RecurrentEventModel = VirtualAgeCoxModel(
         baseline="exponential", repair="minimal", pm=None
     )
@@ -58,12 +58,12 @@ def default_candidates(
     richer = sorted(
         [
             *(_poisson_candidates if unseen_past else _virtual_age_candidates)(histories),
-            *_power_law_candidates(histories, budget, random_state),
+            *_power_law_candidates(histories, most_params, random_state),
             *(() if unseen_past else _improvement_candidates(histories)),
         ],
         key=lambda candidate: candidate.n_params,
     )
-    chosen = {CONSTANT_RATE: null} | {c.name: c.model for c in richer if c.n_params <= budget}
+    chosen = {CONSTANT_RATE: null} | {c.name: c.model for c in richer if c.n_params <= most_params}
     return chosen | (
         {} if n_sockets is None or unseen_past else {MASKED: MaskedSRPWeibull(n_sockets)}
     )
@@ -94,14 +94,16 @@ def _improvement_candidates(histories: Histories) -> Iterator[_Candidate]:
             yield _Candidate(f"random PM, {after} repair", model, 6)
 
 
-def _power_law_candidates(histories: Histories, budget: float, seed: int) -> Iterator[_Candidate]:
+def _power_law_candidates(
+    histories: Histories, most_params: float, seed: int
+) -> Iterator[_Candidate]:
     if histories.time_covariates:
         return
     n_params = 2 * len(set(group_causes(histories, RARE_CAUSE).values()))
     least: float = RARE_CAUSE
     if n_params > 2:  # otherwise it is "minimal"
         yield _Candidate(BY_CAUSE, PowerLawProcess(min_cause_failures=least), n_params)
-    if not 2 < n_params < budget - 1:  # a frailty may still be affordable without the causes
+    if not 2 < n_params < most_params - 1:  # a frailty may still be affordable without the causes
         least, n_params = math.inf, 2
     if len(histories) >= _LEAST_FOR_GAMMA:
         gamma = PowerLawProcess("gamma", min_cause_failures=least)

@@ -143,9 +143,9 @@ def goodness_of_fit(
 ) -> GoodnessOfFitResult:
     """Test whether a model could have produced the data.
 
-    Three distances compare the residuals with the unit exponential law. They have little power
-    against a wrong trend, so the fourth test is the supremum over age of the fleet's martingale
-    residual. Each replicate simulates a fleet of the same design, and refits the model.
+    Three distances compare the residuals with the unit exponential distribution. They have little
+    power against a wrong trend, so the fourth test is the supremum over age of the fleet's
+    martingale residual. Each replicate simulates a fleet of the same design, and refits the model.
 
     Parameters
     ----------

@@ -42,7 +42,7 @@ def profile_interval(
 ) -> tuple[float, float]:
     """Return the outermost values at which the profile log-likelihood has fallen by z^2 / 2.
 
-    `drop` gives that fall with the parameter held at a value. A side on which it never falls
+    `drop` gives that fall with the parameter fixed at a value. A side on which it never falls
     so far gets the end of the range.
     """
     to_value = math.exp if parameter.positive else float

@@ -50,9 +50,9 @@ def maximize_noisy(
 ) -> tuple[Maximum, NoisyDerivatives, float]:
     """Step until the promised gain is below `tolerance` or lost in noise; take that step too.
 
-    A step is judged by the mean of the gradients at its ends, which needs no values. Returns the end,
-    the last derivatives, and the noise as in `newton_step`. A Hessian that is indefinite is put down to
-    noise if the objective is `concave`, and is otherwise followed out of the saddle.
+    A step is judged by the mean of the gradients at its ends, which needs no values. Returns the
+    end, the last derivatives, and the noise as in `newton_step`. An indefinite Hessian is put down
+    to noise if the objective is `concave`, and is otherwise followed out of the saddle.
     """
     here, noise, iteration = evaluate(x), 0.0, 0
     while iteration < max_iter:

@@ -12,7 +12,7 @@ _LEAST_ESS = 100
 
 
 def moments(draws: Floats) -> tuple[Floats, Floats]:
-    """Return the mean and the covariance, which for a held parameter are its value and 0."""
+    """Return the mean and the covariance, which for a fixed parameter are its value and 0."""
     rows = draws.reshape(-1, draws.shape[2])
     with np.errstate(all="ignore"):  # the estimator reports an overflow
         shifted = rows - rows[0]
@@ -28,7 +28,7 @@ def draws_table(draws: Floats, names: Sequence[str]) -> pd.DataFrame:
 def diagnose(draws: Floats, names: Sequence[str]) -> pd.DataFrame:
     """Return rank-normalised split R-hat, bulk effective sample size and Geweke's z.
 
-    They are NaN for a parameter that is held.
+    They are NaN for a parameter that is fixed.
     """
     from arviz_stats.base import array_stats  # slow to import, and only chains need it
 

@@ -102,7 +102,9 @@ class Forecast:
         ]
         return float(np.quantile(counts, service_level, method="inverted_cdf"))
 
-    def _period(self) -> str:
+    @property
+    def period(self) -> str:
+        """The time that the forecast covers, in words."""
         if self.dates is None:
             return f"within {self.curve.index[-1]:g}"
         return forecast_period(self.dates)
@@ -110,7 +112,7 @@ class Forecast:
     def _title(self) -> str:
         expected, lower, upper = self.fleet
         return (
-            f"Forecast: {expected:.4g} failures expected {self._period()} "
+            f"Forecast: {expected:.4g} failures expected {self.period} "
             f"({self.level:.0%} interval {lower:.0f} to {upper:.0f}). The most at risk:"
         )
 

@@ -81,8 +81,8 @@ def least(
 
 
 def _vertex(logs: Floats, rates: Floats) -> float:
-    bend, slope, _ = np.polyfit(logs - logs.mean(), rates, 2)
-    lowest = logs.mean() - 0.5 * slope / bend if bend > 0 else logs[rates.argmin()]
+    curvature, slope, _ = np.polyfit(logs - logs.mean(), rates, 2)
+    lowest = logs.mean() - 0.5 * slope / curvature if curvature > 0 else logs[rates.argmin()]
     return math.exp(np.clip(lowest, logs[0], logs[-1]))
 
 

@@ -36,7 +36,7 @@ def comparison(selector: Any, *, max_models: int = 12, ax: Axes | None = None) -
 
 
 def residuals(result: GoodnessOfFitResult, *, ax: Axes | None = None) -> Axes:
-    """Draw how the residuals' distribution departs from its law, in the bootstrap's envelope.
+    """Draw how the residuals depart from their distribution, in the bootstrap's envelope.
 
     Parameters
     ----------

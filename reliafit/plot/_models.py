@@ -40,8 +40,8 @@ def _along_record(model: Any, X: Any, y: Any, system: Any, feature: str, ax: Axe
     jumps = np.concatenate([events.time, record.paths.time])
     ages = np.union1d(np.linspace(entry, end, 400), np.append(jumps, jumps + 1e-4 * (end - entry)))
     ages = ages[(ages > entry) & (ages <= end)]
-    trace = model.process_.intensity(fleet, Ages.from_matrix(ages[None]), False)
-    values = np.exp(trace.log_intensity) if feature == "intensity" else trace.state[feature]
+    state = model.process_.intensity(fleet, Ages.from_matrix(ages[None]), False)
+    values = np.exp(state.log_intensity) if feature == "intensity" else state.state[feature]
     label = "Failure intensity" if feature == "intensity" else "Virtual age"
     joint = " of" if record.age_known else ", for"
     ax = axes(ax, f"{age_label(record)}{joint} system {text(record.ids[0])}", label)
@@ -209,7 +209,7 @@ def frailties(model: Any, X: Any = None, y: Any = None, *, ax: Axes | None = Non
 
 
 def frailty_density(model: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw the density of the frailty, beside the gamma law of the same variance.
+    """Draw the density of the frailty, beside the gamma distribution of the same variance.
 
     Parameters
     ----------
@@ -233,9 +233,9 @@ def frailty_density(model: Any, *, ax: Axes | None = None) -> Axes:
     )
     if hasattr(model, "frailty_density"):
         density = model.frailty_density(z)
-        ax.plot(z, density, color=BLUE, label="estimated law")
+        ax.plot(z, density, color=BLUE, label="estimated distribution")
         highest = max(highest, density.max())
-    ax.plot(z, gamma.pdf(z), "--", color=RED, label="gamma law")
+    ax.plot(z, gamma.pdf(z), "--", color=RED, label="gamma distribution")
     ax.set(xlim=(0, None), ylim=(0, 1.1 * highest))
     legend(ax)
     return ax

@@ -53,14 +53,14 @@ def advise(
         else None
     )
     options |= {"kind": kind, "pm_effect": pm_effect}
-    names = [evidence.comparison.index[0], *evidence.contenders]
+    names = [evidence.comparison.index[0], *evidence.equally_good]
     oldest = float(histories.end.max())
-    with collecting() as doubts:
+    with collecting() as caught:
         advice = _first_advice(names, evidence, costs, oldest, options)
-    for category, message in doubts:
+    for category, message in caught:
         warn(message, category)
     if advice is None:
-        text = "None of the plausible models can weigh PM; see the warnings."
+        text = "None of the best-fitting models has an effect of PM; see the warnings."
         return None, Finding("PM interval", text)
     # A model of another family is the likeliest to disagree.
     family = type(evidence.models[advice.model])
@@ -83,7 +83,7 @@ def _first_advice(
     reason = ""
     for name, horizon in product(names[:MOST_TRIED], (None, oldest)):
         try:
-            with collecting() as doubts:
+            with collecting() as caught:
                 best = optimize_pm(evidence.models[name], *costs, horizon=horizon, **options)
         except ValueError as error:
             reason = reason or str(error)
@@ -91,7 +91,7 @@ def _first_advice(
         if horizon is not None and np.isinf([*best.curve["cost_rate"], best.no_pm_cost_rate]).any():
             reason = reason or "Failures run away within a system's life."
             continue
-        for category, message in doubts:
+        for category, message in caught:
             warn(message, category)
         return Advice(name, *costs, best)
     warn(f"No PM interval could be found. {reason}", DataWarning)
@@ -120,7 +120,7 @@ def _advice_text(
         if best.p_pays > 0.1:
             text = (
                 f"{prices}, it is open whether periodic {pm} pays {span}: it does not at the "
-                f"best estimates, but does under {best.p_pays:.0%} of the plausible parameters."
+                f"best estimates, but does under {best.p_pays:.0%} of the parameter draws."
             )
     else:
         upper = figure(best.upper) if math.isfinite(best.upper) else "no PM at all"
@@ -137,8 +137,8 @@ def _advice_text(
         text += " This takes PM to " + (
             "make the system new." if effect == "perfect" else f"remove {effect:.0%} of its age."
         )
-    if best.plan is not None and CONSTANT_RATE in evidence.contenders:
+    if best.plan is not None and CONSTANT_RATE in evidence.equally_good:
         text += " Treat it as tentative: a constant failure rate, under which PM cannot pay, "
         text += "predicts about as well."
-    reason = "the models that score higher cannot weigh PM, or let failures run away"
+    reason = "the models that score higher do not model the effect of PM, or let failures run away"
     return text + source_note(advice.model, evidence, reason)

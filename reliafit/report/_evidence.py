@@ -47,7 +47,7 @@ class Evidence:
         return list(others.index[others["close"]])
 
     @property
-    def contenders(self) -> list[str]:
+    def equally_good(self) -> list[str]:
         """The rivals that the likelihood does not rule out either.
 
         Held-out scores from a few systems are too noisy to reject even a hopeless model.

@@ -75,7 +75,7 @@ def measure_heterogeneity(
     model: Any, X: pd.DataFrame | None, histories: Histories
 ) -> Heterogeneity:
     """Return what a fitted gamma frailty model says of the differences between systems."""
-    with collecting():  # a variance of 0 is an answer here, not a doubt
+    with collecting():  # a variance of 0 is an answer here, not a fault
         lower, upper = model.result_.interval("frailty_variance", normal_quantile(LEVEL), "profile")
     features = pd.DataFrame(
         np.asarray(model.transform(X, histories=histories)),

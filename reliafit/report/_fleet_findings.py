@@ -52,7 +52,7 @@ def heterogeneity_findings(spread: Heterogeneity | None, evidence: Evidence) -> 
         f"standard deviation of about {math.sqrt(spread.variance):.0%} of the mean. This assumes "
         "minimal repair; failures that bring on more failures would look much the same."
     )
-    if not {GAMMA_FRAILTY, DPM_FRAILTY} & {evidence.comparison.index[0], *evidence.contenders}:
+    if not {GAMMA_FRAILTY, DPM_FRAILTY} & {evidence.comparison.index[0], *evidence.equally_good}:
         text += " A model without frailty does clearly better, so treat this with caution."
     yield Finding("Heterogeneity", text)
     if len(table := spread.most_frail):

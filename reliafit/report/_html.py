@@ -34,7 +34,7 @@ class _Picture(NamedTuple):
 def _picture(caption: str, draw: Callable[..., Any], *args: Any, **options: Any) -> _Picture:
     width = 6.0 if draw is plot.comparison else 5.0  # room for the models' names
     canvas, buffer = Figure(figsize=(width, 3.5), layout="constrained"), io.BytesIO()
-    with collecting():  # the analysis has raised its doubts already
+    with collecting():  # the analysis has raised its warnings already
         draw(*args, **options, ax=canvas.subplots())
     canvas.savefig(buffer, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     return _Picture(

@@ -71,7 +71,7 @@ def look_ahead(
     schedule: Any = periodic_plan(histories) or []
     for name in _ranked(evidence)[:MOST_TRIED]:
         model = evidence.models[name]
-        with collecting() as doubts:
+        with collecting() as caught:
             try:
                 plan = schedule if model.process_.knows_pm else []
                 result = forecast(
@@ -80,7 +80,7 @@ def look_ahead(
             except ValueError:
                 continue
         if result.exploded == 0 and math.isfinite(result.fleet["expected"]):
-            for category, message in doubts:
+            for category, message in caught:
                 warn(message, category)
             intervals = {str(policy.kind): policy.interval for policy in schedule}
             outlook = Outlook(

@@ -12,7 +12,7 @@ _EFFECT_WORDS = {
     "perfect": "as good as new",
     "ara1": "partial rejuvenation",
     "ara_inf": "partial rejuvenation",
-    "qr": "a restart at another pace",
+    "qr": "quasi-renewal",
 }
 _HETEROGENEITY = " Some systems being worse than others would look much the same."
 _BACKFIRES = (
@@ -95,7 +95,7 @@ def wear(evidence: Evidence) -> str:
         return f"No clear evidence that the failure rate rises or falls {span} ({quote})."
 
     direction = "rises" if evidence.ageing > 0 else "falls"
-    verb = f"appears to {direction[:-1]}" if CONSTANT_RATE in evidence.contenders else direction
+    verb = f"appears to {direction[:-1]}" if CONSTANT_RATE in evidence.equally_good else direction
     if model.repair != "minimal":
         text = (
             f"Between repairs, the failure rate {verb} with age ({quote}, in the best repair "
@@ -111,7 +111,7 @@ def wear(evidence: Evidence) -> str:
 
 def tentative(evidence: Evidence) -> str:
     """Return a caution if a constant rate does about as well."""
-    if CONSTANT_RATE in evidence.contenders:
+    if CONSTANT_RATE in evidence.equally_good:
         return " Treat it as tentative: a constant rate is not clearly worse at predicting."
     return ""
 
@@ -178,7 +178,7 @@ def _alternatives(evidence: Evidence, role: str) -> str:
 
     others = dict.fromkeys(
         words(evidence.models[name])
-        for name in evidence.contenders
+        for name in evidence.equally_good
         if name != CONSTANT_RATE and hasattr(evidence.models[name], role)
     )
     others.pop(words(evidence.best), None)

@@ -126,7 +126,7 @@ def _at_risk(analysis: Analysis) -> Iterator[str]:
     if analysis.outlook is None or len(analysis.outlook.forecast.systems) == 1:
         return
     result = analysis.outlook.forecast
-    yield f"Systems most at risk {result._period()}"
+    yield f"Systems most at risk {result.period}"
     rows = [
         [str(name), *map(number, row, (".3g", ".0f", ".0f", ".0%"))]
         for name, row in result.systems.nlargest(5, "expected").iterrows()
