@@ -20,7 +20,7 @@ from reliafit.evaluation._candidates import default_candidates
 from reliafit.evaluation._folds import Sample, TimeFold, held_out_table, make_folds, repeated_folds
 from reliafit.evaluation._trials import Trial, run_trial
 from reliafit.evaluation._unwrap import unwrap
-from reliafit.exceptions import DataError, DataWarning
+from reliafit.exceptions import DataError, DataWarning, FitWarning
 
 _MANY_TIES = 0.1  # share of failures
 _SAME_SCORE = 1e-6  # per system; the optimiser's own error
@@ -134,6 +134,7 @@ class ModelSelector(BaseEstimator):
         errors = {name: _first_error(runs) for name, runs in trials.items()}
         if all(errors.values()):
             raise DataError(_all_failed(errors))
+        _warn_of_faults(trials)
 
         scores = {
             name: np.concatenate([run.scores for run in runs[1:]])
@@ -143,12 +144,12 @@ class ModelSelector(BaseEstimator):
         self.validation_ = "time" if isinstance(folds[0], TimeFold) else "systems"
         self.held_out_scores_ = held_out_table(folds, _with_exact_ties(scores), histories.ids)
         self.estimators_ = {n: runs[0].estimator for n, runs in trials.items() if not runs[0].error}
-        self.candidate_warnings_ = {name: _doubts(runs) for name, runs in trials.items()}
+        self.candidate_warnings_ = {name: _warnings_of(runs) for name, runs in trials.items()}
         n_systems = len(np.unique(np.concatenate([fold.test for fold in folds])))
         self.results_ = _results(self.held_out_scores_, n_systems, self.estimators_, errors)
         self.best_name_ = self.results_.index[0]
         self.best_estimator_ = self.estimators_[self.best_name_]
-        for category, message in trials[self.best_name_][0].doubts:
+        for category, message in trials[self.best_name_][0].warnings:
             warn(message, category)
         return self
 
@@ -264,9 +265,19 @@ def _first_error(runs: list[Trial]) -> str | None:
     return None
 
 
-def _doubts(runs: list[Trial]) -> list[str]:
-    overall = [message for _, message in runs[0].doubts]
-    in_folds = dict.fromkeys(message for run in runs[1:] for _, message in run.doubts)
+def _warn_of_faults(trials: dict[str, list[Trial]]) -> None:
+    for name, runs in trials.items():
+        for run in [run for run in runs if run.fault][:1]:
+            warn(
+                f"The candidate {name!r} was left out of the comparison for a reason other than "
+                f"the data. Correct it, or remove it. {run.error}",
+                FitWarning,
+            )
+
+
+def _warnings_of(runs: list[Trial]) -> list[str]:
+    overall = [message for _, message in runs[0].warnings]
+    in_folds = dict.fromkeys(message for run in runs[1:] for _, message in run.warnings)
     return overall + [f"In a fold: {message}" for message in in_folds if message not in overall]
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.pipeline import Pipeline
 
 from reliafit._warnings import collecting
 from reliafit.evaluation._folds import Fold, Sample
@@ -19,17 +20,18 @@ class Trial:
     estimator: Any = None
     scores: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     error: str | None = None
-    doubts: list[tuple[type[Warning], str]] = field(default_factory=list)
+    fault: bool = False
+    warnings: list[tuple[type[Warning], str]] = field(default_factory=list)
 
 
 def run_trial(name: str, candidate: Any, sample: Sample, fold: Fold | None) -> Trial:
     """Fit a copy of ``candidate`` and score it on ``fold``, or keep it if there is no fold.
 
-    An error that is not about the data is raised, since a comparison without the candidate
-    would look complete.
+    An error that is not about the data is a `fault`, which the selector warns of. One that no
+    setting of a built-in model explains is raised, since the installation may be broken.
     """
     trial = Trial()
-    with collecting() as doubts:
+    with collecting() as caught:
         try:
             estimator = seeded_clone(candidate)
             if fold is None:
@@ -40,11 +42,20 @@ def run_trial(name: str, candidate: Any, sample: Sample, fold: Fold | None) -> T
                 _check_finite(trial.scores, sample.histories.ids[fold.test])
         except (DataError, SimulationError) as error:
             trial.error = " ".join(str(error).split()) or type(error).__name__
-        except Exception as error:
-            error.add_note(f"The candidate {name!r} raised this. Correct it, or leave it out.")
-            raise
-    trial.doubts = list(dict.fromkeys(doubts))
+        except Exception as error:  # A candidate may be anyone's code.
+            reason, refused = " ".join(str(error).split()), isinstance(error, ValueError)
+            if not refused and _is_built_in(candidate):
+                error.add_note(f"The candidate {name!r} raised this.")
+                raise
+            trial.error = reason if refused and reason else f"{type(error).__name__}: {reason}"
+            trial.fault = True
+    trial.warnings = list(dict.fromkeys(caught))
     return trial
+
+
+def _is_built_in(candidate: Any) -> bool:
+    model = candidate[-1] if isinstance(candidate, Pipeline) else candidate
+    return type(model).__module__.startswith("reliafit.")
 
 
 def _check_finite(scores: NDArray[np.float64], ids: NDArray[Any]) -> None:

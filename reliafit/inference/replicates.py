@@ -14,10 +14,9 @@ import cloudpickle
 import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
-from sklearn.utils.parallel import delayed
 
 from reliafit._interrupts import check_interrupt
-from reliafit._parallel import Parallel
+from reliafit._parallel import Parallel, delayed
 from reliafit._progress import progress_bar
 from reliafit._warnings import collecting, warn
 from reliafit.exceptions import FitWarning, SimulationError

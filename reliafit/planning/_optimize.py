@@ -48,7 +48,7 @@ class PMOptimum:
     lower, upper : float
         The interval for `interval`, from the uncertainty of the parameters.
     p_pays : float
-        The share of plausible parameters under which some PM pays.
+        The share of parameter draws under which some PM pays.
     curve : DataFrame
         ``cost_rate``, and its pointwise ``lower`` and ``upper``, by ``interval``.
     horizon : float or None
@@ -129,7 +129,7 @@ def optimize_pm(
     n_paths : int, default=4096
         Simulated lives where there is no closed form. All thresholds share their random numbers.
     n_draws : int, default=64
-        Plausible sets of parameters, for the intervals. 0 leaves them out.
+        Parameter draws, for the intervals. 0 leaves them out.
     n_jobs, random_state, progress
         As in `forecast`.
 

@@ -66,7 +66,7 @@ class Analysis:
     advice : Advice or None
         The PM ``optimum``, if costs were given.
     warnings : tuple of str
-        The doubts raised on the way.
+        The warnings raised on the way.
     histories, X, models
         The data, and the fitted candidates by name.
     assumptions : list of str
@@ -177,7 +177,7 @@ def analyze(
         )
     random_state = whole_seed(random_state)
     options: dict[str, Any] = {"n_jobs": n_jobs, "random_state": random_state}
-    with collecting() as doubts:
+    with collecting() as caught:
         histories, assumed = read_with_assumptions(log, **reader_options)
         # Refuse a bad date before the work.
         time_until(own_horizons(horizon, histories), histories[~histories.retired])
@@ -235,7 +235,7 @@ def analyze(
         heterogeneity=spread,
         outlook=outlook,
         advice=advice,
-        warnings=tuple(dict.fromkeys(message for _, message in doubts)),
+        warnings=tuple(dict.fromkeys(message for _, message in caught)),
         histories=histories,
         X=X,
         models=models,

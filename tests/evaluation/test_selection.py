@@ -17,12 +17,13 @@ from sklearn.model_selection import (
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from reliafit import Histories, ModelSelector, VirtualAgeCoxModel
+from reliafit import Histories, ModelSelector, PowerLawProcess, VirtualAgeCoxModel
 from reliafit._warnings import warn
 from reliafit.evaluation._candidates import default_candidates
 from reliafit.evaluation._folds import make_folds
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError, DataWarning, FitWarning
+from reliafit.models.power_law._estimator import PowerLawProcess
 
 CONSTANT = VirtualAgeCoxModel(baseline="exponential", repair="minimal")
 RENEWAL = VirtualAgeCoxModel(repair="perfect")
@@ -150,24 +151,34 @@ def test_one_system_is_enough_to_find_renewal():
 
 
 def test_failed_candidates_get_a_row_with_the_reason(fleet):
-    candidates = {"infinite": Impossible(repair="perfect"), "fine": CONSTANT}
-    results = ModelSelector(candidates).fit(fleet).results_
-    assert list(results.index) == ["fine", "infinite"]
-    assert results["cv_score"].isna().tolist() == [False, True]
+    candidates = {
+        "typo": VirtualAgeCoxModel(repair="perfekt"),
+        "infinite": Impossible(repair="perfect"),
+        "foreign": LinearRegression(),
+        "fine": CONSTANT,
+    }
+    with pytest.warns(FitWarning, match="other than the data") as caught:
+        results = ModelSelector(candidates).fit(fleet).results_
+    assert [str(each.message).split("'")[1] for each in caught] == ["typo", "foreign"]
+    assert list(results.index) == ["fine", "typo", "infinite", "foreign"]
+    assert results["cv_score"].isna().tolist() == [False, True, True, True]
+    assert "perfekt" in results["error"]["typo"]
     assert "not finite" in results["error"]["infinite"]
 
 
-@pytest.mark.parametrize("faulty", [VirtualAgeCoxModel(repair="perfekt"), LinearRegression()])
-def test_a_failure_that_is_not_about_the_data_is_raised(fleet, faulty):
-    with pytest.raises(ValueError, match="The candidate 'faulty'"):
-        ModelSelector({"faulty": faulty, "fine": CONSTANT}).fit(fleet)
+def test_an_unexpected_error_in_a_built_in_model_is_raised(fleet, monkeypatch):
+    def broken(self, *args):
+        raise EOFError("Ran out of input")
+
+    monkeypatch.setattr(PowerLawProcess, "fit", broken)
+    with pytest.raises(EOFError, match="The candidate 'broken'"):
+        ModelSelector({"broken": PowerLawProcess(), "fine": CONSTANT}).fit(fleet)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"estimators": {"typo": VirtualAgeCoxModel(repair="perfekt")}}, "perfekt"),
-        ({"estimators": {"infinite": Impossible()}}, "No candidate.*not finite"),
+        ({"estimators": {"typo": VirtualAgeCoxModel(repair="perfekt")}}, "No candidate.*perfekt"),
         ({"estimators": [CONSTANT]}, "must be a dict"),
         ({"estimators": {}}, "must be a dict"),
         ({"cv": 1}, "at least 2"),
