@@ -33,14 +33,18 @@ def plain_fit(y: Histories) -> tuple[np.ndarray, np.ndarray]:
         scale, k, _, total, mean, shape = np.exp(x)
         a = special.betaincinv(total * special.expit(x[2]), total * special.expit(-x[2]), grid)
         b = special.gammaincinv(shape, grid) * mean / shape
-        age, factor, spent = np.zeros(N_POINTS), np.full(N_POINTS, scale**-k), np.zeros(N_POINTS)
+        age, factor, cumulative = (
+            np.zeros(N_POINTS),
+            np.full(N_POINTS, scale**-k),
+            np.zeros(N_POINTS),
+        )
         value = -np.sum((x[2:] - [0.0, 1.5, 0.0, 1.5]) ** 2) / (2 * 1.5**2)
         for j in range(counts.max() + 1):
             final = age + last[counts == j, None]
             hazard = factor * k * final ** (k - 1)
-            density = hazard * np.exp(factor * age**k - hazard * final / k - spent)
+            density = hazard * np.exp(factor * age**k - hazard * final / k - cumulative)
             value += np.log(density.mean(axis=1) + 1e-300).sum()
-            spent = spent + factor * ((age + INTERVAL) ** k - age**k)
+            cumulative = cumulative + factor * ((age + INTERVAL) ** k - age**k)
             age, factor = (age + INTERVAL) * a[ranks[2 * j]], factor * b[ranks[2 * j + 1]]
         return -value
 
@@ -50,10 +54,10 @@ def plain_fit(y: Histories) -> tuple[np.ndarray, np.ndarray]:
         along, across = steps[i] + steps[j], steps[i] - steps[j]
         change = loss(x + along) + loss(x - along) - loss(x + across) - loss(x - across)
         hessian[i, j] = hessian[j, i] = change / 4e-6
-    params, slopes = np.exp(x), np.exp(x)
+    params, jacobian = np.exp(x), np.exp(x)
     params[2] = special.expit(x[2])
-    slopes[2] = params[2] * (1 - params[2])
-    return params, slopes * np.sqrt(np.linalg.inv(hessian).diagonal())
+    jacobian[2] = params[2] * (1 - params[2])
+    return params, jacobian * np.sqrt(np.linalg.inv(hessian).diagonal())
 
 
 def beside_plain(seed: int) -> dict[str, float]:
@@ -73,9 +77,9 @@ def beside_plain(seed: int) -> dict[str, float]:
 
 def by_length(n_pms: int) -> dict[str, float]:
     """Time the likelihood of 20 systems that are never renewed."""
-    laws = {"age_mean": 0.6, "age_concentration": 4, "hazard_mean": 1, "hazard_shape": 50}
+    factors = {"age_mean": 0.6, "age_concentration": 4, "hazard_mean": 1, "hazard_shape": 50}
     model = ImprovementFactorRegressor.from_params(
-        {"scale": 1.2, "shape": 2.2, **laws}, after_failure="minimal"
+        {"scale": 1.2, "shape": 2.2, **factors}, after_failure="minimal"
     )
     y = model.sample(n_systems=20, end=0.4 * n_pms + 0.2, plan=Periodic(0.4), random_state=0)
     seconds = median_seconds(partial(model.score, y), 3)[0]

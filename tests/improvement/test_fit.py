@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from improvement.twin import LAWS, PARAMS, histories, known, laws
+from improvement.twin import FACTORS, PARAMS, distributions, histories, known
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from sklearn.exceptions import ConvergenceWarning
@@ -125,9 +125,9 @@ def test_the_spacing_trace_runs_from_the_qmc_estimate_to_the_result(fleet, spaci
     assert (trace.diff().iloc[-1].abs() < 0.15 * start.stderr_).all()
 
 
-def test_the_s_step_places_the_factors_at_quantiles_of_their_laws(spacing):
-    for name, law in zip("ab", laws(spacing.params_), strict=True):
-        assert stats.kstest(spacing.factors_[name], law.cdf).statistic < 0.05
+def test_the_s_step_places_the_factors_at_quantiles_of_their_distributions(spacing):
+    for name, distribution in zip("ab", distributions(spacing.params_), strict=True):
+        assert stats.kstest(spacing.factors_[name], distribution.cdf).statistic < 0.05
 
 
 def test_spacing_admits_that_it_ran_out_of_iterations(fleet):
@@ -139,7 +139,7 @@ def test_spacing_admits_that_it_ran_out_of_iterations(fleet):
 
 def test_the_l_step_maximises_the_censored_likelihood_given_the_factors():
     y = make_improvement_factor(80, 0.6, end=1.1, random_state=0)
-    model = ImprovementFactorRegressor(method="spacing", fixed=LAWS).fit(y)
+    model = ImprovementFactorRegressor(method="spacing", fixed=FACTORS).fit(y)
     maintained = y.end > 0.6
     a, b = np.ones((2, 80))
     a[maintained], b[maintained] = model.factors_.a, model.factors_.b
@@ -147,8 +147,8 @@ def test_the_l_step_maximises_the_censored_likelihood_given_the_factors():
     age = a * first + y.end - first
 
     def log_likelihood(scale, k):
-        spent = (first**k + b * (age**k - (a * first) ** k)) / scale**k
-        return y.n_failures @ np.log(b * k * age ** (k - 1) / scale**k) - spent.sum()
+        cumulative = (first**k + b * (age**k - (a * first) ** k)) / scale**k
+        return y.n_failures @ np.log(b * k * age ** (k - 1) / scale**k) - cumulative.sum()
 
     x = model.params_[["scale", "shape"]].to_numpy()
     slopes = [(log_likelihood(*x + d) - log_likelihood(*x - d)) / 2e-5 for d in 1e-5 * np.eye(2)]

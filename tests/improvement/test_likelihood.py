@@ -5,14 +5,14 @@ import pytest
 from improvement.twin import (
     AFTER_FAILURE,
     BASELINES,
-    LAWS,
+    FACTORS,
     PARAMS,
     Twin,
-    curves,
+    distributions,
     fitted_objective,
+    hazard_functions,
     histories,
     known,
-    laws,
 )
 from numpy.testing import assert_allclose
 from scipy import integrate
@@ -36,14 +36,14 @@ QMC_ERROR = 0.005
 @pytest.mark.parametrize("shape", [0.5, 1.0, 3.0])
 def test_one_maintenance_equals_adaptive_quadrature(shape, event, likelihood):
     params = PARAMS | {"shape": shape}
-    (H, h), complete = curves("weibull", params), likelihood == "complete"
+    (H, h), complete = hazard_functions("weibull", params), likelihood == "complete"
 
     def integrand(b, a):
         prior = a**1.4 * (1 - a) ** 0.6 * b**4 * np.exp(-5 * b / 1.3)
-        spent = b * H(0.6 * a + 0.5) + complete * (H(0.6) - b * H(0.6 * a))
-        return prior * np.exp(-spent) * (b * h(0.6 * a + 0.5) if event == "failure" else 1.0)
+        cumulative = b * H(0.6 * a + 0.5) + complete * (H(0.6) - b * H(0.6 * a))
+        return prior * np.exp(-cumulative) * (b * h(0.6 * a + 0.5) if event == "failure" else 1.0)
 
-    of_a, of_b = laws(params)
+    of_a, of_b = distributions(params)
     constant = of_a.pdf(0.5) * of_b.pdf(1.0) / (0.5**2 * np.exp(-5 / 1.3))
     exact = np.log(constant * integrate.dblquad(integrand, 0, 1, 0, 20, epsabs=1e-9)[0])
     found = fitted_objective([[(0.6, "pm"), (1.1, event)]], params, likelihood=likelihood)
@@ -54,7 +54,7 @@ def test_one_maintenance_equals_adaptive_quadrature(shape, event, likelihood):
 @pytest.mark.parametrize("after_failure", AFTER_FAILURE)
 @pytest.mark.parametrize("baseline", BASELINES)
 def test_several_maintenances_equal_plain_monte_carlo(baseline, after_failure, likelihood):
-    params, last = BASELINES[baseline] | LAWS, likelihood == "last_interval"
+    params, last = BASELINES[baseline] | FACTORS, likelihood == "last_interval"
     twin = Twin(SEVERAL, params, baseline, after_failure, last_interval=last, n=50_000)
     found = fitted_objective(
         [SEVERAL], params, baseline=baseline, after_failure=after_failure, likelihood=likelihood
@@ -112,7 +112,7 @@ def test_minimal_repair_without_pm_is_the_power_law():
 def test_the_score_after_a_truncation_is_the_predictive_density():
     model, y = known(after_failure="minimal"), histories(SEVERAL[:3])
     twin = Twin([*SEVERAL[:2], (0.8, "end")], after_failure="minimal")
-    density = twin.mean(twin.factor * twin.h(twin.age + 0.2) * np.exp(-twin.spent(0.2)))
+    density = twin.mean(twin.factor * twin.h(twin.age + 0.2) * np.exp(-twin.cumulative(0.2)))
     assert model.score(y) - model.score(y.truncate(0.8)) == pytest.approx(np.log(density), abs=0.01)
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 from reliafit import Histories, ImprovementFactorRegressor
 from reliafit.base._binding import fleet_for
 
-LAWS = {"age_mean": 0.6, "age_concentration": 4.0, "hazard_mean": 1.3, "hazard_shape": 5.0}
+FACTORS = {"age_mean": 0.6, "age_concentration": 4.0, "hazard_mean": 1.3, "hazard_shape": 5.0}
 BASELINES = {
     "weibull": {"scale": 1.2, "shape": 2.2},
     "exponential": {"scale": 1.2},
@@ -15,8 +15,10 @@ BASELINES = {
     "weibull3": {"scale": 1.4, "shape": 2.2, "offset": 0.3},
     "lognormal": {"scale": 1.0, "sigma": 0.7},
     "loglogistic": {"scale": 1.0, "shape": 2.5},
+    "gamma": {"scale": 0.4, "shape": 2.5},
+    "bathtub": {"early_scale": 4.0, "early_shape": 0.6, "wear_scale": 1.3, "wear_shape": 3.0},
 }
-PARAMS = BASELINES["weibull"] | LAWS
+PARAMS = BASELINES["weibull"] | FACTORS
 AFTER_FAILURE = ("renew", "minimal", "imperfect")
 
 
@@ -30,16 +32,23 @@ def histories(*records):
     return Histories.from_frame(pd.DataFrame(rows, columns=["system", "time", "event"]))
 
 
-def curves(baseline, p):
+def hazard_functions(baseline, p):
     """Return the cumulative hazard and the hazard."""
     if baseline == "log_linear":
         return (
             lambda v: p["rate"] * np.expm1(p["slope"] * v) / p["slope"],
             lambda v: p["rate"] * np.exp(p["slope"] * v),
         )
+    if baseline == "bathtub":
+        (H1, h1), (H2, h2) = (
+            hazard_functions("weibull", {"scale": p[f"{part}_scale"], "shape": p[f"{part}_shape"]})
+            for part in ("early", "wear")
+        )
+        return lambda v: H1(v) + H2(v), lambda v: h1(v) + h2(v)
     scale, k, offset = p["scale"], p.get("shape", 1.0), p.get("offset", 0.0)
-    if baseline in ("lognormal", "loglogistic"):
+    if baseline in ("lognormal", "loglogistic", "gamma"):
         life = stats.lognorm(p["sigma"], 0, scale) if "sigma" in p else stats.fisk(k, 0, scale)
+        life = stats.gamma(k, 0, scale) if baseline == "gamma" else life
         return lambda v: -np.log(life.sf(v)), lambda v: life.pdf(v) / life.sf(v)
     return (
         lambda v: ((v + offset) ** k - offset**k) / scale**k,
@@ -47,8 +56,8 @@ def curves(baseline, p):
     )
 
 
-def laws(p):
-    """Return the laws of a and b."""
+def distributions(p):
+    """Return the distributions of a and b."""
     mean, total, shape = p["age_mean"], p["age_concentration"], p["hazard_shape"]
     return (
         stats.beta(mean * total, (1 - mean) * total),
@@ -74,19 +83,19 @@ class Twin:
         n=100_000,
         resample=False,
     ):
-        self.rng, self.laws, self.n = np.random.default_rng(0), laws(params), n
-        self.H, self.h = curves(baseline, params)
+        self.rng, self.distributions, self.n = np.random.default_rng(0), distributions(params), n
+        self.H, self.h = hazard_functions(baseline, params)
         self.age, self.factor, self.weight = np.zeros(n), np.full(n, risk), np.ones(n)
         self.log_likelihood, self.factors, self.residuals = 0.0, [], [0.0]
         entry = max([t for t, event in record if event == "entry"], default=0.0)
         now, maintained = 0.0, False
         for time in sorted({t for t, _ in record}):
             failures, pms = record.count((time, "failure")), record.count((time, "pm"))
-            spent = self.H(self.age + time - now)
+            cumulative = self.H(self.age + time - now)
             if not (last_interval and maintained):
-                spent = spent - self.H(self.age)
+                cumulative = cumulative - self.H(self.age)
             if now >= entry and not (last_interval and pms and not failures):
-                self.residuals[-1] -= self._weigh(np.exp(-self.factor * spent))
+                self.residuals[-1] -= self._weigh(np.exp(-self.factor * cumulative))
             self.age, now = self.age + time - now, time
             if failures:
                 self._weigh((self.factor * self.h(self.age)) ** failures)
@@ -98,7 +107,10 @@ class Twin:
                 self.age, self.factor = np.zeros(n), np.full(n, risk)
             maintained = pms + failures * (after_failure == "imperfect")
             for _ in range(maintained):
-                a, b = (law.rvs(n, random_state=self.rng) for law in self.laws)
+                a, b = (
+                    distribution.rvs(n, random_state=self.rng)
+                    for distribution in self.distributions
+                )
                 self.age, self.factor = a * self.age, b * self.factor
                 self.factors.append((a, b))
         self.error = self.weight.std() / np.sqrt(n)
@@ -113,7 +125,7 @@ class Twin:
         """Return a posterior mean."""
         return np.mean(self.weight * values)
 
-    def spent(self, duration):
+    def cumulative(self, duration):
         """Return each draw's hazard over a further stretch without events."""
         return self.factor * (self.H(self.age + duration) - self.H(self.age))
 
@@ -122,5 +134,5 @@ def fitted_objective(records, params, **settings):
     """Return the likelihood that a fit maximises, which is public only through its maximum."""
     model, y = known(params, **settings), histories(*records)
     fleet = fleet_for(model, None, y)
-    point = model.process_.point(fleet)
-    return model.process_.likelihood(fleet, True).run(point, model.n_points).value
+    values = model.process_.model_values(fleet)
+    return model.process_.likelihood(fleet, True).run(values, model.n_points).value

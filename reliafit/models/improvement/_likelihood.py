@@ -8,22 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Flags, Floats, Ints, frozen
-from reliafit.baselines.curves import Curve
+from reliafit.baselines.hazard import Hazard
 from reliafit.data._fleet import Ages
-from reliafit.models.improvement._filter import SHORT_CHAIN, Law, Results, run_filter
-from reliafit.models.improvement._particles import N_OWN
+from reliafit.models.improvement._filter import SHORT_CYCLE, FilterModel, Results, run_filter
+from reliafit.models.improvement._particles import N_FACTOR_PARAMETERS
 from reliafit.models.improvement._pieces import DRAW, RENEW, Pieces
 from reliafit.models.improvement._points import ISLANDS, age_table, grid_of, hazard_table
 
-_MORE_FOR_LONG = 4
+_RESAMPLING_MULTIPLE = 4
 
 
-class Point(NamedTuple):
-    """The curve, each system's log risk, and the four coordinates of the factors' laws."""
+class ModelValues(NamedTuple):
+    """The baseline hazard, each system's log risk, and the coordinates of the factors."""
 
-    curve: Curve
+    hazard: Hazard
     log_risk: Floats
-    laws: tuple[float, float, float, float]
+    factor_coordinates: tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -50,22 +50,25 @@ class Likelihood:
         )
 
     @cached_property
-    def longest_chains(self) -> Ints:
+    def longest_cycles(self) -> Ints:
         """Each system's most maintenances between two renewals."""
-        chain = self._groups(np.array([RENEW]))
-        lengths = np.bincount(chain, self.pieces.action == DRAW).astype(np.int64)
-        return np.maximum.reduceat(lengths[chain], self.pieces.offsets[:-1])
+        cycle = self._groups(np.array([RENEW]))
+        lengths = np.bincount(cycle, self.pieces.action == DRAW).astype(np.int64)
+        return np.maximum.reduceat(lengths[cycle], self.pieces.offsets[:-1])
 
     @cached_property
-    def long(self) -> Flags:
+    def resampled(self) -> Flags:
         """The systems whose particles are resampled, so that their likelihood is not smooth."""
-        return self.longest_chains > SHORT_CHAIN
+        return self.longest_cycles > SHORT_CYCLE
 
-    def _law(self, point: Point, n_points: int) -> Law:
-        (counts, table_of), (age_mean, concentration, hazard_mean, shape) = self._tables, point.laws
-        return Law(
-            point.curve,
-            point.log_risk,
+    def _filter_model(self, values: ModelValues, n_points: int) -> FilterModel:
+        (counts, table_of), (age_mean, concentration, hazard_mean, shape) = (
+            self._tables,
+            values.factor_coordinates,
+        )
+        return FilterModel(
+            values.hazard,
+            values.log_risk,
             math.exp(shape),
             shape - hazard_mean,
             age_table(n_points, self.seed, age_mean, concentration),
@@ -76,7 +79,7 @@ class Likelihood:
 
     def run(
         self,
-        point: Point,
+        values: ModelValues,
         n_points: int,
         *,
         short_only: bool = False,
@@ -86,24 +89,35 @@ class Likelihood:
         factors: bool = False,
         n_drawn: int = 0,
     ) -> Results:
-        """Filter the records; those with long chains on four times the points."""
-        n = len(point.log_risk)
+        """Filter the records; those with long cycles on four times the points."""
+        n = len(values.log_risk)
         ages = Ages.from_matrix(np.empty((n, 0))) if ages is None else ages
+        # The particles always carry the intercept and the factors' coordinates.
+        size = 1 + derivatives * values.hazard.n_coordinates + N_FACTOR_PARAMETERS
         out = Results(
             value=np.zeros(n),
-            gradient=np.zeros((n * derivatives, N_OWN)),
-            squares=np.zeros((n * derivatives, N_OWN, N_OWN)),
-            islands=np.zeros((n, ISLANDS, N_OWN + 1)),
+            gradient=np.zeros((n * derivatives, size)),
+            outer_products=np.zeros((n * derivatives, size, size)),
+            islands=np.zeros((n, ISLANDS, size + 1)),
             ages=ages,
             after=after,
             rows=np.zeros((len(ages.time), 4)),
             factors=np.zeros((len(self.pieces.stop) * factors, 4)),
             drawn=np.zeros((n, n_drawn, 3)),
         )
-        for chosen, size in (~self.long, n_points), (self.long, _MORE_FOR_LONG * n_points):
-            if chosen.any() and (size == n_points or not short_only):
-                n_kept = int(self.longest_chains[chosen].max()) if factors else 0
-                run_filter(self.pieces, self._law(point, size), np.flatnonzero(chosen), n_kept, out)
+        for chosen, n_particles in (
+            (~self.resampled, n_points),
+            (self.resampled, _RESAMPLING_MULTIPLE * n_points),
+        ):
+            if chosen.any() and (n_particles == n_points or not short_only):
+                n_kept = int(self.longest_cycles[chosen].max()) if factors else 0
+                run_filter(
+                    self.pieces,
+                    self._filter_model(values, n_particles),
+                    np.flatnonzero(chosen),
+                    n_kept,
+                    out,
+                )
         out.value[np.isnan(out.value)] = -np.inf
         return out
 
@@ -113,7 +127,7 @@ def integration_error(islands: Floats) -> float:
 
     All systems share the points, so their errors may add up, or may be independent.
     """
-    values = islands[:, :, N_OWN]
+    values = islands[:, :, -1]
     return math.sqrt(
         max(values.sum(axis=0).var(ddof=1), values.var(axis=1, ddof=1).sum()) / ISLANDS
     )

@@ -1,8 +1,8 @@
 """Quasi-random points, and the quantiles that turn them into factors.
 
 Every coordinate of the points is a permutation of one grid of probabilities, so an evaluation
-needs each law's quantiles on that grid alone. They are smooth in the normal score, and are
-interpolated from a few exact ones.
+needs each distribution's quantiles on that grid alone. They are smooth in the normal score, and
+are interpolated from a few exact ones.
 """
 
 import functools
@@ -59,7 +59,7 @@ def logit_beta_quantile(u: Floats, v: Floats, p: Floats) -> Floats:
 
 
 def log_gamma_quantile(shape: Floats, p: Floats) -> Floats:
-    """Return the log of a quantile of the gamma law of rate 1, also where that underflows."""
+    """Return the log of a quantile of the standard gamma distribution, even if it underflows."""
     x = special.gammaincinv(shape, p)
     leading = (np.log(p) + special.gammaln(shape + 1.0)) / shape
     return np.where(x > 1e-100, np.log(np.maximum(x, 1e-100)), leading)

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from reliafit._arrays import Floats
-from reliafit._jit import helper
+from reliafit._jit import check_interrupt, helper
 from reliafit._random import log_gamma
-from reliafit.baselines.curves import Curve, increment, width_to_spend
+from reliafit.baselines.hazard import Hazard, cumulative_hazard, inverse_cumulative_hazard
 from reliafit.models.improvement._pieces import DRAW, RENEW
 from reliafit.simulation.sample_paths import (
     SamplePath,
@@ -16,14 +16,15 @@ from reliafit.simulation.sample_paths import (
     next_pm,
     record_failure,
     record_pm,
+    set_marks,
     simulation_kernel,
 )
 
 
-class Future(NamedTuple):
+class SimulationModel(NamedTuple):
     """The paper's parameters, and each system's states as the filter draws them."""
 
-    curve: Curve
+    hazard: Hazard
     log_risk: Floats
     u: float
     v: float
@@ -34,31 +35,37 @@ class Future(NamedTuple):
 
 
 @helper
-def _play(future: Future, path: SamplePath) -> None:
-    curve, stream, now = future.curve, path.out.stream, path.start
-    state = future.drawn[path.system, int(draw_uniform(path) * future.drawn.shape[1])]
+def _simulate(model: SimulationModel, path: SamplePath) -> None:
+    hazard, stream, now = model.hazard, path.out.stream, path.start
+    state = model.drawn[path.system, int(draw_uniform(path) * model.drawn.shape[1])]
     age = state[0]
     log_factor = state[1] + (log_gamma(stream, state[2]) if state[2] < math.inf else 0.0)
-    budget = draw_exponential(path)
+    threshold = draw_exponential(path)
     while True:
-        due, kind, listed = next_pm(path)
-        factor = math.exp(log_factor)
-        gap = width_to_spend(curve, age, budget / factor)
-        if due > path.end or due == math.inf or (due > now and gap <= due - now):
-            now = min(later(path, now, gap), due)
-            if not record_failure(path, now, -1):
+        check_interrupt()
+        pm_time, kind, listed = next_pm(path)
+        factor, wait = math.exp(log_factor), pm_time - now
+        gap = inverse_cumulative_hazard(hazard, age, threshold / factor)
+        fails = pm_time > path.end or pm_time == math.inf or (wait > 0.0 and gap <= wait)
+        if fails:
+            now = min(later(path, now, gap), pm_time)
+            if now > path.end:  # This ends the path, so its factors need not be drawn.
+                record_failure(path, now, -1)
                 return
-            age, budget, action = age + gap, draw_exponential(path), future.after_failure
+            age, threshold, action = age + gap, draw_exponential(path), model.after_failure
         else:
-            if not record_pm(path, due, kind, listed):
-                return
-            budget = max(budget - factor * increment(curve, age, due - now), 0.0)
-            age, now, action = age + (due - now), due, DRAW
+            threshold = max(threshold - factor * cumulative_hazard(hazard, age, wait), 0.0)
+            age, now, action = age + wait, pm_time, DRAW
         if action == RENEW:
-            age, log_factor = 0.0, future.log_risk[path.system]
+            age, log_factor = 0.0, model.log_risk[path.system]
         elif action == DRAW:
-            age /= 1.0 + math.exp(log_gamma(stream, future.v) - log_gamma(stream, future.u))
-            log_factor += log_gamma(stream, future.e) - math.log(future.c)
+            inverse_a = 1.0 + math.exp(log_gamma(stream, model.v) - log_gamma(stream, model.u))
+            log_b = log_gamma(stream, model.e) - math.log(model.c)
+            age, log_factor = age / inverse_a, log_factor + log_b
+            if len(path.out.marks):
+                set_marks(path, 1.0 / inverse_a, math.exp(log_b))
+        if not (record_failure(path, now, -1) if fails else record_pm(path, now, kind, listed)):
+            return
 
 
-play_paths = simulation_kernel(_play)
+simulate_paths = simulation_kernel(_simulate)
