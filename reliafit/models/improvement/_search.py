@@ -42,6 +42,11 @@ def maximize_in_stages(
         found, last = with_outer_products(rough.x, n_points, 0.02)
         return found._replace(n_iter=rough.n_iter + found.n_iter), last
     rough = with_outer_products(start, max(few // 4, 32), 0.2, 12)[0]
+    if few > _FEW_POINTS:
+        # More points move a large fleet's maximum far along the ridge. Outer products estimate its
+        # information well, and take one pass a step where differences take one for each parameter.
+        nearer = with_outer_products(rough.x, few, 2e-3, 14)[0]
+        rough = nearer._replace(n_iter=rough.n_iter + nearer.n_iter)
     close = with_differences(rough.x, few)[0]
     # Along the curved ridge of age against hazard, the Hessian is informative only at a maximum.
     # So that of the few points is kept, unless all of them put the maximum somewhere else.
