@@ -27,8 +27,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Fused multiply-add only: the other fast-math flags would break the tests for NaN and infinity.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _COMPILER_THREAD = "reliafit-compiler"
-# This kernel still returns arrays, and is not yet safe against Ctrl-C.
-_RETURNS_ARRAYS = "reliafit.models.masked._samplers.summarise"
 
 
 def kernel(function: F, *, allocates: bool = True) -> F:
@@ -126,7 +124,7 @@ class _Kernel(CPUDispatcher):
 
     def add_overload(self, cres: Any) -> None:
         name, result = f"{self.__module__}.{self.__name__}", cres.signature.return_type
-        if not _is_plain(result) and name != _RETURNS_ARRAYS:
+        if not _is_plain(result):
             raise TypeError(
                 f"The kernel {name} returns {result}, which can crash the interpreter after "
                 "Ctrl-C. Return numbers, and fill arrays that are passed in."

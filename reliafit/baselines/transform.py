@@ -65,6 +65,11 @@ class BaselineTransform(ParameterTransform):
             list, zip(*coordinates, strict=True)
         )
 
+    @property
+    def coordinates(self) -> Sequence[Coordinate]:
+        """How each coordinate maps to its parameter, for code that must compile that map."""
+        return self._coordinates
+
     def with_fixed(self, fixed: Mapping[str, float]) -> Self:
         """Return the transform whose `start` has these values, whatever the free coordinates do."""
         if not any(name in fixed for name in self.names):

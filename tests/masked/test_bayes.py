@@ -24,12 +24,12 @@ PRIORS = {
 def grid_posterior(baseline, priors, X, y):
     n = 60 if len(priors) < 3 else 26
     axes = []
-    for law in priors.values():
-        edges = np.linspace(*law.ppf([1e-5, 1 - 1e-5]), n + 1)
+    for prior in priors.values():
+        edges = np.linspace(*prior.ppf([1e-5, 1 - 1e-5]), n + 1)
         axes.append((edges[1:] + edges[:-1]) / 2)
     grid = pd.MultiIndex.from_product(axes, names=priors).to_frame(index=False)
     p = {name: grid[name].to_numpy()[:, None, None] for name in grid}
-    log_density = sum(law.logpdf(grid[name]) for name, law in priors.items())
+    log_density = sum(prior.logpdf(grid[name]) for name, prior in priors.items())
     for i, twin in enumerate(twins(y, 2)):
         risk = 1.0 if X is None else np.exp(p["coef_x0"] * X[i, 0])
         log_density += twin.log_likelihood(p, baseline, risk)

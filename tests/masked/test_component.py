@@ -37,12 +37,12 @@ def fitted():
 
 def test_intervals_follow_the_delta_method(fitted):
     def logs(point):
-        law = stats.weibull_min(point[1], scale=point[0])
-        return np.log([law.mean(), law.ppf(0.1), 2 * law.var(), -law.logsf(5)])
+        life = stats.weibull_min(point[1], scale=point[0])
+        return np.log([life.mean(), life.ppf(0.1), 2 * life.var(), -life.logsf(5)])
 
     at = fitted.params_.to_numpy()
-    slopes = np.array([(logs(at + step) - logs(at - step)) / 2e-5 for step in 1e-5 * np.eye(2)])
-    errors = np.sqrt(np.diag(slopes.T @ np.asarray(fitted.covariance_) @ slopes))
+    gradients = np.array([(logs(at + step) - logs(at - step)) / 2e-5 for step in 1e-5 * np.eye(2)])
+    errors = np.sqrt(np.diag(gradients.T @ np.asarray(fitted.covariance_) @ gradients))
     expected = np.exp(logs(at)[:, None] + np.outer(stats.norm.ppf(0.95) * errors, [0, -1, 1]))
     found = [
         fitted.mean_life(level=0.9),

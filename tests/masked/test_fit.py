@@ -125,8 +125,8 @@ def test_profile_limits_lie_where_the_likelihood_has_fallen():
     model = MaskedSRPWeibull(4).fit(y)
     limits = model.confidence_interval(method="profile")
     for shape in limits.loc["shape"]:
-        held = MaskedSRPWeibull(4, fixed={"shape": shape}).fit(y)
-        assert model.log_likelihood_ - held.log_likelihood_ == pytest.approx(1.9207, abs=0.005)
+        fixed = MaskedSRPWeibull(4, fixed={"shape": shape}).fit(y)
+        assert model.log_likelihood_ - fixed.log_likelihood_ == pytest.approx(1.9207, abs=0.005)
     rough = MaskedSRPWeibull(4, max_states=0).fit(y).confidence_interval(method="profile")
     assert (rough - limits).abs().div(model.stderr_, axis=0).max(axis=None) < 0.2
 

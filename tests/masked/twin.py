@@ -13,6 +13,13 @@ PARAMS = {
     "lognormal": {"scale": 2.5, "sigma": 0.5},
     "loglogistic": {"scale": 2.5, "shape": 3.0},
 }
+# These have more parameters, or a penalty, and so are left out of the tests on a grid.
+FLEXIBLE = {
+    "gamma": {"scale": 1.0, "shape": 3.0},
+    "bathtub": {"early_scale": 9.0, "early_shape": 0.6, "wear_scale": 3.0, "wear_shape": 4.0},
+    "piecewise": {"rate_0": 0.1, "rate_1": 0.4, "rate_2": 1.2},
+}
+KNOTS = [1.25, 2.65]
 
 
 def hazards(baseline, p, v):
@@ -20,11 +27,22 @@ def hazards(baseline, p, v):
     if baseline == "log_linear":
         growth = np.expm1(p["slope"] * v)
         return p["rate"] * (1 + growth), p["rate"] * growth / p["slope"]
+    if baseline == "bathtub":
+        early, wear = (
+            hazards("weibull", {"scale": p[f"{part}_scale"], "shape": p[f"{part}_shape"]}, v)
+            for part in ("early", "wear")
+        )
+        return early[0] + wear[0], early[1] + wear[1]
+    if baseline == "piecewise":
+        rates = np.array([p[f"rate_{j}"] for j in range(3)])
+        exposures = np.diff(np.minimum(v[..., None], [0, *KNOTS, np.inf]))
+        return rates[np.searchsorted(KNOTS, v)], exposures @ rates
     scale, shape, offset = p["scale"], p.get("shape", 1.0), p.get("offset", 0.0)
-    if baseline == "lognormal":
-        law = {"s": p["sigma"], "scale": scale}
-        log_survival = stats.lognorm.logsf(v, **law)
-        return np.exp(stats.lognorm.logpdf(v, **law) - log_survival), -log_survival
+    if baseline in ("lognormal", "gamma"):
+        family = stats.gamma if baseline == "gamma" else stats.lognorm
+        log_survival = family.logsf(v, p.get("sigma", shape), scale=scale)
+        log_density = family.logpdf(v, p.get("sigma", shape), scale=scale)
+        return np.exp(log_density - log_survival), -log_survival
     power = ((v + offset) / scale) ** shape
     if baseline == "loglogistic":
         return shape / v * power / (1 + power), np.log1p(power)
@@ -51,15 +69,15 @@ class Twin:
 
     def log_weights(self, p, baseline="weibull", risk=1.0):
         """Parameters may be arrays of shape (..., 1, 1)."""
-        hazard, spent = hazards(baseline, p, self.lives)
+        hazard, cumulative = hazards(baseline, p, self.lives)
         running = hazards(baseline, p, np.where(self.ages > 0, self.ages, 1.0))[1] * (self.ages > 0)
-        return (np.log(risk * hazard) - risk * spent).sum(-1) - (risk * running).sum(-1)
+        return (np.log(risk * hazard) - risk * cumulative).sum(-1) - (risk * running).sum(-1)
 
-    def log_likelihood(self, *law):
-        return special.logsumexp(self.log_weights(*law), axis=-1)
+    def log_likelihood(self, *model):
+        return special.logsumexp(self.log_weights(*model), axis=-1)
 
-    def chances(self, *law):
-        return special.softmax(self.log_weights(*law))
+    def chances(self, *model):
+        return special.softmax(self.log_weights(*model))
 
 
 def twins(histories, n_sockets):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from reliafit._arguments import flat_numbers
 from reliafit._arrays import Floats
+from reliafit._parameter import Params
 from reliafit.base._binding import one_system
 from reliafit.base._derived import derived
 from reliafit.base._model import RecurrentEventModel
-from reliafit.baselines.curves import Curve
-from reliafit.baselines.life import age_at, cumulative_hazard, mean_and_variance
+from reliafit.baselines import Baseline
+
+
+def _mean_and_variance(baseline: Baseline, params: Params, risk: float) -> Floats:
+    return baseline.mean_and_variance(params, risk)
 
 
 class ComponentLife(RecurrentEventModel):
@@ -47,7 +50,10 @@ class ComponentLife(RecurrentEventModel):
         """
         ages = flat_numbers(times, "times")
         table = self._of_life(
-            partial(cumulative_hazard, ages=ages), X, level, lambda spent: np.exp(-spent)
+            lambda baseline, params, risk: risk * baseline.cumulative_hazard(ages, params),
+            X,
+            level,
+            lambda cumulative: np.exp(-cumulative),
         )
         return table.set_axis(pd.Index(ages, name="time"))
 
@@ -64,7 +70,7 @@ class ComponentLife(RecurrentEventModel):
         Series
             ``estimate``, ``lower`` and ``upper``.
         """
-        return self._of_life(mean_and_variance, X, level).iloc[0].rename("mean_life")
+        return self._of_life(_mean_and_variance, X, level).iloc[0].rename("mean_life")
 
     def life_quantile(self, p: ArrayLike, X: Any = None, *, level: float = 0.95) -> pd.DataFrame:
         """Return the age by which a share `p` of components has failed: 0.1 for the B10 life.
@@ -84,7 +90,14 @@ class ComponentLife(RecurrentEventModel):
         shares = flat_numbers(p, "p")
         if not np.all((shares > 0) & (shares < 1)):
             raise ValueError("p must lie between 0 and 1: give 0.1 for the B10 life.")
-        table = self._of_life(partial(age_at, cumulative=-np.log1p(-shares)), X, level)
+        cumulative = -np.log1p(-shares)
+        table = self._of_life(
+            lambda baseline, params, risk: baseline.inverse_cumulative_hazard(
+                cumulative / risk, params
+            ),
+            X,
+            level,
+        )
         return table.set_axis(pd.Index(shares, name="p"))
 
     def failure_time_moments(
@@ -107,14 +120,14 @@ class ComponentLife(RecurrentEventModel):
         counts = flat_numbers(k, "k")
         if np.any((counts < 1) | (counts % 1 != 0)):
             raise ValueError("k counts a socket's failures: give whole numbers from 1.")
-        of_one = self._of_life(mean_and_variance, X, level).to_numpy().ravel()
+        of_one = self._of_life(_mean_and_variance, X, level).to_numpy().ravel()
         columns = [f"{m}{part}" for m in ("mean", "variance") for part in ("", "_lower", "_upper")]
         index = pd.Index(counts.astype(int), name="k")
         return pd.DataFrame(np.outer(counts, of_one), index=index, columns=columns)
 
     def _of_life(
         self,
-        quantity: Callable[[Curve, float], Floats],
+        quantity: Callable[[Baseline, Params, float], Floats],
         X: Any,
         level: float,
         shown: Callable[[Floats], Floats] | None = None,
@@ -123,8 +136,6 @@ class ComponentLife(RecurrentEventModel):
         system = one_system(self, X)
 
         def at(process: Any) -> Floats:
-            return quantity(
-                process.baseline.curve(process.params), math.exp(process.log_risk(system)[0])
-            )
+            return quantity(process.baseline, process.params, math.exp(process.log_risk(system)[0]))
 
         return derived(self.result_, at, level, shown)

@@ -6,20 +6,26 @@ from typing import Any
 import pandas as pd
 
 from reliafit._arguments import one_of, whole_number
+from reliafit._arrays import Floats
 from reliafit._parameter import Params
 from reliafit._transform import ParameterTransform
+from reliafit.base._baseline import learn_baseline
 from reliafit.base._binding import observed_fleet
 from reliafit.base._printing import safe_to_print
 from reliafit.base._process import Process
-from reliafit.baselines.catalog import Chart, get_baseline
+from reliafit.baselines import Baseline
 from reliafit.data._fleet import Fleet
 from reliafit.inference.objective import Objective
 from reliafit.inference.parameters import ParameterSpace
+from reliafit.models.masked._bayes import BayesObjective
 from reliafit.models.masked._component import ComponentLife
+from reliafit.models.masked._em import EMObjective
 from reliafit.models.masked._objective import MaskedObjective
-from reliafit.models.masked._process import MOST_SOCKETS, MaskedProcess
+from reliafit.models.masked._process import MOST_SOCKETS, MaskedProcess, socket_counts
+from reliafit.models.masked._sockets import oldest_first_lives, sockets_of
 
 _MOST_STATES = 2**23
+_OBJECTIVES = {"ml": MaskedObjective, "em": EMObjective, "bayes": BayesObjective}
 
 
 class MaskedSRP(ComponentLife):
@@ -33,8 +39,9 @@ class MaskedSRP(ComponentLife):
     ----------
     n_sockets : int or str
         The number of components, or the column of ``histories.attributes`` that holds it.
-    baseline : str, default="weibull"
-        The law of a life, as in `VirtualAgeCoxModel`.
+    baseline : str or Baseline, default="weibull"
+        The hazard of a component, as in `VirtualAgeCoxModel`. The penalised ones, ``"spline"``
+        and ``"piecewise"``, need ``method="ml"``.
     method : {"ml", "em", "bayes"}, default="ml"
         Maximum likelihood by Newton's method; the same by Monte Carlo EM; or the posterior.
     max_states : int, default=131,072
@@ -53,9 +60,9 @@ class MaskedSRP(ComponentLife):
         The draws discarded from each chain, and the number of chains.
     priors : dict, optional
         Frozen ``scipy.stats`` distributions by parameter name, in the user's units, such as
-        ``{"shape": scipy.stats.gamma(9, scale=0.4)}``. The others get vague, unit-free priors.
+        ``{"shape": scipy.stats.gamma(9, scale=0.4)}``. The others get diffuse, unit-free priors.
     fixed : dict, optional
-        Parameters to hold at known values.
+        Parameters to fix at known values.
     horizon : float, optional
         The default horizon of `predict`.
     n_jobs : int, optional
@@ -69,6 +76,10 @@ class MaskedSRP(ComponentLife):
     params_ : Series
         The baseline's parameters and the coefficients. `reliafit.base.RecurrentEventModel` lists
         the attributes that all models have.
+    baseline_ : Baseline
+        The baseline, with the ages of any knots.
+    penalty_strengths_ : ndarray
+        For a penalised baseline, the strength that was chosen from the data.
     n_exact_ : int
         The number of training systems whose likelihood is exact.
     log_likelihood_error_ : float
@@ -96,11 +107,12 @@ class MaskedSRP(ComponentLife):
     """
 
     _credible = "hpd"
+    baseline_: Baseline
 
     def __init__(
         self,
         n_sockets: Any = None,
-        baseline: str = "weibull",
+        baseline: str | Baseline = "weibull",
         method: str = "ml",
         *,
         max_states: int = 2**17,
@@ -148,13 +160,13 @@ class MaskedSRP(ComponentLife):
         fleet = observed_fleet(self, X, y)
         process: Any = self.process_
         failures, hazard = fleet.failures(), process.hazard(fleet)
-        chances = process.likelihood(fleet).first_failure_chances(*hazard, self.n_draws)
+        probabilities = process.likelihood(fleet).first_failure_probabilities(*hazard, self.n_draws)
         table = pd.DataFrame(
             {"system": fleet.histories.ids[failures.system], "time": failures.time}
         )
-        # Tied failures have no order, so they share their chances.
+        # Tied failures have no order, so they share their probabilities.
         table["probability"] = (
-            pd.Series(chances).groupby([failures.system, failures.time]).transform("mean")
+            pd.Series(probabilities).groupby([failures.system, failures.time]).transform("mean")
         )
         return safe_to_print(table, "system")
 
@@ -162,29 +174,39 @@ class MaskedSRP(ComponentLife):
         self, fleet: Fleet | None, known: Collection[str]
     ) -> list[ParameterTransform]:
         self._check_settings()
-        self._baseline, life = get_baseline(self.baseline), 1.0
+        baseline, life = learn_baseline(self, fleet, self._plausible_lives), 1.0
         if fleet is not None:
-            histories, process = fleet.histories, MaskedProcess(self, {}, self._baseline)
-            per_socket = (histories.n_failures / process.socket_counts(histories)).mean()
+            histories = fleet.histories
+            per_socket = (histories.n_failures / socket_counts(self.n_sockets, histories)).mean()
             life = float(histories.end.mean() / max(per_socket, 1.0))
-        chart = Chart(self._baseline, {}, life)
+        transform = baseline.transform(life)
+        if fleet is not None and len(transform.penalties) and self.method != "ml":
+            raise ValueError(
+                f"method={self.method!r} cannot choose the smoothness of a penalised baseline "
+                f"such as {type(baseline).__name__}. Use method='ml', or a baseline without "
+                "knots, such as 'weibull', 'gamma' or 'bathtub'."
+            )
         # A user's prior is on the scale at covariates of 0, so they must not be centred then.
-        chart.intercepts = tuple(
-            name for name in chart.intercepts if name not in (self.priors or {})
-        )
-        return [chart]
+        if any(name in (self.priors or {}) for name in transform.intercepts):
+            transform.intercepts = ()
+        return [transform]
+
+    def _plausible_lives(self, fleet: Fleet) -> Floats:
+        """Return ages to place knots among, since the true ages at failure are masked."""
+        counts = socket_counts(self.n_sockets, fleet.histories)
+        return oldest_first_lives(sockets_of(fleet.failures(), fleet.histories.end, counts))
 
     def _process(self, params: Params) -> Process:
-        return MaskedProcess(self, params, self._baseline)
+        return MaskedProcess(self, params, self.baseline_)
 
     def _objective(self, fleet: Fleet, space: ParameterSpace) -> Objective:
-        return MaskedObjective(self, self._process({}), fleet, space)
+        return _OBJECTIVES[self.method](self, self._process({}), fleet, space)
 
     def _check_settings(self) -> None:
         named = isinstance(self.n_sockets, str)
         if not named and whole_number(self.n_sockets, "n_sockets") > MOST_SOCKETS:
             raise ValueError("n_sockets is over 1e15. So many act as a PowerLawProcess: use it.")
-        one_of(self.method, "method", ("ml", "em", "bayes"))
+        one_of(self.method, "method", tuple(_OBJECTIVES))
         one_of(self.socket_sampler, "socket_sampler", ("conditional", "sequential"))
         if self.socket_sampler == "sequential" and self.method != "em":
             raise ValueError(

@@ -74,15 +74,15 @@ def lattice_for(n_sockets: int, n_failures: int) -> Lattice:
 
 
 @inline
-def move(lattice: Lattice, n_sockets: int, k: int, state: int, way: int) -> tuple[int, int, int]:
+def move(lattice: Lattice, n_sockets: int, k: int, state: int, branch: int) -> tuple[int, int, int]:
     """Return the slot that fails next, the number of sockets that hold it, and the new state.
 
-    A state after k failures has size + 2 ways on: each member, slot k, and slot 0.
+    A state after k failures has size + 2 branches: each member, slot k, and slot 0.
     """
     size, with_k = lattice.size[state], lattice.n_states[k] if k else 0
-    if way < size:
-        return lattice.members[state, way], 1, with_k + lattice.swapped[state, way]
-    if way == size:
+    if branch < size:
+        return lattice.members[state, branch], 1, with_k + lattice.swapped[state, branch]
+    if branch == size:
         return k, 1, state
     originals = n_sockets - 1 - size
     return 0, originals, with_k + lattice.lifted[state] if originals else state

@@ -1,28 +1,39 @@
 """The likelihood of a fleet: exact where that is affordable, by Monte Carlo elsewhere."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from reliafit._arrays import Codes, Flags, Floats, Ints, frozen, offsets_from_counts
-from reliafit.baselines.curves import Curve
+from reliafit._arrays import (
+    Codes,
+    Flags,
+    Floats,
+    Ints,
+    frozen,
+    keep_rows,
+    offsets_from_counts,
+    owners,
+)
+from reliafit.baselines.hazard import Hazard
 from reliafit.data._fleet import Ages
+from reliafit.models.masked._complete import Lives, n_terms, summarize_draws
 from reliafit.models.masked._exact import smooth_systems
 from reliafit.models.masked._filter import Filtered, filter_systems
 from reliafit.models.masked._lattice import NO_LATTICE, Lattice, lattice_for, most_exact_failures
-from reliafit.models.masked._samplers import sample_system, summarise
-from reliafit.models.masked._sockets import N_TERMS, Lives, Sockets
+from reliafit.models.masked._samplers import sample_system
+from reliafit.models.masked._sockets import Sockets
 
-_DRAW_BUDGET = 2**23  # draws x failures, for one system
+_DRAW_BUDGET = 2**23  # This bounds draws x failures, for one system.
 _BATCHES = 10
 _NO_DRAWS = np.empty((0, 0), np.int32)
 
 
 @dataclass
 class Moments:
-    """By system: mean complete terms, the variance of the complete gradient, and of its mean."""
+    """By system: the mean complete-data terms, and the variances of their gradient and its mean."""
 
     terms: Floats
     variance: Floats
@@ -80,9 +91,19 @@ class Likelihood:
         """The systems on each lattice."""
         return list(self._lattices())
 
+    def truncated(self, n_failures: int) -> Self:
+        """Return the likelihood of each record's first failures, all on the lattice."""
+        sockets = self.sockets
+        system = owners(sockets.offsets)
+        keep = np.arange(len(system)) - sockets.offsets[system] <= n_failures
+        offsets, start = keep_rows(sockets.offsets, keep), frozen(sockets.start[keep])
+        end = np.where(self.n_failures > n_failures, start[offsets[1:] - 1], sockets.end)
+        cut = Sockets(offsets, start, frozen(end), sockets.n_sockets)
+        return replace(self, sockets=cut, max_states=2**n_failures)
+
     def filter(
         self,
-        curve: Curve,
+        hazard: Hazard,
         log_risk: Floats,
         ages: Ages | None = None,
         after: bool = False,
@@ -97,7 +118,7 @@ class Likelihood:
         for systems, lattice in [*self.groups, (others, NO_LATTICE)]:
             particles = self.n_particles, self.seed
             filter_systems(
-                self.sockets, systems, lattice, curve, log_risk, particles, ages, after, out
+                self.sockets, systems, lattice, hazard, log_risk, particles, ages, after, out
             )
         return out
 
@@ -106,21 +127,26 @@ class Likelihood:
         """The most components of one system that can have been replaced."""
         return int(np.minimum(self.sockets.n_sockets, self.n_failures).max(initial=1))
 
-    def smooth(self, curve: Curve, log_risk: Floats) -> tuple[Floats, Floats]:
-        """Return the terms and first-failure chances of `smooth_systems`; 0 off the lattice."""
-        terms, first = np.zeros((len(self), N_TERMS)), np.zeros(len(self.sockets.start))
+    def smooth(self, hazard: Hazard, log_risk: Floats) -> tuple[Floats, Floats]:
+        """Return the terms and probabilities of `smooth_systems`; 0 off the lattice."""
+        terms, first = np.zeros((len(self), n_terms(hazard))), np.zeros(len(self.sockets.start))
         for systems, lattice in self.groups:
             smooth_systems(
-                self.sockets, systems, lattice, curve, log_risk, terms, first, 0, _NO_DRAWS
+                self.sockets, systems, lattice, hazard, log_risk, terms, first, 0, _NO_DRAWS
             )
         return terms, first
 
     def draws(
-        self, curve: Curve, log_risk: Floats, systems: Flags, n_draws: int, sequential: bool = False
+        self,
+        hazard: Hazard,
+        log_risk: Floats,
+        systems: Flags,
+        n_draws: int,
+        sequential: bool = False,
     ) -> Iterator[tuple[int, Codes]]:
         """Yield draws of each chosen system's slots: exact ones where possible."""
         lattices = {int(i): lattice for group, lattice in self.groups for i in group}
-        unused = np.zeros((len(self), N_TERMS)), np.zeros(len(self.sockets.start))
+        unused = np.zeros((len(self), n_terms(hazard))), np.zeros(len(self.sockets.start))
         for i in np.flatnonzero(systems).tolist():
             r, m = int(self.n_failures[i]), int(self.sockets.n_sockets[i])
             n = (
@@ -132,37 +158,42 @@ class Likelihood:
             if i in lattices and not sequential:
                 one = frozen([i], np.int64)
                 smooth_systems(
-                    self.sockets, one, lattices[i], curve, log_risk, *unused, self.seed, draws
+                    self.sockets, one, lattices[i], hazard, log_risk, *unused, self.seed, draws
                 )
             else:
-                sample_system(self.sockets, i, curve, log_risk[i], sequential, self.seed, draws)
+                sample_system(self.sockets, i, hazard, log_risk[i], sequential, self.seed, draws)
             yield i, draws
 
     def moments(
         self,
-        curve: Curve,
+        hazard: Hazard,
         log_risk: Floats,
         draws: Iterator[tuple[int, Codes]],
         keep_lives: bool = False,
     ) -> Moments:
-        """Average the complete likelihood over draws."""
-        found = Moments(np.zeros((len(self), N_TERMS)), *np.zeros((2, len(self), 3, 3)))
+        """Average the complete-data log-likelihood and its derivatives over draws."""
+        n = 1 + hazard.n_coordinates
+        found = Moments(np.zeros((len(self), n_terms(hazard))), *np.zeros((2, len(self), n, n)))
         for i, slots in draws:
-            scores, lives = summarise(self.sockets, i, curve, log_risk[i], slots, found.terms[i])
+            scores = np.zeros((len(slots), n))
+            lives = np.empty((slots.shape[1] * min(len(slots), self.n_failures[i] + 1) + 1, 3))
+            n_lives = summarize_draws(
+                self.sockets, i, hazard, log_risk[i], slots, found.terms[i], scores, lives
+            )
             if keep_lives:
-                found.lives.append(lives)
+                found.lives.append(lives[:n_lives].copy())
             if len(scores) > 1:
                 scores -= scores.mean(axis=0)
-                batches = scores.reshape(_BATCHES, -1, 3).mean(axis=1)
+                batches = scores.reshape(_BATCHES, -1, n).mean(axis=1)
                 found.noise[i] = batches.T @ batches / (_BATCHES * (_BATCHES - 1))
                 # A chain's own spread falls short of the variance by that of its mean.
                 found.variance[i] = scores.T @ scores / len(scores) + found.noise[i]
         return found
 
-    def first_failure_chances(self, curve: Curve, log_risk: Floats, n_draws: int) -> Floats:
-        """Return the chance that each failure was the first in its socket."""
-        first, offsets = self.smooth(curve, log_risk)[1], self.sockets.offsets
-        for i, slots in self.draws(curve, log_risk, ~self.on_lattice, n_draws):
+    def first_failure_probabilities(self, hazard: Hazard, log_risk: Floats, n_draws: int) -> Floats:
+        """Return the probability that each failure was the first in its socket."""
+        first, offsets = self.smooth(hazard, log_risk)[1], self.sockets.offsets
+        for i, slots in self.draws(hazard, log_risk, ~self.on_lattice, n_draws):
             first[offsets[i] + 1 : offsets[i + 1]] = (slots[:, : self.n_failures[i]] == 0).mean(
                 axis=0
             )

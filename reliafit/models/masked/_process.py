@@ -9,9 +9,8 @@ from reliafit._arrays import Floats, Ints
 from reliafit._parameter import Params
 from reliafit.base._checks import refuse_failure_when_new, warn_of_unknown_ages
 from reliafit.base._process import Intensity, Process
-from reliafit.baselines.catalog import Baseline
-from reliafit.baselines.curves import Curve
-from reliafit.baselines.life import mean_and_variance
+from reliafit.baselines import Baseline
+from reliafit.baselines.hazard import Hazard
 from reliafit.data import Events, Histories
 from reliafit.data._fleet import Ages, Fleet
 from reliafit.data._labels import listing, quote
@@ -24,40 +23,39 @@ from reliafit.simulation.spec import SimulationSpec
 MOST_SOCKETS = 10**15
 
 
+def socket_counts(n_sockets: int | str, histories: Histories) -> Ints:
+    """Return each system's number of sockets, given as one number or as a column's name."""
+    if not isinstance(n_sockets, str):
+        return np.full(len(histories), n_sockets)
+    attributes = histories.attributes
+    if n_sockets not in attributes:
+        raise DataError(
+            f"n_sockets names the column {n_sockets!r}, which the histories' attributes "
+            "lack. It must be constant within each system. For new systems, pass records that "
+            "carry it, as histories=h.truncate(0)."
+        )
+    counts = pd.to_numeric(attributes[n_sockets], errors="coerce").to_numpy(float, na_value=np.nan)
+    if (bad := ~((counts >= 1) & (counts <= MOST_SOCKETS) & (counts == np.floor(counts)))).any():
+        raise DataError(
+            f"{n_sockets!r} is not a whole number from 1 for system "
+            f"{listing(histories.ids[bad])}. Give the number of its components."
+        )
+    return counts.astype(np.int64)
+
+
 class MaskedProcess(Process):
     """Like components in series, each replaced when it fails."""
 
     state_names = ("component_age", "original_components")
+    mark_names = ("socket",)
 
     def __init__(self, model: Any, params: Params, baseline: Baseline) -> None:
         super().__init__(model, params)
         self.baseline, self.n_sockets = baseline, model.n_sockets
         self.max_states, self.n_particles = int(model.max_states), int(model.n_particles)
 
-    def socket_counts(self, histories: Histories) -> Ints:
-        if not isinstance(self.n_sockets, str):
-            return np.full(len(histories), self.n_sockets)
-        attributes = histories.attributes
-        if self.n_sockets not in attributes:
-            raise DataError(
-                f"n_sockets names the column {self.n_sockets!r}, which the histories' attributes "
-                "lack. It must be constant within each system. For new systems, pass records that "
-                "carry it, as histories=h.truncate(0)."
-            )
-        counts = pd.to_numeric(attributes[self.n_sockets], errors="coerce").to_numpy(
-            float, na_value=np.nan
-        )
-        if (
-            bad := ~((counts >= 1) & (counts <= MOST_SOCKETS) & (counts == np.floor(counts)))
-        ).any():
-            raise DataError(
-                f"{self.n_sockets!r} is not a whole number from 1 for system "
-                f"{listing(histories.ids[bad])}. Give the number of its components."
-            )
-        return counts.astype(np.int64)
-
     def check(self, fleet: Fleet) -> None:
-        histories, counts = fleet.histories, self.socket_counts(fleet.histories)
+        histories, counts = fleet.histories, socket_counts(self.n_sockets, fleet.histories)
         if histories.entry.any():
             raise DataError(
                 f"System {listing(histories.ids[histories.entry > 0])} has delayed entry, but the "
@@ -78,11 +76,13 @@ class MaskedProcess(Process):
 
     def likelihood(self, fleet: Fleet) -> Likelihood:
         histories = fleet.histories
-        sockets = sockets_of(fleet.failures(), histories.end, self.socket_counts(histories))
+        sockets = sockets_of(
+            fleet.failures(), histories.end, socket_counts(self.n_sockets, histories)
+        )
         return Likelihood(sockets, self.max_states, self.n_particles, self.seed)
 
-    def hazard(self, fleet: Fleet) -> tuple[Curve, Floats]:
-        return self.baseline.curve(self.params), self.log_risk(fleet)
+    def hazard(self, fleet: Fleet) -> tuple[Hazard, Floats]:
+        return self.baseline.hazard(self.params), self.log_risk(fleet)
 
     def log_likelihood(self, fleet: Fleet) -> Floats:
         return self.likelihood(fleet).filter(*self.hazard(fleet)).log_likelihood
@@ -95,8 +95,7 @@ class MaskedProcess(Process):
         return simulate(self.likelihood(spec.past), *self.hazard(spec.past), spec)
 
     def long_run_rate(self, system: Fleet) -> float | None:
-        curve, log_risk = self.hazard(system)
-        return float(
-            self.socket_counts(system.histories)[0]
-            / mean_and_variance(curve, np.exp(log_risk[0]))[0]
-        )
+        mean_life = self.baseline.mean_and_variance(self.params, np.exp(self.log_risk(system)[0]))[
+            0
+        ]
+        return float(socket_counts(self.n_sockets, system.histories)[0] / mean_life)

@@ -1,4 +1,4 @@
-"""Draws of which slot each failure ended, and what a set of draws says of the likelihood.
+"""Draws of which slot each failure ended.
 
 One draw is a row with the slot of each of the r failures, followed by the slots in use at the end
 in min(n_sockets, r) sockets. The other sockets keep their first component in every draw.
@@ -13,13 +13,12 @@ from reliafit._arrays import Codes, Floats
 from reliafit._jit import allocating, check_interrupt, helper, inline, kernel
 from reliafit._random import Stream, uniform
 from reliafit._vector_math import exp
-from reliafit.baselines.curves import Curve
+from reliafit.baselines.hazard import Hazard
 from reliafit.models.masked._sockets import (
-    N_TERMS,
     Record,
     Sockets,
-    add_terms,
-    log_weight,
+    life_log_likelihood,
+    life_of,
     record_of,
     seed_for,
 )
@@ -29,7 +28,7 @@ _TRIES = 2
 
 
 class Scratch(NamedTuple):
-    """Working memory of a sweep. `cache` has a row for each failure and one for the end."""
+    """Working memory of `update_slots`. `cache` has a row for each failure and one for the end."""
 
     crossing: Codes
     position: Codes
@@ -51,20 +50,13 @@ def new_scratch(r: int, n_sockets: int, cached: bool) -> Scratch:
 
 
 @inline
-def life_of(record: Record, item: int, slot: int) -> tuple[float, bool]:
-    """Return the life from a slot to an item of a draw, and whether it ended in a failure."""
-    failed = item + 1 < len(record.start)
-    return (record.start[item + 1] if failed else record.end) - record.start[slot], failed
-
-
-@inline
-def _weight(record: Record, cache: Floats, item: int, slot: int) -> float:
+def _log_weight(record: Record, cache: Floats, item: int, slot: int) -> float:
     row = min(item, len(record.start) - 1)
     lag = row + 1 - slot if slot else 0
     if lag < cache.shape[1] and not math.isnan(cache[row, lag]):
         return cache[row, lag]
     life, failed = life_of(record, item, slot)
-    value = log_weight(record, life, failed)
+    value = life_log_likelihood(record, life, failed)
     if lag < cache.shape[1]:
         cache[row, lag] = value
     return value
@@ -78,7 +70,7 @@ def oldest_first(r: int, slots: Codes) -> None:
 
 
 @helper
-def sweep(record: Record, slots: Codes, scratch: Scratch, stream: Stream) -> None:
+def update_slots(record: Record, slots: Codes, scratch: Scratch, stream: Stream) -> None:
     """At each failure, try by Metropolis to swap its slot with that of another life in progress."""
     r, m = len(record.start) - 1, record.n_sockets
     crossing, position, successor, cache = scratch
@@ -94,13 +86,17 @@ def sweep(record: Record, slots: Codes, scratch: Scratch, stream: Stream) -> Non
             mine, theirs = slots[k], slots[other]
             if mine == theirs:
                 continue
-            gain = _weight(record, cache, k, theirs) + _weight(record, cache, other, mine)
-            gain -= _weight(record, cache, k, mine) + _weight(record, cache, other, theirs)
+            log_ratio = _log_weight(record, cache, k, theirs) + _log_weight(
+                record, cache, other, mine
+            )
+            log_ratio -= _log_weight(record, cache, k, mine) + _log_weight(
+                record, cache, other, theirs
+            )
             # A first failure could be in any of m sockets, not only in the listed ones.
             change = (theirs == 0) - (mine == 0) if other >= r else 0
             fewer = firsts + min(change, 0)
             ways = (m - fewer) / (listed - fewer) if change else 1.0
-            if uniform(stream) < exp(gain) * (ways if change >= 0 else 1.0 / ways):
+            if uniform(stream) < exp(log_ratio) * (ways if change >= 0 else 1.0 / ways):
                 slots[k], slots[other], firsts = theirs, mine, firsts + change
                 successor[theirs], successor[mine] = k, other
         following = successor[k + 1]
@@ -115,16 +111,17 @@ def _draw_in_sequence(record: Record, slots: Codes, cache: Floats, stream: Strea
     for w in range(len(in_use)):
         in_use[w] = 0
     for k in range(r):
+        check_interrupt()
         originals = record.n_sockets - size
-        highest = _weight(record, cache, k, 0) if originals else -math.inf
+        highest = _log_weight(record, cache, k, 0) if originals else -math.inf
         for w in range(size):
-            highest = max(highest, _weight(record, cache, k, in_use[w]))
-        total = originals * exp(_weight(record, cache, k, 0) - highest) if originals else 0.0
+            highest = max(highest, _log_weight(record, cache, k, in_use[w]))
+        total = originals * exp(_log_weight(record, cache, k, 0) - highest) if originals else 0.0
         chosen = size if originals else 0
         for w in range(size):
-            flow = exp(_weight(record, cache, k, in_use[w]) - highest)
-            total += flow
-            chosen = w if uniform(stream) * total < flow else chosen
+            density = exp(_log_weight(record, cache, k, in_use[w]) - highest)
+            total += density
+            chosen = w if uniform(stream) * total < density else chosen
         slots[k], in_use[chosen], size = in_use[chosen], k + 1, max(size, chosen + 1)
 
 
@@ -132,14 +129,14 @@ def _draw_in_sequence(record: Record, slots: Codes, cache: Floats, stream: Strea
 def sample_system(
     sockets: Sockets,
     system: int,
-    curve: Curve,
+    hazard: Hazard,
     log_risk: float,
     sequential: bool,
     seed: int,
     draws: Codes,
 ) -> None:
     """Fill the rows of `draws` from the swap chain, or from the paper's sequential sampler."""
-    record, stream = record_of(sockets, system, curve, log_risk), np.zeros(1, np.uint64)
+    record, stream = record_of(sockets, system, hazard, log_risk), np.zeros(1, np.uint64)
     r, slots = len(record.start) - 1, np.zeros(draws.shape[1], np.int32)
     scratch = new_scratch(r, record.n_sockets, True)
     seed_for(record, seed, stream)
@@ -149,40 +146,6 @@ def sample_system(
         if sequential:
             _draw_in_sequence(record, slots, scratch.cache, stream)
         else:
-            sweep(record, slots, scratch, stream)
+            update_slots(record, slots, scratch, stream)
         for item in range(len(slots) if row >= 0 else 0):
             draws[row, item] = slots[item]
-
-
-@kernel
-def summarise(
-    sockets: Sockets, system: int, curve: Curve, log_risk: float, draws: Codes, mean: Floats
-) -> tuple[Floats, Floats]:
-    """Add the mean complete terms to `mean`; return each draw's gradient, and the distinct lives.
-
-    The lives are rows of (life, weight, failed).
-    """
-    record = record_of(sockets, system, curve, log_risk)
-    n, r = len(draws), len(record.start) - 1
-    scores, lives = np.zeros((n, 3)), np.zeros((draws.shape[1] * min(n, r + 1) + 1, 3))
-    terms, place = np.zeros((r + 1, N_TERMS)), np.zeros(r + 1, np.int64)
-    lives[0, 0], lives[0, 1], used = record.end, record.n_sockets - (draws.shape[1] - r), 1
-    first = used
-    for item in range(draws.shape[1]):
-        if item <= r:  # all the ends share their lives
-            first = used
-        for row in range(n):
-            slot = draws[row, item]
-            if place[slot] < first:
-                life, failed = life_of(record, item, slot)
-                lives[used, 0], lives[used, 2] = life, failed
-                place[slot], used = used, used + 1
-                for k in range(N_TERMS):
-                    terms[slot, k] = 0.0
-                add_terms(record, life, failed, 1.0, terms[slot])
-            lives[place[slot], 1] += 1.0 / n
-            for k in range(3):
-                scores[row, k] += terms[slot, 1 + k]
-    for i in range(used):
-        add_terms(record, lives[i, 0], lives[i, 2] > 0.0, lives[i, 1], mean)
-    return scores, lives[:used].copy()

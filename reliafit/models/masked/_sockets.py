@@ -1,4 +1,4 @@
-"""The data as kernels take it, and the likelihood of lives whose beginnings are known.
+"""The data as kernels take it.
 
 A *slot* is a moment at which a component was new: slot 0 is age 0, shared by all sockets, and
 slot j is the system's j-th failure. Each failure ends the life of one earlier slot.
@@ -9,17 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliafit._arrays import Floats, Ints, frozen
-from reliafit._jit import allocating, helper, kernel
+from reliafit._arrays import Floats, Ints, frozen, owners
+from reliafit._jit import allocating, helper, inline
 from reliafit._random import Stream, start_stream
-from reliafit.baselines.curves import Curve
-from reliafit.baselines.jets import Jet, jets
+from reliafit.baselines.hazard import Hazard, cumulative_hazard, log_hazard
 from reliafit.data._fleet import Ages
-
-# A row of terms: the value, the gradient in (P, Q, LEVEL), and the Hessian's lower triangle.
-N_TERMS = 10
-GRADIENT = slice(1, 4)
-HESSIAN = np.array([[4, 5, 7], [5, 6, 8], [7, 8, 9]])
 
 
 class Sockets(NamedTuple):
@@ -38,25 +32,31 @@ def sockets_of(failures: Ages, end: Floats, n_sockets: Ints) -> Sockets:
     return Sockets(frozen(offsets, np.int64), frozen(start), end, frozen(n_sockets, np.int64))
 
 
+def oldest_first_lives(sockets: Sockets) -> Floats:
+    """Return the age at each failure, were it always the oldest component that failed."""
+    system = owners(sockets.offsets)
+    slot, first = np.arange(len(system)), sockets.offsets[system]
+    installed = sockets.start[np.maximum(slot - sockets.n_sockets[system], first)]
+    return np.asarray((sockets.start - installed)[slot > first])
+
+
 class Record(NamedTuple):
-    """One system, and the law of its components' lives. `origin` is the jet of H at age 0."""
+    """One system, and the hazard of its components, which `risk` multiplies."""
 
     start: Floats
     end: float
     n_sockets: int
-    curve: Curve
+    hazard: Hazard
     log_risk: float
     risk: float
-    origin: Jet
 
 
 @allocating
-def record_of(sockets: Sockets, system: int, curve: Curve, log_risk: float) -> Record:
+def record_of(sockets: Sockets, system: int, hazard: Hazard, log_risk: float) -> Record:
     """Pick one system."""
     start = sockets.start[sockets.offsets[system] : sockets.offsets[system + 1]]
-    origin = jets(curve, 0.0)[0]
     end, n_sockets = sockets.end[system], sockets.n_sockets[system]
-    return Record(start, end, n_sockets, curve, log_risk, math.exp(log_risk), origin)
+    return Record(start, end, n_sockets, hazard, log_risk, math.exp(log_risk))
 
 
 @helper
@@ -67,51 +67,18 @@ def seed_for(record: Record, seed: int, stream: Stream) -> None:
 
 
 @helper
-def log_weight(record: Record, life: float, failed: bool) -> float:
+def life_log_likelihood(record: Record, life: float, failed: bool) -> float:
     """Return the log-density of a life, or its log survival if it has not failed."""
     if life == 0.0:
         return -math.inf if failed else 0.0
-    cumulative, log_hazard = jets(record.curve, life)
-    spent = record.risk * (cumulative.f - record.origin.f)
-    value = record.log_risk + log_hazard.f - spent if failed else -spent
+    value = -record.risk * cumulative_hazard(record.hazard, 0.0, life)
+    if failed:
+        value += record.log_risk + log_hazard(record.hazard, life)
     return value if value < math.inf else -math.inf
 
 
-@helper
-def add_terms(record: Record, life: float, failed: bool, weight: float, out: Floats) -> None:
-    """Add `weight` times the log-likelihood terms of one life to a row."""
-    if life == 0.0 or weight == 0.0:
-        return
-    (h, g), origin = jets(record.curve, life), record.origin
-    risk, hit = -weight * record.risk, weight * failed
-    spent, by_p, by_q = risk * (h.f - origin.f), risk * (h.p - origin.p), risk * (h.q - origin.q)
-    out[0] += spent + hit * (record.log_risk + g.f)
-    out[1] += by_p + hit * g.p
-    out[2] += by_q + hit * g.q
-    out[3] += spent + hit
-    out[4] += risk * (h.pp - origin.pp) + hit * g.pp
-    out[5] += risk * (h.pq - origin.pq) + hit * g.pq
-    out[6] += risk * (h.qq - origin.qq) + hit * g.qq
-    out[7] += by_p
-    out[8] += by_q
-    out[9] += spent
-
-
-class Lives(NamedTuple):
-    """Weighted lives of all systems: what the M step maximises the likelihood of."""
-
-    offsets: Ints
-    life: Floats
-    weight: Floats
-    failed: Floats
-
-
-@kernel
-def complete_terms(
-    sockets: Sockets, lives: Lives, curve: Curve, log_risk: Floats, out: Floats
-) -> None:
-    """Add each system's log-likelihood terms to its row."""
-    for system in range(len(log_risk)):
-        record, row = record_of(sockets, system, curve, log_risk[system]), out[system]
-        for i in range(lives.offsets[system], lives.offsets[system + 1]):
-            add_terms(record, lives.life[i], lives.failed[i] > 0.0, lives.weight[i], row)
+@inline
+def life_of(record: Record, item: int, slot: int) -> tuple[float, bool]:
+    """Return the life from a slot to an item of a draw, and whether it ended in a failure."""
+    failed = item + 1 < len(record.start)
+    return (record.start[item + 1] if failed else record.end) - record.start[slot], failed
