@@ -58,7 +58,7 @@ def measure(name: str) -> dict[str, Any]:
     with mock.patch.object(_search, "maximize", wraps=_search.maximize) as spy:
         VirtualAgeCoxModel().fit(y)
     problem, *rest = spy.call_args.args[:-1]
-    n_segments = int(problem.segments.offsets[-1])
+    n_segments = int(problem.intervals.offsets[-1])
     one_pass = median_seconds(lambda: _search.maximize(problem, *rest, 0), 9)[0]
     return {
         "fleet": name,

@@ -1,6 +1,7 @@
 """The coordinates in which a baseline is fitted."""
 
 import copy
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from reliafit._arrays import Floats
-from reliafit._parameter import Params
+from reliafit._parameter import Parameter, Params
 from reliafit._transform import ParameterTransform
 from reliafit.baselines._coordinate import Coordinate
 from reliafit.baselines.hazard import Hazard
@@ -22,6 +23,12 @@ def without_suffix(params: Mapping[str, Any], suffix: str) -> Mapping[str, Any]:
     if not suffix:
         return params
     return {name.removesuffix(suffix): v for name, v in params.items() if name.endswith(suffix)}
+
+
+def _onto_bound(parameter: Parameter, value: float) -> float:
+    """Undo the rounding that moves a coordinate's bound off that of its parameter."""
+    bounds = parameter.lower, parameter.upper
+    return next((bound for bound in bounds if math.isclose(value, bound, rel_tol=1e-14)), value)
 
 
 class BaselineTransform(ParameterTransform):
@@ -97,7 +104,8 @@ class BaselineTransform(ParameterTransform):
                 values[row], derivative = c.value(float(x[i]), shape)
                 jacobian[row] = -derivative * x[i] / shape * jacobian[rows[c.shape]]
                 jacobian[row, i] = derivative
-        return {p.name: value for p, value in zip(self.parameters, values, strict=True)}, jacobian
+        pairs = zip(self.parameters, values, strict=True)
+        return {p.name: _onto_bound(p, v) if p.closed else v for p, v in pairs}, jacobian
 
     def multiplied(self, params: Mapping[str, Any], log_factor: Any) -> dict[str, Any]:
         """Return the `intercepts` for exp(log_factor) times the hazard."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from reliafit._arrays import Flags, Floats, Ints
 from reliafit._jit import helper, inline
 
-ALL = -1  # the memory of an effect that scales every layer
-IGNORED = -1  # the action where nothing is done
+ALL = -1  # An effect with this memory scales every layer.
+IGNORED = -1  # This action does nothing.
 STEADY, _LINEAR, _SQRT, _LOG = range(4)
 GROWTHS = {"linear": _LINEAR, "sqrt": _SQRT, "log": _LOG}
 
@@ -50,6 +50,15 @@ def scaled(a: Dual, keep: Dual) -> Dual:
 
 
 @inline
+def merge(older: Dual, layer: Dual, memory: int, keep: Dual) -> Dual:
+    """Add a layer to the old ones, which only an effect with unlimited memory reaches.
+
+    With the newest layer scaled by `keep`, this is all of `maintain` when none is kept apart.
+    """
+    return plus(scaled(older, keep) if memory == ALL else older, layer)
+
+
+@inline
 def maintain(
     older: Dual, recent: Floats, newest: Dual, memory: int, keep: Dual
 ) -> tuple[Dual, Dual]:
@@ -58,15 +67,13 @@ def maintain(
     `recent` has a row for each past layer that is kept apart, newest first, and is updated in
     place; `older` is the sum of the rest. Returns the new `older`, and the new age.
     """
-    if memory == ALL:
-        older = scaled(older, keep)
     carried, apart = scaled(newest, keep), plain(0.0)
     for k in range(len(recent)):
         layer = Dual(recent[k, 0], recent[k, 1], recent[k, 2], recent[k, 3])
         recent[k, 0], recent[k, 1], recent[k, 2], recent[k, 3] = carried
         apart = plus(apart, carried)
         carried = scaled(layer, keep) if memory == ALL or k + 1 < memory else layer
-    older = plus(older, carried)
+    older = merge(older, carried, memory, keep)
     return older, plus(older, apart)
 
 

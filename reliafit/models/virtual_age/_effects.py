@@ -119,9 +119,13 @@ class Maintenance:
         memory = tuple(ALL if effect.memory > longest else effect.memory for effect in self.effects)
         return _table(self.effects, memory)
 
+    def links(self) -> list[Link]:
+        """Return the coordinates of rho and the ratio of each effect in turn."""
+        return [link for effect in self.effects for link in effect.links()]
+
     def values(self, params: Mapping[str, float]) -> Floats:
         """Return rho and log ratio of each effect in turn."""
-        return frozen([link.at(params) for effect in self.effects for link in effect.links()])
+        return frozen([link.at(params) for link in self.links()])
 
 
 @functools.lru_cache(maxsize=64)

@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 from reliafit._arrays import Floats
-from reliafit.baselines.curves import Curve
+from reliafit.baselines.hazard import Hazard
 from reliafit.models.virtual_age._ages import Effects
-from reliafit.models.virtual_age._segments import Records
+from reliafit.models.virtual_age._risk_intervals import Records
 
 
 class KernelProcess(NamedTuple):
     """`values` holds rho and log ratio of each effect in turn; risks are by system and by step."""
 
-    curve: Curve
+    hazard: Hazard
     effects: Effects
     values: Floats
     records: Records

@@ -13,18 +13,17 @@ from reliafit._parameter import Params
 from reliafit._warnings import warn
 from reliafit.base._checks import refuse_failure_when_new, warn_of_unknown_ages, warn_of_unseen_past
 from reliafit.base._process import Intensity, Process
-from reliafit.baselines.catalog import Baseline
-from reliafit.baselines.life import final_hazard, mean_and_variance
+from reliafit.baselines import Baseline
 from reliafit.data import Events
 from reliafit.data._fleet import Ages, Fleet
 from reliafit.data._labels import label_text, listing
 from reliafit.exceptions import DataWarning
 from reliafit.models.virtual_age._ages import ALL, STEADY
 from reliafit.models.virtual_age._effects import Effect, Maintenance, parse_effect
+from reliafit.models.virtual_age._intensity import intensity_at
 from reliafit.models.virtual_age._kernel_process import KernelProcess
-from reliafit.models.virtual_age._segments import records_of
+from reliafit.models.virtual_age._risk_intervals import records_of
 from reliafit.models.virtual_age._simulate import simulate
-from reliafit.models.virtual_age._trace import trace
 from reliafit.simulation.sample_paths import PROBABILITY
 from reliafit.simulation.schedule import latest
 from reliafit.simulation.spec import SimulationSpec
@@ -41,7 +40,7 @@ class VirtualAgeProcess(Process):
     ) -> None:
         super().__init__(model, params)
         self.baseline, self.maintenance = baseline, maintenance
-        self._ignores_pm = model.pm is None
+        self._ignores_pm, self._constant_hazard = model.pm is None, baseline.flat == {}
 
     def check(self, fleet: Fleet) -> None:
         histories = fleet.histories
@@ -51,7 +50,7 @@ class VirtualAgeProcess(Process):
             warn_of_unseen_past(histories)
         present = np.unique(histories.events.kind) if histories.pm_kinds else np.empty(0, int)
         kinds = [histories.pm_kinds[code] for code in present[present >= 0]]
-        pm_acts = kinds and self.knows_pm and self.baseline.name != "exponential"
+        pm_acts = kinds and self.knows_pm and not self._constant_hazard
         if pm_acts or not self._failures_leave_no_mark():
             warn_of_unknown_ages(histories)
         if unknown := [kind for kind in kinds if not self.maintenance.knows(kind)]:
@@ -79,7 +78,7 @@ class VirtualAgeProcess(Process):
 
     def _failures_leave_no_mark(self) -> bool:
         effects = self.maintenance.effects
-        if self.baseline.name == "exponential" and all(e.growth == STEADY for e in effects):
+        if self._constant_hazard and all(e.growth == STEADY for e in effects):
             return True
         # Even a minimal repair starts a layer, which counts against a limited memory.
         return effects[0].rho == 0.0 and all(effect.memory == ALL for effect in effects)
@@ -110,7 +109,7 @@ class VirtualAgeProcess(Process):
 
     def require_long_run(self, kind: str | None) -> None:
         pm = self._pm_effect(kind if self.pm_kinds else None)
-        curve, effects = self.baseline.curve(self.params), (self.maintenance.effects[0], pm)
+        effects = self.maintenance.effects[0], pm
         values = [[link.at(self.params) for link in effect.links()] for effect in effects]
         # An effect of limited memory leaves the layers that the other one ended.
         bounded = all(rho == 1.0 for rho, _ in values) or any(
@@ -118,7 +117,7 @@ class VirtualAgeProcess(Process):
             for effect, (rho, _) in zip(effects, values, strict=True)
         )
         if any(log_ratio < 0.0 for _, log_ratio in values) or (
-            not bounded and final_hazard(curve) == math.inf
+            not bounded and self.baseline.limit(self.params) == math.inf
         ):
             raise ValueError(
                 "There is no long-run cost rate: neither repairs nor PM keep the failure rate from "
@@ -126,7 +125,7 @@ class VirtualAgeProcess(Process):
             )
 
     def long_run_rate(self, system: Fleet) -> float | None:
-        repair, curve = self.maintenance.effects[0], self.baseline.curve(self.params)
+        repair = self.maintenance.effects[0]
         rho, log_ratio = (link.at(self.params) for link in repair.links())
         risk = math.exp(
             self.log_risk(system)[0] + system.path_log_risk(self.params, self.centre)[-1:].sum()
@@ -134,8 +133,10 @@ class VirtualAgeProcess(Process):
         if log_ratio != 0.0:
             return math.inf if log_ratio < 0.0 else 0.0
         if rho == 1.0:
-            return float(1.0 / mean_and_variance(curve, risk)[0])
-        return risk * final_hazard(curve) if rho == 0.0 or repair.memory != ALL else None
+            return float(1.0 / self.baseline.mean_and_variance(self.params, risk)[0])
+        return (
+            risk * self.baseline.limit(self.params) if rho == 0.0 or repair.memory != ALL else None
+        )
 
     @property
     def knows_pm(self) -> bool:
@@ -144,7 +145,7 @@ class VirtualAgeProcess(Process):
     def _for_kernels(self, fleet: Fleet, n_new: int = 0) -> KernelProcess:
         histories, maintenance = fleet.histories, self.maintenance
         return KernelProcess(
-            self.baseline.curve(self.params),
+            self.baseline.hazard(self.params),
             maintenance.table(int(counts_of(histories.events.offsets).max()) + n_new),
             maintenance.values(self.params),
             records_of(histories, maintenance.actions(histories.pm_kinds)),
@@ -153,16 +154,16 @@ class VirtualAgeProcess(Process):
         )
 
     def intensity(self, fleet: Fleet, ages: Ages, after: bool = False) -> Intensity:
-        return trace(self._for_kernels(fleet), ages, after)
+        return intensity_at(self._for_kernels(fleet), ages, after)
 
     def simulate(self, spec: SimulationSpec) -> Events:
-        request, spent = spec.request, np.zeros(len(spec.past))
+        request, integrated = spec.request, np.zeros(len(spec.past))
         if PROBABILITY in request.schedule.rule.tolist():
-            spent = self._spent_since_maintenance(spec.past)
+            integrated = self._integrated_since_maintenance(spec.past)
         n_new = request.max_events + int(request.n_failures.max()) + len(request.schedule.time) + 2
-        return simulate(self._for_kernels(spec.past, n_new), spec, spent)
+        return simulate(self._for_kernels(spec.past, n_new), spec, integrated)
 
-    def _spent_since_maintenance(self, fleet: Fleet) -> Floats:
+    def _integrated_since_maintenance(self, fleet: Fleet) -> Floats:
         histories = fleet.histories
         last = latest(histories.events, np.ones(len(histories.events.time), bool), 0.0)
         ages = Ages.from_matrix(np.column_stack([last, histories.end]))

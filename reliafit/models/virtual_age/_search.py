@@ -1,8 +1,8 @@
 """Finds the highest of the likelihood's maxima.
 
 Small samples often have several in rho, some on a bound or in a narrow peak beside one. So each
-rho is scanned over a grid that is dense at both ends, and every peak is climbed. A large fleet
-is scanned through a sample of its systems, for as long as that leaves no doubt.
+rho is scanned over a grid that is dense at both ends, and Newton's method starts from every peak.
+A large fleet is scanned through a sample of its systems, for as long as that gives a clear answer.
 """
 
 import itertools
@@ -14,33 +14,41 @@ import numpy as np
 from reliafit._arrays import Flags, Floats
 from reliafit.inference.newton import Box, Maximum
 from reliafit.inference.parameters import ParameterSpace
-from reliafit.models.virtual_age._likelihood import Problem, maximize
+from reliafit.models.virtual_age._likelihood import maximize
+from reliafit.models.virtual_age._problem import Problem
 
 RHO_GRID = (0.0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999, 1.0)
 _SAMPLE_FAILURES = 1000
-_MARGIN = 4.0  # a peak of the scan this far below the best is not climbed
+_MARGIN = 4.0  # A peak of the scan this far below the best is not refined.
 _MOST_CORNERS = 27
-_NEAR = 10.0  # in squared standard errors
+_NEAR = 10.0  # This distance is in squared standard errors.
 
 Grids = Mapping[int, Sequence[float]]
 
 
-class _Search:
+class Search:
+    """Local searches and scans of one problem. It is `ambiguous` if it may have several peaks."""
+
     def __init__(self, problem: Problem, free: Flags, box: Box) -> None:
         self.problem, self.free, self.box = problem, free, box
-        self.doubtful = False
+        self.ambiguous = False
 
-    def climb(self, start: Floats, tolerance: float = 1e-12) -> Maximum:
+    def maximize(self, start: Floats, tolerance: float = 1e-12) -> Maximum:
+        """Return the local maximum that is reached from a start."""
         # The Hessian is taken one step before the end; in a large fleet it changes far less.
         tolerance = 1e-8 if self.problem.n_failures > 20_000 else tolerance
-        return maximize(self.problem, start, self.free, self.box, tolerance, 200)
+        return self.newton(start, self.free, tolerance, 200)
+
+    def newton(self, start: Floats, free: Flags, tolerance: float, max_iter: int) -> Maximum:
+        """Run Newton's method on some of the coordinates."""
+        return maximize(self.problem, start, free, self.box, tolerance, max_iter)
 
     def scan(self, best: Maximum, coordinate: int, grid: Sequence[float]) -> Maximum:
-        """Profile one coordinate roughly, outwards from the best point, and climb its peaks."""
+        """Profile one coordinate roughly, outwards from the best point, and refine its peaks."""
         others = self.free.copy()
         others[coordinate] = False
         at = float(best.x[coordinate])
-        near = 0.03 * min(at, grid[-1] - at)  # a node this close would only find the best again
+        near = 0.03 * min(at, grid[-1] - at)  # A closer node would only find the best again.
         sides = []
         for side in ([v for v in grid if v < at - near][::-1], [v for v in grid if v > at + near]):
             found, k = [best], 0
@@ -50,25 +58,26 @@ class _Search:
                 # Far below the best, rough heights and fewer nodes are enough.
                 below = min(best.value - found[-1].value, 1e3) if best.converged else 0.0
                 tolerance = max(1.0, 0.5 * below)
-                found.append(maximize(self.problem, start, others, self.box, tolerance, 30))
+                found.append(self.newton(start, others, tolerance, 30))
                 far = best.value - found[-1].value > 8.0 * _MARGIN
                 k += 2 if far and k + 2 < len(side) else 1
             sides.append(found[1:])
         line = [*sides[0][::-1], best, *sides[1]]
         heights = [-math.inf, *(point.value for point in line), -math.inf]
-        self.doubtful |= best.value - min(heights[1:-1]) < 5.0 * _MARGIN
-        climbed = [best]
+        self.ambiguous |= best.value - min(heights[1:-1]) < 5.0 * _MARGIN
+        maxima = [best]
         for k, point in enumerate(line):
             below = best.value - point.value
             is_peak = heights[k] <= point.value >= heights[k + 2]
-            self.doubtful |= point is not best and is_peak and below < 3.0 * _MARGIN
-            # A peak can hide between two nodes where the profile is nearly level.
+            self.ambiguous |= point is not best and is_peak and below < 3.0 * _MARGIN
+            # A peak can hide between two nodes where the profile is nearly flat.
             if point is not best and below < (_MARGIN if is_peak else 0.5):
-                climbed.append(self.climb(point.x))
-        return _highest(climbed)
+                maxima.append(self.maximize(point.x))
+        return _highest(maxima)
 
     def explore(self, start: Floats, grids: Grids) -> Maximum:
-        best = self.climb(start)
+        """Return the highest maximum that scans over the grids find."""
+        best = self.maximize(start)
         waiting = list(grids)
         for _ in range(4 * len(grids)):
             if not waiting:
@@ -78,8 +87,8 @@ class _Search:
             if found.value > best.value + 1e-6:
                 waiting = [other for other in grids if other != coordinate]
             best = found
-        if len(grids) > 1 and self.doubtful:
-            best = _highest([best, *map(self.climb, _corners(start, grids))])
+        if len(grids) > 1 and self.ambiguous:
+            best = _highest([best, *map(self.maximize, _corners(start, grids))])
         return best
 
 
@@ -106,7 +115,7 @@ def _corners(start: Floats, grids: Grids) -> list[Floats]:
 
 
 def find_maximum(
-    problem_for: Callable[[int], Problem],
+    search_for: Callable[[int], Search],
     size: tuple[int, int],
     space: ParameterSpace,
     grids: Grids,
@@ -114,13 +123,13 @@ def find_maximum(
 ) -> tuple[Maximum, bool]:
     """Return the highest maximum, and whether it is clearly the only one.
 
-    `problem_for(k)` gives the problem on every k-th system, `size` the numbers of systems and
+    `search_for(k)` gives the search on every k-th system, `size` the numbers of systems and
     failures, and `grids` the values to scan for each coordinate that can have several maxima.
-    There is no scan if a climb from `near` ends close to it.
+    There is no scan if Newton's method from `near` ends close to it.
     """
-    whole, free = _Search(problem_for(1), space.free, space.box), space.free
+    whole, free = search_for(1), space.free
     if near is not None:
-        found = whole.climb(near, 1e-8)
+        found = whole.maximize(near, 1e-8)
         index = free.nonzero()[0]
         moved = (found.x - near)[index]
         distance = -moved.dot(found.hessian[index[:, None], index].dot(moved))
@@ -128,12 +137,12 @@ def find_maximum(
             return found, True
     stride = min(size[1] // _SAMPLE_FAILURES, size[0] // 8)
     while stride >= 3:
-        sample = _Search(problem_for(stride), free, space.box)
+        sample = search_for(stride)
         found = sample.explore(space.start, grids)
-        if found.converged and not sample.doubtful:
-            found = whole.climb(found.x)
+        if found.converged and not sample.ambiguous:
+            found = whole.maximize(found.x)
             if found.converged:
                 return found, True
         stride //= 8
     found = whole.explore(space.start, grids)
-    return found, found.converged and not whole.doubtful
+    return found, found.converged and not whole.ambiguous

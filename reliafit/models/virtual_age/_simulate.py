@@ -1,8 +1,8 @@
 """The two simulators: exact inversion across covariate steps, and trials on a time grid.
 
-Each failure gets a unit exponential budget of integrated intensity, which is spent over the
-stretches between PMs and covariate steps. On the grid it is spent in lumps of intensity x step,
-which gives each node the failure probability 1 - exp(-intensity x step).
+A failure comes when the intensity, integrated over the intervals between PMs and covariate steps,
+reaches a unit exponential threshold. On the grid each node adds intensity x step to the integral,
+which gives it the failure probability 1 - exp(-intensity x step).
 """
 
 import math
@@ -11,11 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Floats
-from reliafit._jit import helper, inline, lean_kernel
-from reliafit.baselines.curves import increment, log_hazard, width_to_hazard, width_to_spend
+from reliafit._jit import check_interrupt, helper, inline, lean_kernel
+from reliafit.baselines.hazard import (
+    cumulative_hazard,
+    inverse_cumulative_hazard,
+    log_hazard,
+    width_to_hazard,
+)
 from reliafit.data import Events
-from reliafit.models.virtual_age._abreast import can_play_abreast, play_abreast
 from reliafit.models.virtual_age._ages import IGNORED, maintain, plain, speed_exponent, tally
+from reliafit.models.virtual_age._batched import can_simulate_batched, simulate_batched
 from reliafit.models.virtual_age._kernel_process import KernelProcess
 from reliafit.simulation.sample_paths import (
     ENDLESS,
@@ -53,13 +58,13 @@ _NEW = np.array([_Wear(0.0, 0.0, 0.0, 1.0)])
 class _Model(NamedTuple):
     """The process, each system's state at the start, and the layers and counts of one path.
 
-    `spent` is the intensity integrated since the last maintenance. A negative `step` asks for
+    `integrated` is the intensity integrated since the last maintenance. A negative `step` asks for
     exact inversion, and 0 for a grid that follows the time to failure.
     """
 
     process: KernelProcess
     step: float
-    spent: Floats
+    integrated: Floats
     wear: Floats
     first_recent: Floats
     first_counts: Floats
@@ -67,13 +72,13 @@ class _Model(NamedTuple):
     counts: Floats
 
 
-def simulate(process: KernelProcess, spec: SimulationSpec, spent: Floats) -> Events:
+def simulate(process: KernelProcess, spec: SimulationSpec, integrated: Floats) -> Events:
     """Continue each record of the process."""
-    n, depth, n_effects = len(spent), process.effects.depth, len(process.effects.memory)
+    n, depth, n_effects = len(integrated), process.effects.depth, len(process.effects.memory)
     model = _Model(
         process,
         -1.0 if spec.step is None else spec.step,
-        spent,
+        integrated,
         _NEW.repeat(n, axis=0),
         np.zeros((n, depth, 4)),
         np.zeros((n, n_effects)),
@@ -82,7 +87,9 @@ def simulate(process: KernelProcess, spec: SimulationSpec, spent: Floats) -> Eve
     )
     if len(process.records.time) or process.records.end.any():
         _replay(model)
-    return spec.run(_play_paths, model, play_abreast if can_play_abreast(process, spec) else None)
+    return spec.run(
+        _simulate_paths, model, simulate_batched if can_simulate_batched(process, spec) else None
+    )
 
 
 @inline
@@ -144,7 +151,7 @@ def _covariate_step(
     if len(times) == 0:
         return row, math.exp(process.log_risk[system]), math.inf
     if row < last and times[row + 1] <= now:
-        high = last  # bisect, since a long past may lie before the start
+        high = last  # A long past may lie before the start, so bisect.
         while row < high:
             middle = (row + high + 1) // 2
             row, high = (middle, high) if times[middle] <= now else (row, middle - 1)
@@ -154,27 +161,32 @@ def _covariate_step(
 
 @inline
 def _next_maintenance(
-    process: KernelProcess, path: SamplePath, now: float, wear: _Wear, risk: float, spent: float
+    process: KernelProcess,
+    path: SamplePath,
+    now: float,
+    wear: _Wear,
+    risk: float,
+    integrated: float,
 ) -> tuple[float, int, bool]:
     """Return the next PM as `next_pm` does, by the clock or by the system's condition."""
-    due, kind, listed = next_pm(path)
+    pm_time, kind, listed = next_pm(path)
     schedule, age = path.request.schedule, wear.maintained + wear.layer
     if now < schedule.rules_from[path.system]:
-        return due, kind, listed
+        return pm_time, kind, listed
     for r in range(len(schedule.rule)):
-        threshold = schedule.threshold[r]
+        trigger = schedule.threshold[r]
         if schedule.rule[r] == VIRTUAL_AGE:
-            width = max(threshold - age, 0.0)
+            width = max(trigger - age, 0.0)
         elif schedule.rule[r] == INTENSITY:
-            width = width_to_hazard(process.curve, age, math.log(threshold / (risk * wear.speed)))
+            width = width_to_hazard(process.hazard, age, math.log(trigger / (risk * wear.speed)))
         elif schedule.rule[r] == PROBABILITY:
-            left = (threshold - spent) / risk
-            width = width_to_spend(process.curve, age, left) if left > 0.0 else 0.0
+            left = (trigger - integrated) / risk
+            width = inverse_cumulative_hazard(process.hazard, age, left) if left > 0.0 else 0.0
         else:
             continue
-        if now + width / wear.speed < due:
-            due, kind, listed = now + width / wear.speed, schedule.rule_kind[r], False
-    return due, kind, listed
+        if now + width / wear.speed < pm_time:
+            pm_time, kind, listed = now + width / wear.speed, schedule.rule_kind[r], False
+    return pm_time, kind, listed
 
 
 @helper
@@ -182,52 +194,54 @@ def _try_nodes(
     process: KernelProcess,
     wear: _Wear,
     risk: float,
-    budget: float,
+    threshold: float,
     grid: tuple[float, float, float],
 ) -> tuple[float, float, float]:
-    """Spend the budget at nodes first, first + step, ... up to `room`, all measured from now.
+    """Try for a failure at nodes first, first + step, ... up to `room`, all measured from now.
 
     Returns the node of the failure (infinite if none, NaN if there are too many to try), the
-    budget left, and the next node.
+    threshold left, and the next node.
     """
     first, step, room = grid
     age, node = wear.maintained + wear.layer, first
     for k in range(1, _MOST_NODES):
         if node > room or node == math.inf:
-            return math.inf, budget, node
-        rate = risk * wear.speed * math.exp(log_hazard(process.curve, age + wear.speed * node))
-        budget -= rate * step
-        if budget <= 0.0:
+            return math.inf, threshold, node
+        if k % 4096 == 0:
+            check_interrupt()
+        rate = risk * wear.speed * math.exp(log_hazard(process.hazard, age + wear.speed * node))
+        threshold -= rate * step
+        if threshold <= 0.0:
             return node, 0.0, node
         node = first + k * step
-    return math.nan, budget, node
+    return math.nan, threshold, node
 
 
 @inline
 def _grid_step(model: _Model, wear: _Wear, risk: float, room: float) -> float:
     if model.step > 0.0:
         return model.step
-    life = width_to_spend(model.process.curve, wear.maintained + wear.layer, 1.0 / risk)
+    life = inverse_cumulative_hazard(model.process.hazard, wear.maintained + wear.layer, 1.0 / risk)
     return min(life / wear.speed, room) / _NODES_PER_LIFE
 
 
 @helper
-def _play(model: _Model, path: SamplePath) -> None:  # noqa: C901
-    process, curve, system = model.process, model.process.curve, path.system
-    now, wear, spent = path.start, _restore(model, system), model.spent[system]
+def _simulate_path(model: _Model, path: SamplePath) -> None:  # noqa: C901
+    process, hazard, system = model.process, model.process.hazard, path.system
+    now, wear, integrated = path.start, _restore(model, system), model.integrated[system]
     row, risk, change = _covariate_step(process, system, process.records.step_offsets[system], now)
-    budget, step, node = draw_exponential(path), 0.0, 0.0
+    threshold, step, node = draw_exponential(path), 0.0, 0.0
     while True:
-        due, kind, listed = _next_maintenance(process, path, now, wear, risk, spent)
-        limit, age = min(due, change, path.end), wear.maintained + wear.layer
-        gap = width_to_spend(curve, age, budget / risk) / wear.speed
+        pm_time, kind, listed = _next_maintenance(process, path, now, wear, risk, integrated)
+        limit, age = min(pm_time, change, path.end), wear.maintained + wear.layer
+        gap = inverse_cumulative_hazard(hazard, age, threshold / risk) / wear.speed
         if model.step >= 0.0 and (gap < math.inf or limit < math.inf):
             if step == 0.0:
                 step = node = _grid_step(model, wear, risk, path.end - now)
             gap = math.inf
             if step > 0.0:
-                gap, budget, node = _try_nodes(
-                    process, wear, risk, budget, (node, step, limit - now)
+                gap, threshold, node = _try_nodes(
+                    process, wear, risk, threshold, (node, step, limit - now)
                 )
         if math.isnan(gap) or wear.speed == math.inf:
             stop(path, EXPLODED)
@@ -237,22 +251,27 @@ def _play(model: _Model, path: SamplePath) -> None:  # noqa: C901
             if not record_failure(path, time, -1):
                 return
             wear = _maintained(process, _aged(wear, gap), model.recent, model.counts, -1)
-            now, budget, spent, step = time, draw_exponential(path), 0.0, 0.0
+            now, threshold, integrated, step = time, draw_exponential(path), 0.0, 0.0
             continue
         if limit == math.inf:
             stop(path, ENDLESS)
             return
-        if limit == path.end and due > limit:
+        if limit == path.end and pm_time > limit:
             return
-        used = risk * increment(curve, age, wear.speed * (limit - now))
-        budget = max(budget - used, 0.0) if model.step < 0.0 else budget
-        wear, spent, node, now = _aged(wear, limit - now), spent + used, node - (limit - now), limit
-        if due == now:
+        used = risk * cumulative_hazard(hazard, age, wear.speed * (limit - now))
+        threshold = max(threshold - used, 0.0) if model.step < 0.0 else threshold
+        wear, integrated, node, now = (
+            _aged(wear, limit - now),
+            integrated + used,
+            node - (limit - now),
+            limit,
+        )
+        if pm_time == now:
             if not record_pm(path, now, kind, listed):
                 return
-            wear, spent = _maintained(process, wear, model.recent, model.counts, kind), 0.0
+            wear, integrated = _maintained(process, wear, model.recent, model.counts, kind), 0.0
         if change == now:
             row, risk, change = _covariate_step(process, system, row, now)
 
 
-_play_paths = simulation_kernel(_play)
+_simulate_paths = simulation_kernel(_simulate_path)

@@ -1,4 +1,4 @@
-"""Records cut into segments, within which the covariates and the speed of ageing are constant."""
+"""Records cut into risk intervals, within which the covariates and the speed are constant."""
 
 import math
 from typing import NamedTuple
@@ -17,11 +17,11 @@ from reliafit.models.virtual_age._ages import (
 )
 
 
-class Segments(NamedTuple):
+class RiskIntervals(NamedTuple):
     """The pieces of all records, from age 0; system i owns ``offsets[i]:offsets[i + 1]``.
 
-    At its `stop` a segment has `failures`, all of which see the same state, and then one
-    maintenance, its `action`. Further actions at that instant get segments of length 0, and
+    At its `stop` an interval has `failures`, all of which see the same state, and then one
+    maintenance, its `action`. Further actions at that instant get intervals of length 0, and
     each record closes with one that has no action. `row` is the covariate step in force.
     Row ``1 + effect`` of `exponent` is the derivative of the log speed in that effect's log
     ratio; row 0, all zeros, serves the parameters that leave the speed alone.
@@ -30,7 +30,7 @@ class Segments(NamedTuple):
     offsets: Ints
     stop: Floats
     length: Floats
-    exposed: Floats
+    at_risk: Floats
     failures: Floats
     action: Codes
     row: Ints
@@ -57,14 +57,14 @@ def records_of(histories: Histories, actions: Ints) -> Records:
 
 
 @allocating
-def cut(records: Records, effects: Effects) -> Segments:
+def cut(records: Records, effects: Effects) -> RiskIntervals:
     """Cut records at their entries, events and covariate steps."""
     n_systems = len(records.end)
     room = len(records.time) + len(records.step_time) + 2 * n_systems
     n_rows = 1
     for growth in effects.growth:
         n_rows = n_rows if growth == STEADY else 1 + len(effects.growth)
-    segments = Segments(
+    intervals = RiskIntervals(
         np.zeros(n_systems + 1, np.int64),
         np.empty(room),
         np.empty(room),
@@ -74,14 +74,14 @@ def cut(records: Records, effects: Effects) -> Segments:
         np.empty(room, np.int64),
         np.zeros((n_rows, room)),
     )
-    _cut(records, effects, segments, np.empty(len(effects.growth)))
-    return segments
+    _cut(records, effects, intervals, np.empty(len(effects.growth)))
+    return intervals
 
 
 @inline
-def _put(out: Segments, s: int, now: float, stop: float, entry: float, row: int) -> None:
-    at = np.uint64(s)  # spares the test for a negative index on every access
-    out.stop[at], out.length[at], out.exposed[at] = stop, stop - now, now >= entry
+def _put(out: RiskIntervals, s: int, now: float, stop: float, entry: float, row: int) -> None:
+    at = np.uint64(s)  # This spares the test for a negative index on every access.
+    out.stop[at], out.length[at], out.at_risk[at] = stop, stop - now, now >= entry
     out.row[at], out.failures[at], out.action[at] = row, 0.0, IGNORED
 
 
@@ -96,7 +96,7 @@ def _next_change(records: Records, system: int, row: int, now: float) -> tuple[i
 
 
 @inline
-def _set_exponents(effects: Effects, out: Segments, system: int, counts: Floats) -> None:
+def _set_exponents(effects: Effects, out: RiskIntervals, system: int, counts: Floats) -> None:
     for effect in range(len(counts)):
         counts[effect] = 0.0
     for s in range(out.offsets[system], out.offsets[system + 1]):
@@ -107,7 +107,7 @@ def _set_exponents(effects: Effects, out: Segments, system: int, counts: Floats)
 
 
 @lean_kernel
-def _cut(records: Records, effects: Effects, out: Segments, counts: Floats) -> None:
+def _cut(records: Records, effects: Effects, out: RiskIntervals, counts: Floats) -> None:
     s = 0
     for system in range(len(records.end)):
         first, last = records.offsets[system], records.offsets[system + 1]
@@ -130,7 +130,7 @@ def _cut(records: Records, effects: Effects, out: Segments, counts: Floats) -> N
             if change == stop:
                 before = row
                 row, change = _next_change(records, system, row, now)
-                if closing and row != before:  # the values that hold from the end onwards
+                if closing and row != before:  # These values hold from the end onwards.
                     _put(out, s, now, stop, entry, row)
                     s += 1
         out.offsets[system + 1] = s

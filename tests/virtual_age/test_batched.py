@@ -1,4 +1,4 @@
-"""The shortcut for simulations without PM gives the general simulator's paths."""
+"""The fast path for simulations without PM gives the general simulator's paths."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from reliafit import VirtualAgeCoxModel
+from reliafit.baselines import Spline
 from reliafit.models.virtual_age import _simulate
 from reliafit.policies import Periodic
 
@@ -17,16 +18,20 @@ MODELS = {
     "perfect": (WEIBULL, {"repair": "perfect"}),
     "offset": (WEIBULL | {"offset": 1.0, "repair_rho": 0.3}, {"baseline": "weibull3"}),
     "lognormal": ({"scale": 1.0, "sigma": 0.5, "repair_rho": 0.5}, {"baseline": "lognormal"}),
+    "spline": (
+        {"rate": 0.5, "shape_0": 0.7, "shape_1": 2.5, "repair_rho": 0.5},
+        {"baseline": Spline([1.0])},
+    ),
     "dying out": ({"rate": 2.0, "slope": -1.0}, {"baseline": "log_linear", "repair": "minimal"}),
 }
 
 
 def both_ways(monkeypatch, call):
-    used, shortcut = [], _simulate.play_abreast
-    monkeypatch.setattr(_simulate, "play_abreast", lambda *a: used.append(1) or shortcut(*a))
+    used, fast_path = [], _simulate.simulate_batched
+    monkeypatch.setattr(_simulate, "simulate_batched", lambda *a: used.append(1) or fast_path(*a))
     quick = call()
     assert used
-    monkeypatch.setattr(_simulate, "play_abreast", None)
+    monkeypatch.setattr(_simulate, "simulate_batched", None)
     return quick, call()
 
 

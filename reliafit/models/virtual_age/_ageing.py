@@ -1,4 +1,4 @@
-"""The virtual age at the start of each segment, with its derivatives in the effects."""
+"""The virtual age at the start of each risk interval, with its derivatives in the effects."""
 
 from typing import NamedTuple
 
@@ -8,21 +8,21 @@ from reliafit._arrays import Floats
 from reliafit._jit import allocating, helper, inline, view
 from reliafit._vector_math import exp
 from reliafit.models.virtual_age._ages import (
-    ALL,
     IGNORED,
     Dual,
     Effects,
     clear,
     maintain,
+    merge,
     plain,
     plus,
     scaled,
 )
-from reliafit.models.virtual_age._segments import Segments
+from reliafit.models.virtual_age._risk_intervals import RiskIntervals
 
 
 class Ageing(NamedTuple):
-    """For each segment: the virtual age at its start, the age gained in it, and the log speed."""
+    """For each interval: the virtual age at its start, the age gained in it, and the log speed."""
 
     start: Floats
     width: Floats
@@ -31,30 +31,30 @@ class Ageing(NamedTuple):
 
 
 @allocating
-def empty_ageing(segments: Segments, effects: Effects) -> Ageing:
+def empty_ageing(intervals: RiskIntervals, effects: Effects) -> Ageing:
     """Make room for the ages, filled in for a speed of 1."""
-    n = segments.offsets[-1]
-    width = segments.length[:n].copy() if len(segments.exponent) > 1 else segments.length[:n]
+    n = intervals.offsets[-1]
+    width = intervals.length[:n].copy() if len(intervals.exponent) > 1 else intervals.length[:n]
     return Ageing(np.empty(n), width, np.zeros(n), np.empty((effects.depth, 4)))
 
 
 @helper
-def set_speeds(segments: Segments, values: Floats, out: Ageing) -> None:
+def set_speeds(intervals: RiskIntervals, values: Floats, out: Ageing) -> None:
     """Fill in the log speeds and widths, given rho and log ratio of each effect in turn."""
-    if len(segments.exponent) == 1:
+    if len(intervals.exponent) == 1:
         return
-    for effect in range(len(segments.exponent) - 1):
-        exponent, log_ratio = segments.exponent[1 + effect], values[2 * effect + 1]
+    for effect in range(len(intervals.exponent) - 1):
+        exponent, log_ratio = intervals.exponent[1 + effect], values[2 * effect + 1]
         for s in range(len(out.width)):
             out.log_speed[s] = exponent[s] * log_ratio + (out.log_speed[s] if effect else 0.0)
     for s in range(len(out.width)):
-        out.width[s] = segments.length[s] * exp(out.log_speed[s])
+        out.width[s] = intervals.length[s] * exp(out.log_speed[s])
 
 
 @view
-def exponent_row(segments: Segments, slot: int) -> Floats:
+def exponent_row(intervals: RiskIntervals, slot: int) -> Floats:
     """Return the derivative of the log speed in one of the effects' values."""
-    return segments.exponent[(1 + slot // 2) * (slot % 2)]
+    return intervals.exponent[(1 + slot // 2) * (slot % 2)]
 
 
 @inline
@@ -65,66 +65,64 @@ def _kept(values: Floats, action: int, pair: tuple[int, int]) -> Dual:
 
 
 @helper
-def _sweep_steadily(
-    segments: Segments,
+def _fill_ages_at_unit_speed(
+    intervals: RiskIntervals,
     effects: Effects,
     values: Floats,
     pair: tuple[int, int],
     out: Ageing,
-    slope: Floats,
-    bend: Floats,
+    gradient: Floats,
+    hessian: Floats,
 ) -> None:
-    """Do as `sweep` for a speed of 1 and no layers apart: the usual case, in a tighter loop."""
-    known, keep, forgets = IGNORED, plain(1.0), False
-    for system in range(len(segments.offsets) - 1):
+    """Do as `fill_ages` for a speed of 1 and no layers apart: the usual case, in a tighter loop."""
+    known, keep, memory = IGNORED, plain(1.0), 0
+    for system in range(len(intervals.offsets) - 1):
         maintained, layer = plain(0.0), 0.0
-        first, last = segments.offsets[system], segments.offsets[system + 1]
+        first, last = intervals.offsets[system], intervals.offsets[system + 1]
         for s in range(np.uint64(first), np.uint64(last)):
             out.start[s] = maintained.f + layer
             if pair[0] >= 0:
-                slope[s], bend[s] = maintained.i, maintained.ij
-            layer, action = layer + out.width[s], segments.action[s]
+                gradient[s], hessian[s] = maintained.i, maintained.ij
+            layer, action = layer + out.width[s], intervals.action[s]
             if action < 0:
                 continue
             if action != known:
                 known, keep = action, _kept(values, action, pair)
-                forgets = effects.memory[action] == ALL
-            older = scaled(maintained, keep) if forgets else maintained
-            newest = Dual(layer * keep.f, layer * keep.i, layer * keep.j, 0.0)
-            maintained, layer = plus(older, newest), 0.0
+                memory = effects.memory[action]
+            maintained, layer = merge(maintained, scaled(plain(layer), keep), memory, keep), 0.0
 
 
 @helper
-def sweep(
-    segments: Segments,
+def fill_ages(
+    intervals: RiskIntervals,
     effects: Effects,
     values: Floats,
     pair: tuple[int, int],
     out: Ageing,
-    slope: Floats,
-    bend: Floats,
+    gradient: Floats,
+    hessian: Floats,
 ) -> None:
     """Fill in the ages, their derivative in value i, and the second one in values i and j.
 
     With a `pair` of (-1, -1), the derivatives are left alone.
     """
     i, j = pair
-    if effects.depth == 0 and len(segments.exponent) == 1:
-        _sweep_steadily(segments, effects, values, pair, out, slope, bend)
+    if effects.depth == 0 and len(intervals.exponent) == 1:
+        _fill_ages_at_unit_speed(intervals, effects, values, pair, out, gradient, hessian)
         return
-    rate_i, rate_j = exponent_row(segments, i), exponent_row(segments, j)
-    for system in range(len(segments.offsets) - 1):
+    rate_i, rate_j = exponent_row(intervals, i), exponent_row(intervals, j)
+    for system in range(len(intervals.offsets) - 1):
         older = maintained = layer = plain(0.0)
         clear(out.recent)
-        for s in range(segments.offsets[system], segments.offsets[system + 1]):
-            at = abs(s)  # spares the test for a negative index on every access
+        for s in range(intervals.offsets[system], intervals.offsets[system + 1]):
+            at = abs(s)  # This spares the test for a negative index on every access.
             age = plus(maintained, layer)
             out.start[at] = age.f
             if i >= 0:
-                slope[at], bend[at] = age.i, age.ij
+                gradient[at], hessian[at] = age.i, age.ij
             width, gain = out.width[at], out.width[at] * rate_i[at]
             layer = plus(layer, Dual(width, gain, width * rate_j[at], gain * rate_j[at]))
-            action = segments.action[at]
+            action = intervals.action[at]
             if action >= 0:
                 keep = _kept(values, action, pair)
                 older, maintained = maintain(older, out.recent, layer, effects.memory[action], keep)

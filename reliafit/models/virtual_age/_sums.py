@@ -1,0 +1,220 @@
+"""The two sums of the log-likelihood over any run of risk intervals, with their derivatives.
+
+With a, w and A an interval's starting age, width and speed, and n its failures,
+
+    T = sum of n (log A + log h(a + w) + coef'x)
+    S = sum of exp(coef'x) (H(a + w) - H(a))
+
+Both leave out the intercept. Intervals are taken in blocks, whose columns stay in the
+processor's cache and are filled and summed by flat, vectorised loops.
+"""
+
+from typing import NamedTuple
+
+from reliafit._arrays import Flags, Floats
+from reliafit._jit import helper, inline, summing, view
+from reliafit._vector_math import dot, dot3, exp
+from reliafit.baselines.derivatives import (
+    BLOCK,
+    BY_AGE,
+    BY_AGE2,
+    HAZARD,
+    LOG_H,
+    SPARE,
+    VALUE,
+    by_age_and,
+    by_coordinate,
+    by_pair,
+    evaluate_block,
+)
+from reliafit.models.virtual_age._ageing import exponent_row
+from reliafit.models.virtual_age._problem import Problem
+
+_WEIGHT = SPARE  # This column holds exp(coef'x), or 0 where the system is not at risk.
+
+
+class _Block(NamedTuple):
+    first: int
+    last: int
+    columns: Floats
+    failures: Floats
+    width: Floats
+
+
+class _Direction(NamedTuple):
+    """The derivatives of the starting age and of the log speed in one value of an effect."""
+
+    age: Floats
+    speed: Floats
+
+
+@view
+def _column(block: _Block, k: int) -> Floats:
+    return block.columns[k * BLOCK : k * BLOCK + len(block.width)]
+
+
+@helper
+def _set_weights(problem: Problem, block: _Block, coefs: Floats) -> float:
+    """Fill the column of weights, and return the sum of n coef'x."""
+    weight, at_risk = _column(block, _WEIGHT), problem.intervals.at_risk[block.first : block.last]
+    for s in range(len(weight)):
+        weight[s] = 0.0 if len(coefs) else at_risk[s]
+    if len(coefs) == 0:
+        return 0.0
+    for k in range(len(coefs)):
+        covariate, coef = problem.design[k, block.first : block.last], coefs[k]
+        for s in range(len(weight)):
+            weight[s] += coef * covariate[s]
+    total = dot(weight, block.failures)
+    for s in range(len(weight)):
+        weight[s] = at_risk[s] * exp(weight[s])
+    return total
+
+
+@summing
+def _effect_gradient(block: _Block, i: _Direction, terms: Floats) -> tuple[float, float]:
+    """Return the derivatives of T and S in a value of an effect; `terms` gets the parts of S's."""
+    weight, hazard = _column(block, _WEIGHT), _column(block, HAZARD)
+    by_age, log_by_age = _column(block, BY_AGE), _column(block, LOG_H + BY_AGE)
+    for s in range(len(weight)):
+        terms[s] = weight[s] * (by_age[s] * i.age[s] + hazard[s] * block.width[s] * i.speed[s])
+    of_t = of_s = 0.0
+    for s in range(len(weight)):
+        at_stop = i.age[s] + block.width[s] * i.speed[s]
+        of_t += block.failures[s] * (i.speed[s] + log_by_age[s] * at_stop)
+        of_s += terms[s]
+    return of_t, of_s
+
+
+@summing
+def _effect_baseline_hessian(block: _Block, i: _Direction, coordinate: int) -> tuple[float, float]:
+    """Return the second derivatives of T and S in a value of an effect and one of the baseline."""
+    weight, hazard = _column(block, _WEIGHT), _column(block, HAZARD)
+    mixed = _column(block, by_age_and(coordinate))
+    log_mixed = _column(block, LOG_H + by_age_and(coordinate))
+    log_by_own = _column(block, LOG_H + by_coordinate(coordinate))
+    of_t = of_s = 0.0
+    for s in range(len(weight)):
+        gain = block.width[s] * i.speed[s]
+        of_t += block.failures[s] * log_mixed[s] * (i.age[s] + gain)
+        of_s += weight[s] * (mixed[s] * i.age[s] + hazard[s] * log_by_own[s] * gain)
+    return of_t, of_s
+
+
+@summing
+def _effect_effect_hessian(
+    block: _Block, i: _Direction, j: _Direction, age_ij: Floats
+) -> tuple[float, float]:
+    """Return the second derivatives of T and S in two values of the effects."""
+    weight, hazard = _column(block, _WEIGHT), _column(block, HAZARD)
+    by_age, by_age2 = _column(block, BY_AGE), _column(block, BY_AGE2)
+    log_by_age, log_by_age2 = _column(block, LOG_H + BY_AGE), _column(block, LOG_H + BY_AGE2)
+    of_t = of_s = 0.0
+    for s in range(len(weight)):
+        gain_i, gain_j = block.width[s] * i.speed[s], block.width[s] * j.speed[s]
+        both, gain_ij = i.age[s] * j.age[s], gain_i * j.speed[s]
+        extra = gain_i * (j.age[s] + gain_j) + gain_j * i.age[s]
+        at_stop = log_by_age2[s] * (both + extra) + log_by_age[s] * (age_ij[s] + gain_ij)
+        of_t += block.failures[s] * at_stop
+        from_start = by_age2[s] * both + by_age[s] * age_ij[s]
+        of_s += weight[s] * (from_start + hazard[s] * (log_by_age[s] * extra + gain_ij))
+    return of_t, of_s
+
+
+@inline
+def _add(sums: Floats, i: int, j: int, terms: tuple[float, float]) -> None:
+    sums[0, i, j] += terms[0]
+    sums[1, i, j] += terms[1]
+
+
+@inline
+def _column_sums(block: _Block, k: int) -> tuple[float, float]:
+    """Return what one of the hazard's columns adds to T and to S."""
+    of_t = dot(block.failures, _column(block, LOG_H + k))
+    return of_t, dot(_column(block, _WEIGHT), _column(block, k))
+
+
+@inline
+def _direction(problem: Problem, block: _Block, slot: int, rank: int) -> _Direction:
+    age, speed = problem.age_gradient[rank], exponent_row(problem.intervals, slot)
+    return _Direction(age[block.first : block.last], speed[block.first : block.last])
+
+
+@helper
+def _add_baseline_terms(problem: Problem, block: _Block, free: Flags) -> None:
+    weight, n, pairs = _column(block, _WEIGHT), problem.hazard.n_coordinates, problem.hazard.pairs
+    for i in range(n):
+        if free[1 + i]:
+            terms, derivative = problem.terms[1 + i], _column(block, by_coordinate(i))
+            for s in range(len(weight) if len(problem.design) else 0):
+                terms[s] = weight[s] * derivative[s]
+            _add(problem.sums, -1, 1 + i, _column_sums(block, by_coordinate(i)))
+    for pair in range(len(pairs)):
+        i, j = 1 + pairs[pair, 0], 1 + pairs[pair, 1]
+        if free[i] and free[j]:
+            _add(problem.sums, i, j, _column_sums(block, by_pair(n, pair)))
+
+
+@helper
+def _add_effect_terms(problem: Problem, block: _Block, free: Flags) -> None:
+    sums, first, rank, pair = problem.sums, 1 + problem.hazard.n_coordinates, 0, 0
+    for slot in range(2 * len(problem.effects.memory)):
+        i = first + slot
+        if not free[i]:
+            continue
+        own = _direction(problem, block, slot, rank)
+        _add(sums, -1, i, _effect_gradient(block, own, problem.terms[i]))
+        for j in range(1, first):
+            if free[j]:
+                _add(sums, i, j, _effect_baseline_hessian(block, own, j - 1))
+        other_rank = 0
+        for other_slot in range(slot + 1):
+            if free[first + other_slot]:
+                other = _direction(problem, block, other_slot, other_rank)
+                age_ij = problem.age_hessian[pair][block.first : block.last]
+                _add(sums, i, first + other_slot, _effect_effect_hessian(block, own, other, age_ij))
+                other_rank, pair = other_rank + 1, pair + 1
+        rank += 1
+
+
+@helper
+def _add_covariate_terms(problem: Problem, block: _Block, free: Flags) -> None:
+    weight, cumulative, sums = _column(block, _WEIGHT), _column(block, VALUE), problem.sums
+    first = len(free) - len(problem.design)
+    for i in range(first, len(free)):
+        if not free[i]:
+            continue
+        covariate, terms = problem.design[i - first, block.first : block.last], problem.terms[i]
+        for s in range(len(weight)):
+            terms[s] = weight[s] * cumulative[s] * covariate[s]
+        _add(sums, -1, i, (dot(block.failures, covariate), dot3(weight, cumulative, covariate)))
+        for j in range(1, i + 1):
+            if free[j]:
+                sums[1, i, j] += dot(covariate, problem.terms[j])
+
+
+@helper
+def sum_intervals(
+    problem: Problem, begin: int, end: int, coefs: Floats, free: Flags
+) -> tuple[float, float]:
+    """Return T and S over the intervals ``begin:end``, and put their derivatives in `sums`.
+
+    The ages and the hazard must have been set.
+    """
+    sums, ageing = problem.sums, problem.ageing
+    for i in range(len(free) + 1):
+        for j in range(len(free)):
+            sums[0, i, j] = sums[1, i, j] = 0.0
+    t = s = 0.0
+    for first in range(begin, end, BLOCK):
+        last = min(first + BLOCK, end)
+        failures, width = problem.intervals.failures[first:last], ageing.width[first:last]
+        block = _Block(first, last, problem.columns, failures, width)
+        evaluate_block(problem.hazard, ageing.start[first:last], width, problem.columns)
+        t += _set_weights(problem, block, coefs) + dot(failures, ageing.log_speed[first:last])
+        of_t, of_s = _column_sums(block, VALUE)
+        t, s = t + of_t, s + of_s
+        _add_baseline_terms(problem, block, free)
+        _add_effect_terms(problem, block, free)
+        _add_covariate_terms(problem, block, free)
+    return t, s
