@@ -23,7 +23,6 @@ from reliafit.evaluation._candidates import default_candidates
 from reliafit.evaluation._folds import make_folds
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError, DataWarning, FitWarning
-from reliafit.models.power_law._estimator import PowerLawProcess
 
 CONSTANT = VirtualAgeCoxModel(baseline="exponential", repair="minimal")
 RENEWAL = VirtualAgeCoxModel(repair="perfect")
