@@ -96,7 +96,7 @@ def _check_size(fleet: Fleet, n_failures: int, space: ParameterSpace) -> None:
     if n_failures < (n_params := len(space.parameters) - len(space.fixed) - tied):
         raise DataError(
             f"Too few failures: {n_failures} cannot determine {n_params} parameters "
-            f"(n_samples={len(fleet)}). Use a simpler model or fewer covariates, or hold some "
+            f"(n_samples={len(fleet)}). Use a simpler model or fewer covariates, or fix some "
             "with fixed=."
         )
 

@@ -103,7 +103,7 @@ def fit_warnings(
     elif not attributes["converged_"]:
         yield (
             f"{name} did not converge, so its estimates may be far off. Use a simpler model, or "
-            "hold a parameter with fixed=.",
+            "fix a parameter with fixed=.",
             ConvergenceWarning,
         )
     for message in [*_parameter_warnings(result), *result.estimate.warnings]:
@@ -135,7 +135,7 @@ def _parameter_warnings(result: Any) -> Iterator[str]:
     if unidentified:
         yield (
             f"{listing(unidentified)}: not identified by these data, so the estimate means little. "
-            "Use a simpler model, or hold it with fixed=."
+            "Use a simpler model, or fix it with fixed=."
         )
     positive = [name for name in space.intercepts if space[name].positive] if space.centre else []
     if not all(1e-150 < values[name] < 1e150 for name in positive):

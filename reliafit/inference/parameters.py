@@ -10,14 +10,12 @@ import pandas as pd
 from reliafit._arrays import Floats
 from reliafit._parameter import Parameter, Params
 from reliafit._transform import Link, ParameterTransform
-from reliafit.baselines.catalog import LEVEL
 from reliafit.data._fleet import coef_names
 from reliafit.data._labels import listing
 from reliafit.exceptions import DataError
 from reliafit.inference.estimate import Estimate, estimate_at, invert_information
 from reliafit.inference.newton import Box, Maximum
 
-FIRST_AXIS = 3
 _TOLERABLE_ERROR = 0.25  # of a standard error
 
 
@@ -178,16 +176,3 @@ class ParameterSpace:
                 f"statistical errors, which are rough too. Raise {effort}."
             )
         return estimate
-
-
-def total_over_systems(by_system: Floats, X: Floats) -> Floats:
-    """Sum each system's gradient or Hessian, adding the coefficients as its shifts of LEVEL."""
-    if by_system.ndim == 2:
-        return np.concatenate([by_system.sum(axis=0), by_system[:, LEVEL] @ X])
-    n_own = by_system.shape[1]
-    out, own, coefs = np.empty((n_own + X.shape[1],) * 2), slice(n_own), slice(n_own, None)
-    out[own, own] = by_system.sum(axis=0)
-    out[coefs, own] = X.T @ by_system[:, LEVEL]
-    out[own, coefs] = out[coefs, own].T
-    out[coefs, coefs] = (X.T * by_system[:, LEVEL, LEVEL]) @ X
-    return out

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Floats
-from reliafit._jit import allocating, helper, inline, view
+from reliafit._jit import helper, inline, lean_kernel, view
 from reliafit._vector_math import exp
+from reliafit.data._risk_intervals import IGNORED, RiskIntervals
 from reliafit.models.virtual_age._ages import (
-    IGNORED,
     Dual,
     Effects,
     clear,
@@ -17,34 +17,54 @@ from reliafit.models.virtual_age._ages import (
     plain,
     plus,
     scaled,
+    speed_exponent,
+    tally,
 )
-from reliafit.models.virtual_age._risk_intervals import RiskIntervals
 
 
 class Ageing(NamedTuple):
-    """For each interval: the virtual age at its start, the age gained in it, and the log speed."""
+    """For each interval: the virtual age at its start, the age gained in it, and the log speed.
+
+    Row ``1 + effect`` of `exponent` is the derivative of the log speed in that effect's log
+    ratio. Row 0, all zeros, serves the parameters that leave the speed alone.
+    """
 
     start: Floats
     width: Floats
     log_speed: Floats
+    exponent: Floats
     recent: Floats
 
 
-@allocating
 def empty_ageing(intervals: RiskIntervals, effects: Effects) -> Ageing:
     """Make room for the ages, filled in for a speed of 1."""
-    n = intervals.offsets[-1]
-    width = intervals.length[:n].copy() if len(intervals.exponent) > 1 else intervals.length[:n]
-    return Ageing(np.empty(n), width, np.zeros(n), np.empty((effects.depth, 4)))
+    n, n_effects, steady = len(intervals.stop), len(effects.growth), not effects.growth.any()
+    exponent = np.zeros((1 if steady else 1 + n_effects, n))
+    if not steady:
+        _set_exponents(intervals, effects, np.empty(n_effects), exponent)
+    width = intervals.length if steady else intervals.length.copy()
+    return Ageing(np.empty(n), width, np.zeros(n), exponent, np.empty((effects.depth, 4)))
+
+
+@lean_kernel
+def _set_exponents(intervals: RiskIntervals, effects: Effects, counts: Floats, out: Floats) -> None:
+    for system in range(len(intervals.offsets) - 1):
+        for effect in range(len(counts)):
+            counts[effect] = 0.0
+        for s in range(intervals.offsets[system], intervals.offsets[system + 1]):
+            for effect in range(len(counts)):
+                out[1 + effect, s] = speed_exponent(effects.growth[effect], counts[effect])
+            if intervals.action[s] != IGNORED:
+                tally(effects, counts, intervals.action[s])
 
 
 @helper
 def set_speeds(intervals: RiskIntervals, values: Floats, out: Ageing) -> None:
     """Fill in the log speeds and widths, given rho and log ratio of each effect in turn."""
-    if len(intervals.exponent) == 1:
+    if len(out.exponent) == 1:
         return
-    for effect in range(len(intervals.exponent) - 1):
-        exponent, log_ratio = intervals.exponent[1 + effect], values[2 * effect + 1]
+    for effect in range(len(out.exponent) - 1):
+        exponent, log_ratio = out.exponent[1 + effect], values[2 * effect + 1]
         for s in range(len(out.width)):
             out.log_speed[s] = exponent[s] * log_ratio + (out.log_speed[s] if effect else 0.0)
     for s in range(len(out.width)):
@@ -52,9 +72,9 @@ def set_speeds(intervals: RiskIntervals, values: Floats, out: Ageing) -> None:
 
 
 @view
-def exponent_row(intervals: RiskIntervals, slot: int) -> Floats:
+def exponent_row(ageing: Ageing, slot: int) -> Floats:
     """Return the derivative of the log speed in one of the effects' values."""
-    return intervals.exponent[(1 + slot // 2) * (slot % 2)]
+    return ageing.exponent[(1 + slot // 2) * (slot % 2)]
 
 
 @inline
@@ -107,10 +127,10 @@ def fill_ages(
     With a `pair` of (-1, -1), the derivatives are left alone.
     """
     i, j = pair
-    if effects.depth == 0 and len(intervals.exponent) == 1:
+    if effects.depth == 0 and len(out.exponent) == 1:
         _fill_ages_at_unit_speed(intervals, effects, values, pair, out, gradient, hessian)
         return
-    rate_i, rate_j = exponent_row(intervals, i), exponent_row(intervals, j)
+    rate_i, rate_j = exponent_row(out, i), exponent_row(out, j)
     for system in range(len(intervals.offsets) - 1):
         older = maintained = layer = plain(0.0)
         clear(out.recent)

@@ -7,7 +7,6 @@ from reliafit._arrays import Flags, Floats, Ints
 from reliafit._jit import helper, inline
 
 ALL = -1  # An effect with this memory scales every layer.
-IGNORED = -1  # This action does nothing.
 STEADY, _LINEAR, _SQRT, _LOG = range(4)
 GROWTHS = {"linear": _LINEAR, "sqrt": _SQRT, "log": _LOG}
 

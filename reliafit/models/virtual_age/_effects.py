@@ -11,9 +11,10 @@ from reliafit._arrays import Floats, Ints, frozen
 from reliafit._parameter import Parameter
 from reliafit._transform import Link
 from reliafit.data._labels import label_text, listing
+from reliafit.data._risk_intervals import IGNORED
 from reliafit.effects import ARA, NAMED, QuasiRenewal
 from reliafit.exceptions import DataError
-from reliafit.models.virtual_age._ages import ALL, GROWTHS, IGNORED, STEADY, Effects
+from reliafit.models.virtual_age._ages import ALL, GROWTHS, STEADY, Effects
 
 
 @dataclass(frozen=True)

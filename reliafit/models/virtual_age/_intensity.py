@@ -11,15 +11,15 @@ from reliafit._vector_math import exp
 from reliafit.base._process import Intensity
 from reliafit.baselines.hazard import Hazard, cumulative_hazards, log_hazards
 from reliafit.data._fleet import Ages
+from reliafit.data._risk_intervals import RiskIntervals, cut
 from reliafit.models.virtual_age._ageing import Ageing, empty_ageing, fill_ages, set_speeds
 from reliafit.models.virtual_age._kernel_process import KernelProcess
-from reliafit.models.virtual_age._risk_intervals import RiskIntervals, cut
 
 
 def intensity_at(process: KernelProcess, ages: Ages, after: bool) -> Intensity:
     """Evaluate the process at the given ages."""
-    out = np.empty((4, len(ages.time)))
-    _fill_intensity(process, ages, after, out)
+    intervals, out = cut(process.records), np.empty((4, len(ages.time)))
+    _fill_intensity(process, intervals, empty_ageing(intervals, process.effects), ages, after, out)
     return Intensity(out[0], out[1], {"virtual_age": out[2]}, out[3])
 
 
@@ -62,7 +62,7 @@ def _locate(intervals: RiskIntervals, ageing: Ageing, ages: Ages, after: bool, w
             width = time - begin
             if time == intervals.stop[s]:
                 width = ageing.width[s]
-            elif len(intervals.exponent) > 1:
+            elif len(ageing.exponent) > 1:
                 width *= math.exp(ageing.log_speed[s])
             work.place[query], work.width[query] = s, width
 
@@ -90,10 +90,15 @@ def _add_up(
 
 
 @kernel
-def _fill_intensity(process: KernelProcess, ages: Ages, after: bool, out: Floats) -> None:
+def _fill_intensity(
+    process: KernelProcess,
+    intervals: RiskIntervals,
+    ageing: Ageing,
+    ages: Ages,
+    after: bool,
+    out: Floats,
+) -> None:
     """Fill in the fields of `Intensity`, from integrals over whole risk intervals and parts."""
-    intervals = cut(process.records, process.effects)
-    ageing = empty_ageing(intervals, process.effects)
     m, n = len(ageing.start), len(ages.time)
     work = _Work(
         np.empty(m), np.empty(m), np.empty(m), np.empty(n, np.int64), np.empty(n), np.empty(n)

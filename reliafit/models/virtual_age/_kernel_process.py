@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from reliafit._arrays import Floats
 from reliafit.baselines.hazard import Hazard
+from reliafit.data._risk_intervals import Records
 from reliafit.models.virtual_age._ages import Effects
-from reliafit.models.virtual_age._risk_intervals import Records
 
 
 class KernelProcess(NamedTuple):

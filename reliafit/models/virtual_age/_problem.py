@@ -8,10 +8,10 @@ from reliafit._arrays import Floats, counts_of
 from reliafit.baselines.derivatives import BLOCK, empty_columns
 from reliafit.baselines.hazard import Hazard
 from reliafit.data._fleet import Fleet
+from reliafit.data._risk_intervals import RiskIntervals, cut, records_of
 from reliafit.models.virtual_age._ageing import Ageing, empty_ageing
 from reliafit.models.virtual_age._ages import Effects
 from reliafit.models.virtual_age._effects import Maintenance
-from reliafit.models.virtual_age._risk_intervals import RiskIntervals, cut, records_of
 
 
 class Problem(NamedTuple):
@@ -51,12 +51,12 @@ def make_problem(hazard: Hazard, maintenance: Maintenance, fleet: Fleet, n_free:
     """Make room for an unpenalised fit in which `n_free` values of the effects are estimated."""
     histories = fleet.histories
     effects = maintenance.table(int(counts_of(histories.events.offsets).max()))
-    intervals = cut(records_of(histories, maintenance.actions(histories.pm_kinds)), effects)
+    intervals = cut(records_of(histories, maintenance.actions(histories.pm_kinds)))
     n, design = intervals.offsets[-1], _design(fleet, intervals)
     n_coordinates = 1 + hazard.n_coordinates + 2 * len(effects.memory) + len(design)
     return Problem(
         hazard=hazard,
-        n_failures=float(intervals.failures[:n].sum()),
+        n_failures=float(intervals.failures.sum()),
         effects=effects,
         intervals=intervals,
         design=design,
@@ -76,5 +76,5 @@ def _design(fleet: Fleet, intervals: RiskIntervals) -> Floats:
     for k in range(static):
         design[k] = np.repeat(fleet.X[:, k], counts_of(intervals.offsets))
     for k, column in enumerate(fleet.histories.paths.values.T):
-        design[static + k] = column[intervals.row[:n]]
+        design[static + k] = column[intervals.row]
     return design

@@ -17,12 +17,12 @@ from reliafit.baselines import Baseline
 from reliafit.data import Events
 from reliafit.data._fleet import Ages, Fleet
 from reliafit.data._labels import label_text, listing
+from reliafit.data._risk_intervals import records_of
 from reliafit.exceptions import DataWarning
 from reliafit.models.virtual_age._ages import ALL, STEADY
 from reliafit.models.virtual_age._effects import Effect, Maintenance, parse_effect
 from reliafit.models.virtual_age._intensity import intensity_at
 from reliafit.models.virtual_age._kernel_process import KernelProcess
-from reliafit.models.virtual_age._risk_intervals import records_of
 from reliafit.models.virtual_age._simulate import simulate
 from reliafit.simulation.sample_paths import PROBABILITY
 from reliafit.simulation.schedule import latest

@@ -19,7 +19,8 @@ from reliafit.baselines.hazard import (
     width_to_hazard,
 )
 from reliafit.data import Events
-from reliafit.models.virtual_age._ages import IGNORED, maintain, plain, speed_exponent, tally
+from reliafit.data._risk_intervals import IGNORED
+from reliafit.models.virtual_age._ages import maintain, plain, speed_exponent, tally
 from reliafit.models.virtual_age._batched import can_simulate_batched, simulate_batched
 from reliafit.models.virtual_age._kernel_process import KernelProcess
 from reliafit.simulation.sample_paths import (

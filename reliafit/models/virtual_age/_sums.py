@@ -136,7 +136,7 @@ def _column_sums(block: _Block, k: int) -> tuple[float, float]:
 
 @inline
 def _direction(problem: Problem, block: _Block, slot: int, rank: int) -> _Direction:
-    age, speed = problem.age_gradient[rank], exponent_row(problem.intervals, slot)
+    age, speed = problem.age_gradient[rank], exponent_row(problem.ageing, slot)
     return _Direction(age[block.first : block.last], speed[block.first : block.last])
 
 

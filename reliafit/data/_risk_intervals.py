@@ -1,4 +1,4 @@
-"""Records cut into risk intervals, within which the covariates and the speed are constant."""
+"""Records cut into risk intervals, within which nothing happens and no covariate changes."""
 
 import math
 from typing import NamedTuple
@@ -6,15 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Codes, Floats, Ints
-from reliafit._jit import allocating, inline, lean_kernel
-from reliafit.data import FAILURE, Histories
-from reliafit.models.virtual_age._ages import (
-    IGNORED,
-    STEADY,
-    Effects,
-    speed_exponent,
-    tally,
-)
+from reliafit._jit import inline, lean_kernel
+from reliafit.data._histories import Histories
+from reliafit.data._layout import FAILURE
+
+IGNORED = -1  # This action does nothing.
 
 
 class RiskIntervals(NamedTuple):
@@ -23,8 +19,6 @@ class RiskIntervals(NamedTuple):
     At its `stop` an interval has `failures`, all of which see the same state, and then one
     maintenance, its `action`. Further actions at that instant get intervals of length 0, and
     each record closes with one that has no action. `row` is the covariate step in force.
-    Row ``1 + effect`` of `exponent` is the derivative of the log speed in that effect's log
-    ratio; row 0, all zeros, serves the parameters that leave the speed alone.
     """
 
     offsets: Ints
@@ -34,7 +28,6 @@ class RiskIntervals(NamedTuple):
     failures: Floats
     action: Codes
     row: Ints
-    exponent: Floats
 
 
 class Records(NamedTuple):
@@ -56,15 +49,11 @@ def records_of(histories: Histories, actions: Ints) -> Records:
     return Records(*events[:3], actions, histories.entry, histories.end, paths.offsets, paths.time)
 
 
-@allocating
-def cut(records: Records, effects: Effects) -> RiskIntervals:
+def cut(records: Records) -> RiskIntervals:
     """Cut records at their entries, events and covariate steps."""
     n_systems = len(records.end)
     room = len(records.time) + len(records.step_time) + 2 * n_systems
-    n_rows = 1
-    for growth in effects.growth:
-        n_rows = n_rows if growth == STEADY else 1 + len(effects.growth)
-    intervals = RiskIntervals(
+    out = RiskIntervals(
         np.zeros(n_systems + 1, np.int64),
         np.empty(room),
         np.empty(room),
@@ -72,10 +61,10 @@ def cut(records: Records, effects: Effects) -> RiskIntervals:
         np.empty(room),
         np.empty(room, np.int32),
         np.empty(room, np.int64),
-        np.zeros((n_rows, room)),
     )
-    _cut(records, effects, intervals, np.empty(len(effects.growth)))
-    return intervals
+    _cut(records, out)
+    n = out.offsets[-1]
+    return RiskIntervals(out.offsets, *(column[:n] for column in out[1:]))
 
 
 @inline
@@ -95,19 +84,8 @@ def _next_change(records: Records, system: int, row: int, now: float) -> tuple[i
     return row, min(step, entry) if now < entry else step
 
 
-@inline
-def _set_exponents(effects: Effects, out: RiskIntervals, system: int, counts: Floats) -> None:
-    for effect in range(len(counts)):
-        counts[effect] = 0.0
-    for s in range(out.offsets[system], out.offsets[system + 1]):
-        for effect in range(len(counts)):
-            out.exponent[1 + effect, s] = speed_exponent(effects.growth[effect], counts[effect])
-        if out.action[s] != IGNORED:
-            tally(effects, counts, out.action[s])
-
-
 @lean_kernel
-def _cut(records: Records, effects: Effects, out: RiskIntervals, counts: Floats) -> None:
+def _cut(records: Records, out: RiskIntervals) -> None:
     s = 0
     for system in range(len(records.end)):
         first, last = records.offsets[system], records.offsets[system + 1]
@@ -134,5 +112,3 @@ def _cut(records: Records, effects: Effects, out: RiskIntervals, counts: Floats)
                     _put(out, s, now, stop, entry, row)
                     s += 1
         out.offsets[system + 1] = s
-        if len(out.exponent) > 1:
-            _set_exponents(effects, out, system, counts)
