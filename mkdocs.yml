@@ -34,6 +34,7 @@ nav:
   - Models:
       - estimators.md
       - virtual-age.md
+      - baselines.md
       - power-law.md
       - masked.md
       - improvement.md

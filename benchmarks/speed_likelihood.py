@@ -58,12 +58,12 @@ def measure(name: str) -> dict[str, Any]:
     with mock.patch.object(_search, "maximize", wraps=_search.maximize) as spy:
         VirtualAgeCoxModel().fit(y)
     problem, *rest = spy.call_args.args[:-1]
-    n_segments = int(problem.intervals.offsets[-1])
+    n_intervals = int(problem.intervals.offsets[-1])
     one_pass = median_seconds(lambda: _search.maximize(problem, *rest, 0), 9)[0]
     return {
         "fleet": name,
-        "segments": n_segments,
-        "pass_ns": 1e9 * one_pass / n_segments,
+        "intervals": n_intervals,
+        "pass_ns": 1e9 * one_pass / n_intervals,
         "floor_ns": floor_ns(2 + bool(y.time_covariates)),
         "fit_s": fit,
         "peak_mb": peak,

@@ -37,7 +37,7 @@ _SCALE, _SHAPE, _LOG_FACTOR, _FACTOR, _N_FIELDS = range(5)
 _PARTS = ("early", "wear")
 # Without a bound, a spike on a failure that ends the longest record makes the likelihood infinite.
 _STEEPEST = 20.0
-_FLATTEST = 0.02
+_FLATTEST = 0.1  # A flatter part that fades out would get a scale that overflows.
 
 
 @inline
@@ -137,7 +137,7 @@ class Bathtub(Baseline):
         return [
             NO_INTERCEPT,
             Coordinate("early_shape", math.log(0.6), math.log(_FLATTEST), 0.0, 0.5),
-            Coordinate("early_scale", -0.7, -25.0, 25.0, 2.0, unit, -1.0, "early_shape"),
+            Coordinate("early_scale", -0.7, -60.0, 25.0, 2.0, unit, -1.0, "early_shape"),
             Coordinate("wear_shape", math.log(2.5), 0.0, math.log(_STEEPEST), 0.5),
             Coordinate("wear_scale", -0.7, -200.0, 200.0, 2.0, unit, -1.0, "wear_shape"),
         ]

@@ -1,6 +1,7 @@
 """The flexible baselines, and one of a user's own, in fits and in every tool."""
 
 import pickle
+import warnings
 from contextlib import nullcontext
 
 import numpy as np
@@ -166,6 +167,18 @@ def test_a_constant_hazard_gives_a_warning(name):
     with pytest.warns(FitWarning) as caught:
         VirtualAgeCoxModel(name).fit(truth.sample(n_systems=30, end=10.0, random_state=0))
     assert any("age has no effect" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("shape", [0.7, 2.5])
+def test_a_bathtub_collapses_to_the_weibull_that_is_true(shape):
+    truth = VirtualAgeCoxModel.from_params({"scale": 1.0, "shape": shape}, repair="perfect")
+    for seed in range(10):
+        y = truth.sample(n_systems=30, n_failures=10, random_state=seed)
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            model = VirtualAgeCoxModel("bathtub", repair="perfect").fit(y)
+        assert model.converged_
+        assert model.log_likelihood_ >= clone(truth).fit(y).log_likelihood_ - 1e-6
+        assert model.log_likelihood_ == pytest.approx(model.score_samples(y).sum())
 
 
 @lenient

@@ -37,8 +37,10 @@ class CornerSearch(Search):
         """Alternate Newton's method, which can stall at a corner, with the smooth profile."""
         value = -math.inf
         for _ in range(20):
-            found = self.profile(self.newton(start, self.free, 1e-8, 10).x, 1e-10)
-            if not found.value > value + 1e-4:
+            # Corners keep the gradient from vanishing, so a tight tolerance would never be met.
+            rough = self.newton(start, self.free, 1e-3, 10)
+            found = self.profile(rough.x)
+            if rough.converged or not found.value > value + 1e-4:
                 return found
             start, value = found.x, found.value
         return found._replace(converged=False)
@@ -83,17 +85,19 @@ class CornerSearch(Search):
         return information, response
 
     def _side(self, found: Maximum, i: int, sign: float) -> Maximum:
-        """Return the point beyond which the profile stays well below the maximum, or the bound."""
-        point = outer = found
-        for step in 1e-4 * 1.5 ** np.arange(24):
-            start, was_high = point.x.copy(), found.value - point.value <= _DROP
+        """Return a point of the profile that is about `_DROP` below the maximum, or the bound."""
+        point, step = found, 2.0 / math.sqrt(max(abs(found.hessian[i, i]), 1e3))
+        for _ in range(20):
+            start = point.x.copy()
             start[i] = found.x[i] + sign * step
-            point = self.profile(start)
-            if was_high and (math.isfinite(point.value) or outer is found):
-                outer = point
-            if found.value - point.value > 5.0 * _DROP or point.x[i] != start[i]:
+            trial = self.profile(start, 1e-2)
+            if not math.isfinite(trial.value) and point is not found:
                 break
-        return outer
+            point, drop = trial, found.value - trial.value
+            if drop > 0.75 * _DROP or point.x[i] != start[i]:
+                break
+            step *= math.sqrt(_DROP / max(drop, _DROP / 16.0))
+        return point
 
 
 class JumpSearch(CornerSearch):

@@ -25,7 +25,7 @@ from reliafit.models.virtual_age._search import RHO_GRID, Search, find_maximum
 _CLEAR_AGEING = 9.0
 _JUMPS = (
     "The baseline hazard has jumps, so the likelihood is jagged in the repair and PM effects, and "
-    "their standard errors are rough. Use baseline='spline' to estimate them."
+    "their standard errors can be far too small. Use baseline='spline' to estimate them."
 )
 
 
