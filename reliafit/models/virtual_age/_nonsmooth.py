@@ -51,7 +51,7 @@ class CornerSearch(Search):
         The Hessian at a point misses them all. So the profile likelihood of the effects is
         examined over about the width of a confidence interval.
         """
-        x, box, smooth = found.x, self.box, self.smooth.nonzero()[0]
+        x, box, smooth = found.x, self.box, self.smooth.nonzero()[0].tolist()
         effects = [i for i in self.effects if box.lower[i] < x[i] < box.upper[i]]
         if not effects or not math.isfinite(found.value):
             return found
