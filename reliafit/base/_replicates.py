@@ -54,10 +54,9 @@ class Replicator:
         settings: dict[str, Any] = self.model.get_params(deep=False)
         if "random_state" in settings:  # unseeded chains would make results differ by run
             settings["random_state"] = self._process.seed
-        if hasattr(
-            self.model, "baseline_"
-        ):  # Other knots would give the parameters other meanings.
-            settings["baseline"] = self.model.baseline_
+        for name in ("baseline", "terms"):  # Other knots would give the parameters other meanings.
+            if name in settings and hasattr(self.model, f"{name}_"):
+                settings[name] = getattr(self.model, f"{name}_")
         return settings
 
     def draw(self, rng: np.random.Generator) -> Fleet:

@@ -64,7 +64,7 @@ def cut(records: Records) -> RiskIntervals:
     )
     _cut(records, out)
     n = out.offsets[-1]
-    return RiskIntervals(out.offsets, *(column[:n] for column in out[1:]))
+    return RiskIntervals._make([out.offsets, *(column[:n] for column in out[1:])])
 
 
 @inline

@@ -25,6 +25,8 @@ from reliafit.exceptions import DataError, DataWarning, FitWarning
 _MANY_TIES = 0.1  # share of failures
 _SAME_SCORE = 1e-6  # per system; the optimiser's own error
 
+LEFT_OUT = "could not be compared, for a reason other than the data"
+
 
 class ModelSelector(BaseEstimator):
     """Compare models on the same held-out data, and act as the best of them.
@@ -269,8 +271,7 @@ def _warn_of_faults(trials: dict[str, list[Trial]]) -> None:
     for name, runs in trials.items():
         for run in [run for run in runs if run.fault][:1]:
             warn(
-                f"The candidate {name!r} was left out of the comparison for a reason other than "
-                f"the data. Correct it, or remove it. {run.error}",
+                f"The candidate {name!r} {LEFT_OUT}: {run.error}",
                 FitWarning,
             )
 

@@ -16,6 +16,7 @@ from reliafit.data import Histories
 from reliafit.data._assumptions import read_with_assumptions
 from reliafit.evaluation import GoodnessOfFitResult, ModelSelector
 from reliafit.evaluation._candidates import GAMMA_FRAILTY, default_candidates
+from reliafit.evaluation._selection import LEFT_OUT
 from reliafit.exceptions import DataError
 from reliafit.models import VirtualAgeCoxModel
 from reliafit.planning._calendar import time_until
@@ -191,6 +192,9 @@ def analyze(
             histories, 0 if X is None else X.shape[1], sockets, random_state, unseen_past=unseen
         )
         selector = ModelSelector(candidates, **options).fit(X, histories)
+        for _, message in caught:
+            if LEFT_OUT in message:  # The candidates are ours, so the analysis would be partial.
+                raise ValueError(message)
         comparison = selector.results_.assign(close=_close_to_best(selector))
         models = selector.estimators_
         trends, frailty = measure_trends(histories), models.get(GAMMA_FRAILTY)

@@ -76,7 +76,7 @@ class PowerLawObjective(Objective):
         gradient[:, k + 1 :] = total[:, None] * self.X
         return _Cumulative(value, first, second, total, gradient)
 
-    def _log_intensities(self, x: Floats, failures: Failures, X: Floats) -> tuple[Floats, Floats]:
+    def _log_intensities(self, x: Floats, failures: Failures, X: Any) -> tuple[Floats, Floats]:
         """Return the sum of log intensities at the failures, and its gradient, for each row."""
         (intercept, log_shape, _, coefs), (number, log_age) = self._split(x), failures
         power, k = np.exp(log_shape) * (log_age - number * self.log_unit), 2 * self.n_causes
@@ -111,13 +111,14 @@ class PowerLawObjective(Objective):
         """Return the log-likelihood with its exact derivatives."""
         v, number = 2 * self.n_causes, self.failures.number
         intercepts, shapes = np.arange(0, v, 2), np.arange(1, v, 2)
-        value, gradient = self._log_intensities(x, self.failures, self.n @ self.X)
+        at_failures, gradient = self._log_intensities(x, self.failures, np.dot(self.n, self.X))
         cumulative, hessian = self._cumulative(x), np.zeros((len(x),) * 2)
         if x[v] == 0.0 and not self.space.free[v]:
-            value, mean = value - cumulative.total.sum(), np.ones(len(self.n))
+            value, mean = at_failures - cumulative.total.sum(), np.ones(len(self.n))
         else:
             frailty = gamma_marginal(self.n, cumulative.total, x[v])
-            value, mean, gradient[v] = value + frailty.value.sum(), frailty.mean, frailty.d_v.sum()
+            value, mean = at_failures + frailty.value.sum(), frailty.mean
+            gradient[v] = frailty.d_v.sum()
             hessian += (cumulative.gradient.T * frailty.variance) @ cumulative.gradient
             hessian[v] = hessian[:, v] = frailty.d_v_s @ cumulative.gradient
             hessian[v, v] = frailty.d_v_v.sum()
