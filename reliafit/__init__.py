@@ -4,7 +4,7 @@ from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from types import ModuleType
 
-from reliafit import datasets, effects, exceptions, policies
+from reliafit import datasets, effects, exceptions, policies, terms
 from reliafit.data import Histories, read_histories
 from reliafit.descriptive import MeanCumulativeFunction, trend_test
 from reliafit.evaluation import (
@@ -54,6 +54,7 @@ __all__ = [
     "policies",
     "read_histories",
     "simulation_study",
+    "terms",
     "trend_test",
 ]
 

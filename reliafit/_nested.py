@@ -45,6 +45,17 @@ def with_params(
     `named` gives the object that a word stands for, so that ``repair="ara1"`` has a memory too.
     """
     value = named(value) if isinstance(value, str) else value
+    if isinstance(value, list | tuple) and all(isinstance(v, NestedParams) for v in value):
+        # The members of a list go by their names, or else by their positions.
+        names = [getattr(member, "name", str(k)) for k, member in enumerate(value)]
+        by_name = {
+            names[int(head)] + sep + rest if head.isdigit() and int(head) < len(names) else key: new
+            for key, new in changes.items()
+            for head, sep, rest in [key.partition("__")]
+        }
+        return list(
+            with_params(dict(zip(names, value, strict=True)), by_name, named, path).values()
+        )
     if hasattr(value, "set_params"):
         return clone(value).set_params(**changes)
     if not isinstance(value, NestedParams | Mapping):

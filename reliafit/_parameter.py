@@ -51,3 +51,7 @@ class Parameter:
                 f"{left}{self.lower:g}, {self.upper:g}{right}."
             )
         return number
+
+
+class Variance(Parameter):
+    """The variance of a frailty. An estimate of 0 is a result, with a one-sided interval."""

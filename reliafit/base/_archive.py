@@ -24,11 +24,14 @@ from reliafit.baselines.registry import from_data, to_data
 from reliafit.data import Calendar, CovariatePaths, Events, Histories
 from reliafit.effects import ARA, QuasiRenewal
 from reliafit.exceptions import DataError
+from reliafit.terms import ChangePoint, Season, SinceFailure, SincePM
 
 FORMAT, VERSION = "reliafit-model", 2
 MAX_BYTES = 2**32
 _MANIFEST = "model.json"
-_EFFECTS = {"ARA": ARA, "QuasiRenewal": QuasiRenewal}
+_SETTINGS = {
+    cls.__name__: cls for cls in (ARA, QuasiRenewal, SinceFailure, SincePM, Season, ChangePoint)
+}
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 _OF_HISTORIES = (
     "end",
@@ -103,7 +106,7 @@ def _parts(value: Any) -> tuple[str, dict[str, Any]]:
     if isinstance(value, Histories):
         parts = {"events": value.events._asdict(), "paths": value.paths._asdict()}
         return "histories", parts | {name: getattr(value, name) for name in _OF_HISTORIES}
-    if isinstance(value, ARA | QuasiRenewal):
+    if type(value) in _SETTINGS.values():
         return type(value).__name__, {f.name: getattr(value, f.name) for f in fields(value)}
     if isinstance(value, Baseline):
         return "baseline", to_data(value)
@@ -186,7 +189,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "random_state": _random_state,
     "distribution": _distribution,
     "baseline": lambda **data: from_data(data),
-    **_EFFECTS,
+    **_SETTINGS,
 }
 
 

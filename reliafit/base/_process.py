@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -50,6 +50,17 @@ class Intensity:
     log_intensity: Floats
     state: dict[str, Floats] = field(default_factory=dict)
     increments: Floats | None = None
+
+
+def log_likelihood_parts(
+    fleet: Fleet, intensity: Callable[[Fleet, Ages, bool], Intensity]
+) -> tuple[Floats, Floats]:
+    """Return each system's sum of log intensities at failure, and its compensator at the end."""
+    ages = fleet.failures().followed_by(fleet.histories.end)
+    found = intensity(fleet, ages, False)
+    terms, ends = found.log_intensity.copy(), ages.offsets[1:] - 1
+    terms[ends] = 0.0
+    return np.add.reduceat(terms, ages.offsets[:-1]), found.compensator[ends]
 
 
 class Process(ABC):
@@ -121,11 +132,8 @@ class Process(ABC):
 
     def log_likelihood(self, fleet: Fleet) -> Floats:
         """Return each system's score: its log intensities at failure, less their integral."""
-        ages = fleet.failures().followed_by(fleet.histories.end)
-        found = self.intensity(fleet, ages, False)
-        terms, ends = found.log_intensity.copy(), ages.offsets[1:] - 1
-        terms[ends] = -found.compensator[ends]
-        return np.add.reduceat(terms, ages.offsets[:-1])
+        terms, compensator = log_likelihood_parts(fleet, self.intensity)
+        return terms - compensator
 
     def residuals(self, fleet: Fleet) -> Residuals:
         """Return the intensity integrated up to each failure, and over any time after the last."""

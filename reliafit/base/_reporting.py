@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from reliafit._arrays import Floats
-from reliafit._parameter import Parameter, Params
+from reliafit._parameter import Parameter, Params, Variance
 from reliafit.base._printing import safe_to_print
 from reliafit.data._fleet import coef_names
 from reliafit.data._labels import listing, printable
@@ -119,8 +119,9 @@ def _parameter_warnings(result: Any) -> Iterator[str]:
             "collinear with earlier ones, so their coefficients are fixed at 0. Leave them out to "
             "silence this."
         )
-    if estimate.on_bound:
-        at = ", ".join(f"{printable(name)} = {values[name]:.4g}" for name in estimate.on_bound)
+    bounded = [n for n in estimate.on_bound if values[n] or not isinstance(space[n], Variance)]
+    if bounded:
+        at = ", ".join(f"{printable(name)} = {values[name]:.4g}" for name in bounded)
         yield (
             f"The estimate lies on a bound ({at}). It has no standard error there, and the others "
             "take it as known; use confidence_interval(method='profile')."

@@ -9,7 +9,7 @@ import numpy as np
 
 from reliafit._arguments import one_of
 from reliafit._arrays import Floats
-from reliafit._parameter import Params
+from reliafit._parameter import Parameter, Params, Variance
 from reliafit._warnings import warn
 from reliafit.base._covariates import Covariates
 from reliafit.base._draws import normal_draws, posterior_draws, reweighted_draws
@@ -135,6 +135,10 @@ class FitResult:
         value, stderr = float(self.reported.values[i]), float(self.reported.stderr[i])
         if name in self.estimate.weakly_identified:
             return parameter.lower, parameter.upper
+        if isinstance(parameter, Variance) and method is None and stderr != 0.0:
+            # Near 0 the estimate is far from normal on any scale; away from it, its log is normal.
+            method = None if value > z * stderr else "profile"
+            parameter = parameter if method else Parameter(name)
         if method == "profile" and self.training is not None and name not in self.space.fixed:
             return profile_interval(parameter, value, stderr, z, self.profile(name))
         return wald_interval(parameter, value, stderr, z)

@@ -87,8 +87,8 @@ def restore_model(cls: Any, contents: Mapping[str, Any]) -> Any:
     if saved is not None:
         fleet = Fleet(saved["histories"], saved["X"], saved["columns"])
         rows, fixed, redundant = observed_rows(fleet), saved["fixed"], saved["redundant"]
-    if "baseline_" in contents["attributes"]:  # The knots are read, and not placed again.
-        model.baseline_ = contents["attributes"]["baseline_"]
+    for name in {"baseline_", "terms_"} & contents["attributes"].keys():
+        setattr(model, name, contents["attributes"][name])  # Knots and dates are not found again.
     transforms = transforms_for(model, fleet, params if saved is None else given, names, rows)
     space = ParameterSpace(transforms, fixed, contents["covariates"]["centre"])
     if [each.name for each in space.parameters] != list(params):

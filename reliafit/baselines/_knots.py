@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reliafit._arrays import Floats
+from reliafit._quantiles import knots_between
 from reliafit.baselines.base import Baseline
 from reliafit.exceptions import DataError
 
@@ -31,23 +32,17 @@ class WithKnots(Baseline):
     def resolved(self, ages: ArrayLike) -> Self:
         """Return a copy with a count of knots replaced by quantiles of these ages at failure.
 
-        Each knot lies between two of the ages, so that rounding cannot move a failure to another
-        piece. There are fewer knots where the ages have too few distinct values.
+        There are fewer knots where the ages have too few distinct values.
         """
         if not self.needs_ages:
             return self
         count, given = self._n_pieces() - 1, np.asarray(ages, dtype=float).ravel()
-        ordered = np.sort(given[(given > 0.0) & (given < np.inf)])
-        if not len(ordered):
+        given = given[(given > 0.0) & (given < np.inf)]
+        if not len(given):
             raise DataError(f"There is no failure to place the knots of {self!r} by; give ages.")
-        steps = np.flatnonzero(ordered[1:] > ordered[:-1] * (1.0 + 1e-6))
-        knots = 0.5 * ordered[:1]
-        if len(steps):
-            ranks = len(ordered) * np.arange(1, count + 1) // (count + 1) - 1
-            chosen = np.unique(steps[np.minimum(steps.searchsorted(ranks), len(steps) - 1)])
-            knots = 0.5 * (ordered[chosen] + ordered[chosen + 1])
+        ranks = len(given) * np.arange(1, count + 1) // (count + 1) - 1
         other = copy.copy(self)
-        other.knots = knots.tolist()
+        other.knots = knots_between(given, ranks, lone=0.5)
         return other
 
     def _n_pieces(self) -> int:

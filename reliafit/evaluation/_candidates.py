@@ -8,6 +8,7 @@ import numpy as np
 
 from reliafit._arrays import owners
 from reliafit.base import RecurrentEventModel
+from reliafit.base._causes import group_causes
 from reliafit.data import Histories
 from reliafit.models import (
     ImprovementFactorRegressor,
@@ -16,7 +17,6 @@ from reliafit.models import (
     PowerLawProcess,
     VirtualAgeCoxModel,
 )
-from reliafit.models.power_law._causes import group_causes
 
 CONSTANT_RATE = "constant rate"
 MASKED = "masked sockets"

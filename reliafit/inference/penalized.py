@@ -47,6 +47,14 @@ def penalty_root(space: ParameterSpace, strengths: Floats) -> Floats:
     return np.concatenate(rows)
 
 
+def penalize(root: Floats, x: Floats, gradient: Floats, hessian: Floats) -> float:
+    """Take the penalty off the derivatives, and return it."""
+    roughness = root @ x
+    gradient -= roughness @ root
+    hessian -= root.T @ root
+    return 0.5 * float(roughness @ roughness)
+
+
 def maximize_penalized(objective: "Objective", search: Search | None = None) -> Estimate:
     """Return the penalised estimate, at ``objective.strengths`` or else at chosen ones.
 
@@ -170,9 +178,8 @@ def _fill_derivatives(
     problem: tuple["Objective", Floats], x: Floats, free: Flags, gradient: Floats, hessian: Floats
 ) -> float:
     objective, root = problem
-    plain, rough = objective.derivatives(x), root @ x
-    gradient[:], hessian[:] = plain.gradient - rough @ root, plain.hessian - root.T @ root
-    return plain.value - 0.5 * float(rough @ rough)
+    value, gradient[:], hessian[:] = objective.derivatives(x)
+    return value - penalize(root, x, gradient, hessian)
 
 
 _newton = maximizer(_fill_derivatives, compiled=False)

@@ -1,7 +1,6 @@
 """What the two power law estimators share: all but where their parameters come from."""
 
 from collections.abc import Collection
-from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -10,10 +9,11 @@ from numpy.typing import ArrayLike
 from reliafit._arrays import Ints
 from reliafit.base import RecurrentEventModel
 from reliafit.base._binding import horizons, present_fleet
+from reliafit.base._causes import cause_codes, check_min_failures, group_causes
 from reliafit.base._printing import safe_to_print
 from reliafit.data import Histories
 from reliafit.data._fleet import Fleet
-from reliafit.models.power_law._causes import Failures, cause_codes, count_failures, group_causes
+from reliafit.models.power_law._causes import Failures, count_failures
 from reliafit.models.power_law._process import by_cause
 
 
@@ -47,10 +47,7 @@ class PowerLawFamily(RecurrentEventModel):
         return safe_to_print(pd.DataFrame(process.expected_until(past, end), index, columns))
 
     def _learn_causes(self, fleet: Fleet | None, known: Collection[str]) -> None:
-        if not isinstance(self.min_cause_failures, Real) or not self.min_cause_failures >= 0:
-            raise ValueError(
-                f"min_cause_failures is {self.min_cause_failures!r}; give a number from 0."
-            )
+        check_min_failures(self.min_cause_failures)
         if fleet is None:
             self.cause_groups_ = {name[6:]: name[6:] for name in known if name.startswith("scale_")}
         else:

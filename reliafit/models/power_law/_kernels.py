@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from reliafit._arrays import Codes, Floats
 from reliafit._jit import helper, inline, kernel
-from reliafit._random import log_gamma
 from reliafit._vector_math import exp
 from reliafit.baselines.weibull import (
     WeibullHazard,
@@ -18,6 +17,12 @@ from reliafit.baselines.weibull import (
     weibull_log_hazard,
 )
 from reliafit.data._fleet import Ages
+from reliafit.inference.gamma_frailty import (
+    count_part,
+    draw_frailty,
+    filtered_increment,
+    posterior_mean,
+)
 from reliafit.simulation.sample_paths import (
     SamplePath,
     draw_exponential,
@@ -71,11 +76,8 @@ def _compensator(frailty: Frailty, n: int, cumulative: float, more: float) -> tu
     if len(frailty.atoms):
         after, mean = _on_atoms(frailty, n, cumulative + more)
         return max(_on_atoms(frailty, n, cumulative)[0] - after, 0.0) if more else 0.0, mean
-    variance = frailty.variance
-    if variance == 0.0:
-        return more, 1.0
-    expected = (1.0 / variance + n) * math.log1p(variance * more / (1.0 + variance * cumulative))
-    return expected, (1.0 + variance * n) / (1.0 + variance * (cumulative + more))
+    mean = posterior_mean(n, cumulative + more, frailty.variance)
+    return filtered_increment(n, cumulative, more, frailty.variance), mean
 
 
 @helper
@@ -132,7 +134,7 @@ def log_density(
         n, total = failures.offsets[system + 1] - first, 0.0
         for k in range(n):
             total += _log_intensity(params, system, failures.time[first + k])
-            total += math.log1p(k * params.frailty.variance)
+            total += count_part(k, params.frailty.variance)[0]
         if len(params.frailty.atoms):
             out[system] = total + _on_atoms(params.frailty, n, cumulative)[0]
         else:
@@ -164,11 +166,8 @@ def _draw_frailty(sampler: Sampler, path: SamplePath) -> float:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if cdf[middle] < u else (low, middle)
         return frailty.atoms[low]
-    if frailty.variance == 0.0:
-        return 1.0
-    shape = 1.0 / frailty.variance + sampler.n_failures[system]
-    rate = 1.0 / frailty.variance + sampler.cumulative[system]
-    return math.exp(log_gamma(path.out.stream, shape)) / rate
+    n, cumulative = sampler.n_failures[system], sampler.cumulative[system]
+    return draw_frailty(path.out.stream, n, cumulative, frailty.variance)
 
 
 @helper

@@ -9,12 +9,12 @@ from scipy import special
 
 from reliafit._arrays import Floats, frozen
 from reliafit._parameter import Params
+from reliafit.base._causes import cause_codes
 from reliafit.base._checks import refuse_failure_when_new
 from reliafit.base._process import Intensity, Process
 from reliafit.baselines.weibull import limit_for
 from reliafit.data import Events
 from reliafit.data._fleet import Ages, Fleet
-from reliafit.models.power_law._causes import cause_codes
 from reliafit.models.power_law._kernels import (
     Frailty,
     Parameters,

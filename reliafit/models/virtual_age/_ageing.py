@@ -38,7 +38,7 @@ class Ageing(NamedTuple):
 
 def empty_ageing(intervals: RiskIntervals, effects: Effects) -> Ageing:
     """Make room for the ages, filled in for a speed of 1."""
-    n, n_effects, steady = len(intervals.stop), len(effects.growth), not effects.growth.any()
+    n, n_effects, steady = len(intervals.length), len(effects.growth), not effects.growth.any()
     exponent = np.zeros((1 if steady else 1 + n_effects, n))
     if not steady:
         _set_exponents(intervals, effects, np.empty(n_effects), exponent)

@@ -68,8 +68,8 @@ def _start_batch(batch: _Batch, model: Any, request: Request, first: int) -> Non
         batch.now[k], batch.end[k] = request.start[system], request.end[system]
         batch.left[k] = request.n_failures[system] if batch.now[k] < batch.end[k] else 0
         batch.risk[k] = math.exp(model.process.log_risk[system])
-        batch.maintained[k] = model.wear[system, 1]
-        batch.age[k] = model.wear[system, 1] + model.wear[system, 2]
+        batch.maintained[k] = model.start.wear[system, 1]
+        batch.age[k] = model.start.wear[system, 1] + model.start.wear[system, 2]
 
 
 @helper

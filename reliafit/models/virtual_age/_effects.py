@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,13 +26,14 @@ class Effect:
     rho: float | None
     growth: int = STEADY
     renews: bool = False
+    suffix: str = ""
 
     @property
     def names(self) -> tuple[str | None, str | None]:
         """The names of its rho and its ratio, where they are parameters."""
         return (
-            f"{self.prefix}_rho" if self.rho is None else None,
-            f"{self.prefix}_ratio" if self.growth != STEADY else None,
+            f"{self.prefix}_rho{self.suffix}" if self.rho is None else None,
+            f"{self.prefix}_ratio{self.suffix}" if self.growth != STEADY else None,
         )
 
     @functools.lru_cache(maxsize=64)  # noqa: B019 - effects are tiny values
@@ -105,6 +106,11 @@ class Maintenance:
             )
         places = {kind: add(spec, f"pm_{kind}", kind in kinds) for kind, spec in specs.items()}
         return cls(tuple(effects), {k: v for k, v in places.items() if v is not None}, None)
+
+    def with_suffix(self, suffix: str) -> "Maintenance":
+        """Return the same effects with an ending on the names of their parameters."""
+        effects = tuple(replace(effect, suffix=suffix) for effect in self.effects if suffix)
+        return replace(self, effects=effects) if suffix else self
 
     def knows(self, kind: str) -> bool:
         """Tell whether the effect of a kind of PM is known."""

@@ -1,28 +1,49 @@
 """The estimator for virtual age models."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
+import pandas as pd
+from sklearn.base import clone
+
+from reliafit._arguments import one_of
 from reliafit._arrays import Floats
 from reliafit._parameter import Params
 from reliafit._transform import ParameterTransform
+from reliafit._warnings import collecting
 from reliafit.base._baseline import learn_baseline
+from reliafit.base._causes import check_min_failures, group_causes
+from reliafit.base._fitting import fit_fleet
 from reliafit.base._model import RecurrentEventModel
 from reliafit.baselines import Baseline, get_baseline
 from reliafit.data._fleet import Fleet
+from reliafit.data._labels import listing
+from reliafit.exceptions import DataError
+from reliafit.inference.intervals import normal_quantile
 from reliafit.inference.objective import Objective
 from reliafit.inference.parameters import ParameterSpace
+from reliafit.models.virtual_age._change_point import search_change
 from reliafit.models.virtual_age._effects import Maintenance
+from reliafit.models.virtual_age._learning import (
+    checked_terms,
+    is_resolved,
+    require_date_in_log,
+    require_dates,
+    with_knots,
+)
 from reliafit.models.virtual_age._objective import VirtualAgeObjective, pilot_ages
 from reliafit.models.virtual_age._process import VirtualAgeProcess
+from reliafit.models.virtual_age._structure import Structure
+from reliafit.models.virtual_age._summaries import likelihood_ratio_tests, term_table
+from reliafit.terms import ChangePoint, Term
 
 
 class VirtualAgeCoxModel(RecurrentEventModel):
     """Imperfect repair and preventive maintenance (PM), with covariates.
 
     A system fails as a new one of its *virtual age* V would. The intensity is
-    ``A h(V) exp(coef'x(t))``, where h is the baseline hazard and V grows at speed A. Each repair
-    or PM removes some of the age, changes the speed, or both.
+    ``z A h(V) exp(coef'x(t) + terms(t))``, where z is the frailty, h is the baseline hazard and V
+    grows at speed A. Each repair or PM removes some of the age, changes the speed, or both.
 
     Parameters
     ----------
@@ -37,6 +58,15 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         What PM does: one effect for all kinds, or a dict of effects by kind. None ignores PM.
     time_covariates : sequence of str, optional
         The time-dependent covariates to use. By default, all that the histories carry.
+    frailty : {None, "gamma"}, default=None
+        Whether each system has a hidden factor of mean 1 on its intensity.
+    terms : list, optional
+        Step functions from `reliafit.terms`, such as ``[SinceFailure(), Season()]``.
+    by_cause : bool, default=False
+        Whether each cause of failure has a baseline and an age of its own. A repair then acts on
+        the cause that failed, and PM on all. The frailty, terms and coefficients are shared.
+    min_cause_failures : float, default=0
+        With `by_cause`, causes with fewer failures are pooled as ``other``.
     fixed : dict, optional
         Parameters to fix at known values, such as ``{"shape": 3.0}``.
     horizon : float, optional
@@ -48,13 +78,22 @@ class VirtualAgeCoxModel(RecurrentEventModel):
     ----------
     params_ : Series
         The baseline's parameters; ``repair_rho`` and ``repair_ratio``; ``pm_rho`` and
-        ``pm_ratio``, or ``pm_<kind>_rho`` and ``pm_<kind>_ratio``; and ``coef_<column>``, as far
-        as the model has them. `reliafit.base.RecurrentEventModel` lists the other attributes.
+        ``pm_ratio``, or ``pm_<kind>_rho`` and ``pm_<kind>_ratio``; the levels of the terms;
+        ``frailty_variance``; and ``coef_<column>``, as far as the model has them. With `by_cause`,
+        those of the baseline and the effects end in ``_<cause>``.
+        `reliafit.base.RecurrentEventModel` lists the other attributes.
     baseline_ : Baseline
         The baseline. A count of knots has become ages: quantiles of the virtual ages at failure
         under a Weibull baseline with the same effects.
+    terms_ : tuple
+        The terms, with the times of their knots and the date of any change.
     penalty_strengths_ : ndarray
-        For a baseline with knots, the strength of its penalty, as chosen from the data.
+        The strength of each penalty, as chosen from the data: those of baselines with knots, then
+        those of terms with more than two steps.
+    frailty_ : DataFrame
+        With a frailty, each training system's posterior ``mean``, ``sd`` and 95% interval.
+    joint_log_likelihood_ : float
+        With `by_cause`, the log-likelihood of the times and the causes, which the fit maximises.
 
     References
     ----------
@@ -77,6 +116,10 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         pm: Any = "ara_inf",
         time_covariates: Sequence[str] | None = None,
         *,
+        frailty: str | None = None,
+        terms: Sequence[Term] | None = None,
+        by_cause: bool = False,
+        min_cause_failures: float = 0,
         fixed: Mapping[str, float] | None = None,
         horizon: float | None = None,
         random_state: Any = None,
@@ -85,26 +128,120 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         self.repair = repair
         self.pm = pm
         self.time_covariates = time_covariates
+        self.frailty = frailty
+        self.terms = terms
+        self.by_cause = by_cause
+        self.min_cause_failures = min_cause_failures
         self.fixed = fixed
         self.horizon = horizon
         self.random_state = random_state
 
+    def term_factors(self, term: str, level: float = 0.95) -> pd.DataFrame:
+        """Return the factor that each step of a term puts on the intensity.
+
+        Parameters
+        ----------
+        term : {"since_failure", "since_pm", "season", "change_point"}
+            Which of the model's terms.
+        level : float, default=0.95
+            The confidence level of each step's interval.
+
+        Returns
+        -------
+        DataFrame
+            A row for each step, with ``start``, ``stop``, ``factor``, ``lower`` and ``upper``. A
+            season's steps are in days from 1 January, and their geometric mean is 1.
+        """
+        result, terms = self.result_, {each.name: each for each in self.terms_}
+        if term not in terms:
+            raise ValueError(f"term is {term!r}; this model has {listing(terms) or 'no terms'}.")
+        return term_table(result, terms[term], normal_quantile(level))
+
+    def likelihood_ratio_tests(self) -> pd.DataFrame:
+        """Test the frailty, and each term, against the model without it.
+
+        The test of the frailty allows for a variance of 0 being on the boundary, and that of a
+        change for any search for its date. A term is tested without its penalty.
+
+        Returns
+        -------
+        DataFrame
+            A row for each effect, with ``statistic``, ``df`` and ``p_value``.
+        """
+        return likelihood_ratio_tests(self.result_, self._structure.searched)
+
     def _parameter_transforms(
         self, fleet: Fleet | None, known: Collection[str]
     ) -> list[ParameterTransform]:
-        self._maintenance = Maintenance.build(self.repair, self.pm, self.pm_kinds_, known)
+        one_of(self.frailty, "frailty", (None, "gamma"))
+        terms, groups = checked_terms(self.terms), self._cause_groups(fleet, known)
+        self.causes_ = tuple(dict.fromkeys(groups.values()))
+        plain = {name.removesuffix(f"_{c}") for name in known for c in self.causes_} or known
+        maintenance = Maintenance.build(self.repair, self.pm, self.pm_kinds_, plain)
         if fleet is None:
-            self.pm_kinds_ = tuple(self._maintenance.by_kind)
-        self.baseline_ = learn_baseline(self, fleet, self._ages_at_failure)
-        age = 1.0 if fleet is None else fleet.typical_age()
-        return [self.baseline_.transform(age), *self._maintenance.links()]
+            self.pm_kinds_ = tuple(maintenance.by_kind)
 
-    def _ages_at_failure(self, fleet: Fleet) -> Floats:
-        weibull = VirtualAgeProcess(self, {}, get_baseline("weibull"), self._maintenance)
-        return pilot_ages(weibull, fleet, self.fixed or {})
+        def ages_at_failure(data: Fleet) -> Floats:
+            weibull = Structure(
+                get_baseline("weibull"), maintenance, (), bool(self.frailty), groups
+            )
+            return pilot_ages(VirtualAgeProcess(self, {}, weibull), data, self.fixed or {})
+
+        self.baseline_ = learn_baseline(self, fleet, ages_at_failure)
+        self.terms_ = self._learn_terms(terms, fleet)
+        searched = ChangePoint() in terms
+        self._structure = Structure(
+            self.baseline_, maintenance, self.terms_, bool(self.frailty), groups, searched
+        )
+        return self._structure.transforms(1.0 if fleet is None else fleet.typical_age())
+
+    def _cause_groups(self, fleet: Fleet | None, known: Collection[str]) -> dict[str, str]:
+        one_of(self.by_cause, "by_cause", (False, True))
+        if not self.by_cause:
+            return {}
+        check_min_failures(self.min_cause_failures)
+        if fleet is None:
+            stem = f"{get_baseline(self.baseline).parameters()[0].name}_"
+            names = [name.removeprefix(stem) for name in known if name.startswith(stem)]
+            if not names:
+                raise ValueError(f"With by_cause=True, name each cause, as in '{stem}pump'.")
+            return dict(zip(names, names, strict=True))
+        if groups := group_causes(fleet.histories, self.min_cause_failures):
+            return groups
+        raise DataError(
+            "by_cause=True needs failures with causes, enough of which have min_cause_failures "
+            "failures. Read the log with its cause column, or set by_cause=False."
+        )
+
+    def _learn_terms(self, terms: tuple[Term, ...], fleet: Fleet | None) -> tuple[Term, ...]:
+        """Return the terms with their knots and dates; a model that is being loaded has them."""
+        saved = vars(self).get("terms_", ())
+        if [*map(type, saved)] == [*map(type, terms)]:
+            terms = tuple(a if is_resolved(a) else b for a, b in zip(terms, saved, strict=True))
+        if fleet is None:
+            for term in (term for term in terms if not is_resolved(term)):
+                raise ValueError(
+                    f"Without data, {term!r} needs its date, or the times of its knots. Give them, "
+                    "or pass a fitted model's terms_."
+                )
+            return terms
+        require_dates(terms, fleet.histories)
+        require_date_in_log(terms, fleet.histories)
+        terms = tuple(with_knots(term, fleet.histories) for term in terms)
+
+        def with_change(change: ChangePoint) -> tuple[Term, ...]:
+            return tuple(term if is_resolved(term) else change for term in terms)
+
+        def fit(change: ChangePoint) -> "VirtualAgeCoxModel":
+            model = clone(self).set_params(baseline=self.baseline_, terms=with_change(change))
+            with collecting():  # The final fit raises the warnings.
+                fit_fleet(model, fleet)
+            return cast(VirtualAgeCoxModel, model)
+
+        return terms if all(map(is_resolved, terms)) else with_change(search_change(fit, fleet))
 
     def _process(self, params: Params) -> VirtualAgeProcess:
-        return VirtualAgeProcess(self, params, self.baseline_, self._maintenance)
+        return VirtualAgeProcess(self, params, self._structure)
 
     def _objective(self, fleet: Fleet, space: ParameterSpace) -> Objective:
         return VirtualAgeObjective(self._process({}), fleet, space)

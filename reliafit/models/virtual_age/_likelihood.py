@@ -4,20 +4,27 @@ With N failures, the intercept b, and T and S as in `_sums`,
 
     log L = N b + T - exp(b) S
 
-so the best intercept is log(N/S). The coordinates are the intercept and those of the baseline,
-then rho and the log ratio of each effect, then the coefficients.
+so the best intercept is log(N/S). With a frailty, each system's exp(b) S enters as in
+`gamma_frailty`. The coordinates are the intercept and those of the baseline, rho and the log ratio
+of each effect, the levels of the terms, the frailty's variance, and the coefficients.
 """
 
 import math
+from typing import NamedTuple
 
-from reliafit._arrays import Flags, Floats
+import numpy as np
+
+from reliafit._arrays import Flags, Floats, counts_of
 from reliafit._jit import check_interrupt, helper, lean_kernel
 from reliafit._vector_math import dot
 from reliafit.baselines.hazard import set_coordinates
-from reliafit.inference.newton import maximizer
+from reliafit.inference.gamma_frailty import count_part, exposure_part, posterior_mean
+from reliafit.inference.newton import Box, Maximum, maximizer
 from reliafit.models.virtual_age._ageing import fill_ages, set_speeds
 from reliafit.models.virtual_age._problem import Problem
 from reliafit.models.virtual_age._sums import sum_intervals
+
+_NEAR_ENOUGH = 0.3  # Newton's method copes with an intercept that is this far from its best.
 
 
 @helper
@@ -39,17 +46,17 @@ def _set_ages(problem: Problem, values: Floats, free: Flags) -> None:
 
 
 @helper
-def _move_to(problem: Problem, x: Floats, free: Flags) -> int:
-    """Set the hazard and the ages, and return the position of the first coefficient."""
-    first_effect, first_coef = 1 + problem.hazard.n_coordinates, len(x) - len(problem.design)
-    set_coordinates(problem.hazard, 0.0, x[1:first_effect])
-    _set_ages(problem, x[first_effect:first_coef], free[first_effect:first_coef])
-    return first_coef
+def _move_to(problem: Problem, x: Floats, free: Flags) -> None:
+    """Set the hazard and the ages."""
+    first = 1 + problem.hazard.n_coordinates
+    last = first + 2 * len(problem.effects.memory)
+    set_coordinates(problem.hazard, 0.0, x[1:first])
+    _set_ages(problem, x[first:last], free[first:last])
 
 
 @helper
 def _penalize(root: Floats, x: Floats, gradient: Floats, hessian: Floats) -> float:
-    """Take the penalty off the derivatives, and return it."""
+    """Take the penalty off the derivatives, and return it, as `penalize` does in Python."""
     penalty = 0.0
     for k in range(len(root)):
         roughness = dot(root[k], x)
@@ -62,59 +69,163 @@ def _penalize(root: Floats, x: Floats, gradient: Floats, hessian: Floats) -> flo
 
 
 @helper
+def _add_group(
+    problem: Problem, group: int, x: Floats, free: Flags, gradient: Floats, hessian: Floats
+) -> float:
+    """Add to the lower triangle the derivatives of one group of intervals; return its value."""
+    sums, v, n = problem.sums, problem.variance, problem.counts[group]
+    t, s = sum_intervals(problem, problem.groups[group], problem.groups[group + 1], x, free)
+    if v < 0 and free[0]:
+        x[0] = math.log(n / s)
+    factor, problem.cumulative[group] = math.exp(x[0]), s
+    frailty = exposure_part(n, factor * s, x[v] if v >= 0 else 0.0)
+    sums[0, -1, 0], sums[1, -1, 0] = n, s
+    for i in range(len(x)):
+        sums[1, i, 0] = sums[1, -1, i]
+        gradient[i] += sums[0, -1, i] - frailty.mean * factor * sums[1, -1, i]
+        spread = frailty.variance * factor * factor * sums[1, -1, i]
+        for j in range(i + 1):
+            own = sums[0, i, j] - frailty.mean * factor * sums[1, i, j]
+            hessian[i, j] += own + spread * sums[1, -1, j] if v >= 0 else own
+    if v >= 0:
+        for i in range(len(x)):
+            hessian[max(i, v), min(i, v)] += frailty.d_v_s * factor * sums[1, -1, i]
+        gradient[v] += frailty.d_v
+        hessian[v, v] += frailty.d_v_v
+    return float(n * x[0] + t + frailty.value)
+
+
+@helper
+def _add_groups(
+    problem: Problem, x: Floats, free: Flags, gradient: Floats, hessian: Floats
+) -> float:
+    value, v = 0.0, problem.variance
+    for i in range(len(x)):
+        gradient[i] = 0.0
+        for j in range(i + 1):
+            hessian[i, j] = 0.0
+    for group in range(len(problem.counts)):
+        value += _add_group(problem, group, x, free, gradient, hessian)
+    for k in range(len(problem.more_than)):
+        n, (own, first, second) = problem.more_than[k], count_part(k, x[v])
+        value += n * own
+        gradient[v] += n * first
+        hessian[v, v] += n * second
+    return value
+
+
+@helper
+def _best_intercept(problem: Problem, variance: float) -> float:
+    """Return the intercept at which the last pass would have had its highest value."""
+    total = 0.0
+    for s in problem.cumulative:
+        total += s
+    intercept = math.log(problem.n_failures / total)
+    for _ in range(50):
+        first, second, factor = problem.n_failures, 0.0, math.exp(intercept)
+        for system in range(len(problem.counts)):
+            s = factor * problem.cumulative[system]
+            expected = s * posterior_mean(problem.counts[system], s, variance)
+            first, second = first - expected, second + expected / (1.0 + variance * s)
+        intercept += min(max(first / second, -1.0), 1.0)
+        if not abs(first) > 1e-3 * second:
+            break
+    return intercept
+
+
+@helper
 def _log_likelihood(
     problem: Problem, x: Floats, free: Flags, gradient: Floats, hessian: Floats
 ) -> float:
     """Return log L less the penalty, and fill in its derivatives.
 
-    A free intercept is first set to its best value. Its derivatives are filled in either way.
+    A free intercept is first set to its best value; with a frailty, which takes a second pass for
+    that, only if it is far off. Its derivatives are filled in either way.
     """
-    sums, coefs = problem.sums, x[_move_to(problem, x, free) :]
-    t, s = sum_intervals(
-        problem, problem.intervals.offsets[0], len(problem.ageing.start), coefs, free
-    )
-    if free[0]:
-        x[0] = math.log(problem.n_failures / s)
-    factor = math.exp(x[0])
-    sums[0, -1, 0], sums[1, -1, 0] = problem.n_failures, s
+    _move_to(problem, x, free)
+    value = 0.0
+    for attempt in range(2):
+        value = _add_groups(problem, x, free, gradient, hessian)
+        if attempt or problem.variance < 0 or not free[0]:
+            break
+        if abs(gradient[0]) < -_NEAR_ENOUGH * hessian[0, 0]:
+            break
+        x[0] = _best_intercept(problem, x[problem.variance])
     everything = 0.0
     for i in range(len(x)):
-        sums[1, i, 0] = sums[1, -1, i]
-        gradient[i] = sums[0, -1, i] - factor * sums[1, -1, i]
         for j in range(i + 1):
-            hessian[i, j] = hessian[j, i] = sums[0, i, j] - factor * sums[1, i, j]
+            hessian[j, i] = hessian[i, j]
             everything += hessian[i, j] if free[i] and free[j] else 0.0
-    value = problem.n_failures * x[0] + t - factor * s
     value -= _penalize(problem.penalty_root, x, gradient, hessian)
     return value if math.isfinite(everything) else -math.inf
 
 
-maximize = maximizer(_log_likelihood, compiled=True)
+_maximize = maximizer(_log_likelihood, compiled=True)
 
 
 @lean_kernel
-def log_likelihood(
-    problem: Problem, x: Floats, free: Flags, gradient: Floats, hessian: Floats
-) -> float:
-    """Evaluate the objective of `maximize` once."""
+def _evaluate(problem: Problem, x: Floats, free: Flags, gradient: Floats, hessian: Floats) -> float:
     return _log_likelihood(problem, x, free, gradient, hessian)
 
 
 @lean_kernel
-def sums_by_system(
+def _sums_by_system(
     problem: Problem, x: Floats, free: Flags, values: Floats, gradients: Floats
 ) -> None:
     """Fill in each system's T and S and their gradients, with the intercept included."""
     offsets, factor = problem.intervals.offsets, math.exp(x[0])
-    coefs = x[_move_to(problem, x, free) :]
+    _move_to(problem, x, free)
     for system in range(len(offsets) - 1):
         check_interrupt()
-        t, s = sum_intervals(problem, offsets[system], offsets[system + 1], coefs, free)
+        t, s = sum_intervals(problem, offsets[system], offsets[system + 1], x, free)
         n_failures = 0.0
         for k in range(offsets[system], offsets[system + 1]):
             n_failures += problem.intervals.failures[k]
         values[0, system], values[1, system] = t + n_failures * x[0], factor * s
         problem.sums[0, -1, 0], problem.sums[1, -1, 0] = n_failures, s
         for i in range(len(x)):
-            gradients[0, system, i] = problem.sums[0, -1, i]
-            gradients[1, system, i] = factor * problem.sums[1, -1, i]
+            gradients[0, system, i] = problem.sums[0, -1, i] if free[i] else 0.0
+            gradients[1, system, i] = factor * problem.sums[1, -1, i] if free[i] else 0.0
+
+
+class SystemSums(NamedTuple):
+    """Each system's log intensities at failure and cumulative intensity, with gradients as rows."""
+
+    log_intensity: Floats
+    cumulative_intensity: Floats
+    log_intensity_gradient: Floats
+    cumulative_intensity_gradient: Floats
+
+
+class Likelihood:
+    """The kernels, bound to one problem."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.n_failures = problem, problem.n_failures
+
+    def penalized(self, root: Floats) -> "Likelihood":
+        """Return the likelihood less half the sum of squares of ``root @ x``."""
+        return Likelihood(self.problem._replace(penalty_root=root))
+
+    def weighted(self, frailties: Floats) -> "Likelihood":
+        """Return the likelihood in which each system's S is multiplied by a known frailty."""
+        intervals = self.problem.intervals
+        at_risk = intervals.at_risk * np.repeat(frailties, counts_of(intervals.offsets))
+        return Likelihood(self.problem._replace(intervals=intervals._replace(at_risk=at_risk)))
+
+    def evaluate(self, x: Floats, free: Flags, gradient: Floats, hessian: Floats) -> float:
+        """Return the value and fill in the derivatives; a free intercept may be profiled out."""
+        return _evaluate(self.problem, x, free, gradient, hessian)
+
+    def maximize(
+        self, start: Floats, free: Flags, box: Box, tolerance: float, max_iter: int
+    ) -> Maximum:
+        """Run Newton's method on the free coordinates."""
+        return _maximize(self.problem, start, free, box, tolerance, max_iter)
+
+    def system_sums(self, x: Floats, free: Flags) -> SystemSums:
+        """Return the two parts of each system's log-likelihood at a frailty of 1."""
+        n = len(self.problem.intervals.offsets) - 1
+        values, gradients = np.empty((2, n)), np.empty((2, n, len(x)))
+        _sums_by_system(self.problem, x, free, values, gradients)
+        return SystemSums(values[0], values[1], gradients[0], gradients[1])

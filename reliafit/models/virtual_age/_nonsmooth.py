@@ -14,7 +14,7 @@ from scipy.stats import qmc
 
 from reliafit._arrays import Flags, Floats
 from reliafit.inference.newton import Box, Maximum
-from reliafit.models.virtual_age._problem import Problem
+from reliafit.models.virtual_age._causes import AnyLikelihood
 from reliafit.models.virtual_age._search import Grids, Search
 
 _DROP = 2.0  # A 95% interval ends about this far below the maximum.
@@ -23,8 +23,8 @@ _DROP = 2.0  # A 95% interval ends about this far below the maximum.
 class CornerSearch(Search):
     """The search for a continuous hazard with corners. `effects` flags their free values."""
 
-    def __init__(self, problem: Problem, free: Flags, box: Box, effects: Flags) -> None:
-        super().__init__(problem, free, box)
+    def __init__(self, likelihood: AnyLikelihood, free: Flags, box: Box, effects: Flags) -> None:
+        super().__init__(likelihood, free, box)
         self.effects, self.smooth = effects.nonzero()[0].tolist(), free & ~effects
 
     def profile(self, start: Floats, tolerance: float = 1e-8) -> Maximum:

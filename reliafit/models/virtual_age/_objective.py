@@ -1,23 +1,32 @@
 """The likelihood of a virtual age model, and its maximum."""
 
+import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from reliafit._arrays import Flags, Floats
+from reliafit._arrays import Floats
+from reliafit.base._causes import cause_codes
+from reliafit.base._printing import safe_to_print
 from reliafit.baselines import get_baseline
-from reliafit.baselines.transform import BaselineTransform
+from reliafit.baselines.transform import BaselineTransform, without_suffix
 from reliafit.data._fleet import Fleet
+from reliafit.data._labels import printable
 from reliafit.inference.estimate import Estimate
+from reliafit.inference.gamma_frailty import gamma_marginal, posterior_table
 from reliafit.inference.newton import Maximum
 from reliafit.inference.objective import Derivatives, Objective
 from reliafit.inference.parameters import ParameterSpace, checked_values
 from reliafit.inference.penalized import choose_strengths, penalty_root, with_penalty
-from reliafit.models.virtual_age._likelihood import log_likelihood, sums_by_system
+from reliafit.models.virtual_age._causes import AnyLikelihood, CausesLikelihood
+from reliafit.models.virtual_age._change_point import SEARCH_FREEDOM
+from reliafit.models.virtual_age._learning import term_warnings
+from reliafit.models.virtual_age._likelihood import Likelihood, SystemSums
 from reliafit.models.virtual_age._nonsmooth import CornerSearch, JumpSearch
-from reliafit.models.virtual_age._problem import Problem, make_problem
+from reliafit.models.virtual_age._problem import make_problem
 from reliafit.models.virtual_age._process import VirtualAgeProcess
 from reliafit.models.virtual_age._search import RHO_GRID, Search, find_maximum
 
@@ -29,159 +38,224 @@ _JUMPS = (
 )
 
 
-class SystemSums(NamedTuple):
-    """Each system's log intensities at failure and integrated intensity, with gradients as rows."""
-
-    log_intensity: Floats
-    cumulative_intensity: Floats
-    log_intensity_gradient: Floats
-    cumulative_intensity_gradient: Floats
-
-
 class VirtualAgeObjective(Objective):
-    """The likelihood of a virtual age model, with analytic derivatives."""
+    """The likelihood of a virtual age model, with analytic derivatives.
+
+    With causes, it is the joint likelihood of the times and the causes.
+    """
+
+    process: VirtualAgeProcess
 
     def __init__(self, process: VirtualAgeProcess, fleet: Fleet, space: ParameterSpace) -> None:
         super().__init__(process, fleet, space)
-        transform = space.transforms[0]
-        assert isinstance(transform, BaselineTransform)
-        first, n_effects = len(transform.names), len(process.maintenance.effects)
-        self._transform, self._effects = transform, slice(first, first + 2 * n_effects)
-        self._rhos = [i for i in range(first, first + 2 * n_effects, 2) if space.free[i]]
+        self._structure, self._baseline = process.structure, process.baseline
+        self._baselines = [
+            (transform, place.start)
+            for transform, place in space.blocks()
+            if isinstance(transform, BaselineTransform)
+        ]
+        self._n_own = len(self._baselines[0][0].names) + 2 * len(process.maintenance.effects)
+        self._effects, self._rhos = np.zeros_like(space.free), []
+        for transform, first in self._baselines:
+            values = slice(first + len(transform.names), first + self._n_own)
+            self._effects[values] = space.free[values]
+            self._rhos += [i for i in range(values.start, values.stop, 2) if space.free[i]]
+        self._variance = space.names.index("frailty_variance") if self._structure.frailty else -1
 
     def __getstate__(self) -> dict[str, object]:
-        # The problem holds addresses, which another process must look up for itself.
-        return {name: value for name, value in vars(self).items() if name != "_problem"}
+        # The likelihood holds addresses, which another process must look up for itself.
+        return {name: value for name, value in vars(self).items() if name != "_likelihood"}
 
     @cached_property
-    def _problem(self) -> Problem:
-        return self._problem_of(self.fleet)
+    def _likelihood(self) -> AnyLikelihood:
+        return self._likelihood_of(self.fleet)
 
-    def _problem_of(self, fleet: Fleet) -> Problem:
-        hazard = self._transform.hazard(self._transform.start, with_intercept=False)
-        n_free = int(self.space.free[self._effects].sum())
-        return make_problem(hazard, self.process.maintenance, fleet, n_free)
+    def _likelihood_of(self, fleet: Fleet) -> AnyLikelihood:
+        structure, parts, places = self._structure, [], []
+        frailty, n = structure.frailty and not structure.groups, len(self.space.names)
+        shared = [i for i in range(len(self._baselines) * self._n_own, n) if i != self._variance]
+        for q, (transform, first) in enumerate(self._baselines):
+            hazard = transform.hazard(transform.start, with_intercept=False)
+            n_free = int(self._effects[first : first + self._n_own].sum())
+            parts.append(Likelihood(make_problem(hazard, structure, q, fleet, n_free, frailty)))
+            places.append(np.array([*range(first, first + self._n_own), *shared]))
+        if not structure.groups:
+            return parts[0]
+        counts = fleet.histories.n_failures
+        return CausesLikelihood(parts, places, self._variance, counts, np.empty((0, n)))
 
     def derivatives(self, x: Floats) -> Derivatives:
         """Return the fleet's log-likelihood, with its derivatives."""
         free, gradient, hessian = self.space.free.copy(), np.empty(len(x)), np.empty((len(x),) * 2)
-        free[0] = False  # A free intercept would be profiled out.
-        value = log_likelihood(self._problem, np.array(x, float), free, gradient, hessian)
+        free[[first for _, first in self._baselines]] = False  # They would be profiled out.
+        value = self._likelihood.evaluate(np.array(x, float), free, gradient, hessian)
         return Derivatives(value, gradient, hessian)
 
     def system_sums(self, x: Floats) -> SystemSums:
-        """Return the two parts of each system's log-likelihood."""
-        values, gradients = np.empty((2, len(self.fleet))), np.empty((2, len(self.fleet), len(x)))
-        sums_by_system(self._problem, np.array(x, float), self.space.free, values, gradients)
-        gradients[:, :, ~self.space.free] = 0.0
-        return SystemSums(values[0], values[1], gradients[0], gradients[1])
+        """Return the two parts of each system's log-likelihood at a frailty of 1."""
+        return self._likelihood.system_sums(np.array(x, float), self.space.free)
+
+    def values(self, x: Floats) -> Floats:
+        """Return each system's log-likelihood."""
+        return self.by_system(x)[0]
 
     def by_system(self, x: Floats) -> tuple[Floats, Floats]:
         """Return each system's log-likelihood, and its gradient as a row."""
-        t, s, t_gradient, s_gradient = self.system_sums(x)
-        return t - s, t_gradient - s_gradient
+        (t, s, t_gradient, s_gradient), v = self.system_sums(x), self._variance
+        if v < 0:
+            return t - s, t_gradient - s_gradient
+        frailty = gamma_marginal(self.fleet.histories.n_failures, s, x[v])
+        gradients = t_gradient - frailty.mean[:, None] * s_gradient
+        gradients[:, v] = frailty.d_v * self.space.free[v]
+        return t + frailty.value, gradients
 
     def maximize(self, original: Estimate | None = None) -> Estimate:
         """Search for the highest maximum, unless one lies near that of a unimodal original."""
-        space, flat = self.space, self._transform.baseline.flat
-        if self._rhos and flat is not None and flat.items() <= space.fixed.items():
-            # Under a constant hazard the age has no effect, so no rho can be estimated.
-            unknowable = {str(space.names[i]): float(space.start[i]) for i in self._rhos}
-            other = VirtualAgeObjective(self.process, self.fleet, space.with_fixed(unknowable))
+        space = self.space
+        if unknowable := self._rhos_without_ageing():
+            other = type(self)(self.process, self.fleet, space.with_fixed(unknowable))
             other.strengths = self.strengths
             estimate = other.maximize(original)
             estimate.undetermined += list(unknowable)
             return estimate
         near = None
-        if original is not None and original.unimodal and self._transform.baseline.continuous:
-            near = np.where(space.free, space.to_vector(original.params), space.start)
-        if self._transform.penalties:
+        if original is not None and original.unimodal and self._baseline.continuous:
+            same = original.params.keys() == {each.name for each in space.parameters}
+            near = (
+                np.where(space.free, space.to_vector(original.params), space.start)
+                if same
+                else None
+            )
+        if any(transform.penalties for transform in space.transforms):
             estimate = self._maximize_penalized(near)
         else:
-            found, unimodal = self._find_maximum(self._problem, near)
-            estimate = space.estimate(self._with_curvature(self._problem, found))
+            found, unimodal = self._find_maximum(np.empty((0, len(space.names))), near)
+            estimate = space.estimate(self._with_curvature(self._likelihood, found))
             estimate.unimodal = unimodal
         if self._rhos:
             estimate.warnings += self._ageing_warnings(estimate)
-        if space.free[self._effects].any() and not self._transform.baseline.continuous:
+        if self._effects.any() and not self._baseline.continuous:
             estimate.warnings.append(_JUMPS)
         return estimate
+
+    def estimate(self, original: Estimate | None = None) -> Estimate:
+        """Maximise the likelihood, and add what the model reports besides."""
+        return self.completed(self.maximize(original))
+
+    def completed(self, estimate: Estimate) -> Estimate:
+        """Add the frailties, the score of the times alone, and the warnings about the terms."""
+        structure, histories = self._structure, self.fleet.histories
+        if not (structure.terms or structure.frailty or structure.groups):
+            return estimate
+        process = self.process.with_params(estimate.params)
+        estimate.warnings += term_warnings(structure, histories)
+        if structure.frailty:
+            variance = estimate.params["frailty_variance"]
+            cumulative = self.system_sums(self.space.to_vector(estimate.params))[1]
+            table = posterior_table(histories.n_failures, cumulative, variance)
+            table.index = pd.Index(histories.ids, name="system")
+            estimate.attributes["frailty_"] = safe_to_print(table)
+        if structure.searched:
+            freedom = estimate.degrees_of_freedom or float(self.space.free.sum())
+            estimate.degrees_of_freedom = freedom + SEARCH_FREEDOM
+        if structure.groups:
+            estimate.attributes["joint_log_likelihood_"] = estimate.log_likelihood
+            estimate.objective = estimate.maximum
+            estimate.log_likelihood = float(process.log_likelihood(self.fleet).sum())
+        return estimate
+
+    def _rhos_without_ageing(self) -> dict[str, float]:
+        """Return the start of each free rho whose hazard is constant, for the age has no effect."""
+        space, flat = self.space, self._baseline.flat
+        return {
+            str(space.names[i]): float(space.start[i])
+            for transform, first in self._baselines
+            if flat is not None
+            and flat.items() <= without_suffix(space.fixed, transform.suffix).items()
+            for i in self._rhos
+            if first <= i < first + self._n_own
+        }
 
     def _maximize_penalized(self, near: Floats | None) -> Estimate:
         unimodal = []
 
         def search(root: Floats, start: Floats | None) -> Maximum:
-            problem = self._problem._replace(penalty_root=root)
-            if start is None:
-                found, only = self._find_maximum(problem, near)
-                unimodal.append(only)
-            else:
-                found = self._search(problem).maximize(start)
+            if start is not None:
+                return self._search(self._likelihood.penalized(root)).maximize(start)
+            found, only = self._find_maximum(root, near)
+            unimodal.append(only)
             return found
 
         strengths, found = choose_strengths(self.space, search, self.strengths)
-        problem = self._problem._replace(penalty_root=penalty_root(self.space, strengths))
-        found = self._with_curvature(problem, found)
+        likelihood = self._likelihood.penalized(penalty_root(self.space, strengths))
+        found = self._with_curvature(likelihood, found)
         estimate = with_penalty(self.space.estimate(found), self.space, found, strengths)
         estimate.unimodal = unimodal[-1]
         return estimate
 
-    def _search(self, problem: Problem) -> Search:
-        space, baseline = self.space, self._transform.baseline
-        if baseline.differentiable or not space.free[self._effects].any():
-            return Search(problem, space.free, space.box)
-        effects: Flags = np.zeros_like(space.free)
-        effects[self._effects] = space.free[self._effects]
+    def _search(self, likelihood: AnyLikelihood) -> Search:
+        space, baseline = self.space, self._baseline
+        if baseline.differentiable or not self._effects.any():
+            return Search(likelihood, space.free, space.box)
         kind = CornerSearch if baseline.continuous else JumpSearch
-        return kind(problem, space.free, space.box, effects)
+        return kind(likelihood, space.free, space.box, self._effects)
 
-    def _with_curvature(self, problem: Problem, found: Maximum) -> Maximum:
-        search = self._search(problem)
+    def _with_curvature(self, likelihood: AnyLikelihood, found: Maximum) -> Maximum:
+        search = self._search(likelihood)
         return search.with_curvature(found) if isinstance(search, CornerSearch) else found
 
-    def _find_maximum(self, whole: Problem, near: Floats | None) -> tuple[Maximum, bool]:
+    def _find_maximum(self, root: Floats, near: Floats | None) -> tuple[Maximum, bool]:
         def search_for(stride: int) -> Search:
-            if stride == 1:
-                return self._search(whole)
-            part = self._problem_of(self.fleet[::stride])
-            return self._search(part._replace(penalty_root=whole.penalty_root))
+            part = self._likelihood if stride == 1 else self._likelihood_of(self.fleet[::stride])
+            return self._search(part.penalized(root) if len(root) else part)
 
         grids = dict.fromkeys(self._rhos, RHO_GRID) | {
-            i: tuple(grid) for i, grid in self._transform.grids.items() if self.space.free[i]
+            first + i: tuple(grid)
+            for transform, first in self._baselines
+            for i, grid in transform.grids.items()
+            if self.space.free[first + i]
         }
         # A sample of the systems cannot lead to the maximum of a likelihood with jumps.
-        n_systems = len(self.fleet) if self._transform.baseline.continuous else 0
-        return find_maximum(search_for, (n_systems, int(whole.n_failures)), self.space, grids, near)
+        n_systems = len(self.fleet) if self._baseline.continuous else 0
+        size = n_systems, int(self._likelihood.n_failures)
+        return find_maximum(search_for, size, self.space, grids, near)
 
     def _ageing_warnings(self, estimate: Estimate) -> list[str]:
-        """Warn if the hazard may be constant, for then the age has no effect."""
-        baseline = self._transform.baseline
+        """Warn if a hazard may be constant, for then the age has no effect."""
+        baseline, findings = self._baseline, []
         if baseline.flat is not None and len(baseline.flat) == 1:
-            ((name, flat),) = baseline.flat.items()
-            value, i = estimate.params[name], list(estimate.params).index(name)
-            if (value - flat) ** 2 >= _CLEAR_AGEING * estimate.covariance[i, i]:
-                return []
-            finding = f"The {name} ({value:.3g}) is within three standard errors of {flat:g}"
+            ((stem, flat),) = baseline.flat.items()
+            for name in (stem + suffix for suffix in self._structure.suffixes):
+                value, i = estimate.params[name], list(estimate.params).index(name)
+                if (value - flat) ** 2 < _CLEAR_AGEING * estimate.covariance[i, i]:
+                    findings.append(
+                        f"The {printable(name)} ({value:.3g}) is within three standard errors of "
+                        f"{flat:g}"
+                    )
         elif baseline.intercepts and not self._beats_a_constant_hazard(estimate):
-            finding = "The baseline fits little better than a constant hazard"
-        else:
-            return []
+            findings.append("The baseline fits little better than a constant hazard")
         return [
             f"{finding}, where age has no effect, so the repair and PM effects (rho) are barely "
             "identified. Compare with repair='minimal' and with baseline='exponential'."
+            for finding in findings
         ]
 
     def _beats_a_constant_hazard(self, estimate: Estimate) -> bool:
         """Test the likelihood ratio, unless the user has fixed part of the baseline."""
-        space = self.space
-        if any(name in space.fixed for name in self._transform.names):
+        space, constant = self.space, get_baseline("exponential")
+        if any(name in space.fixed for transform, _ in self._baselines for name in transform.names):
             return True
-        constant = get_baseline("exponential").transform(self._transform.typical_age)
-        simple = ParameterSpace([constant, *space.transforms[1:]], space.fixed)
-        null = VirtualAgeObjective(self.process, self.fleet, simple).maximize()
+        transforms = [
+            constant.transform(t.typical_age, t.suffix) if isinstance(t, BaselineTransform) else t
+            for t in space.transforms
+        ]
+        simple, process = ParameterSpace(transforms, space.fixed), copy.copy(self.process)
+        process.baseline, process.structure = constant, replace(self._structure, baseline=constant)
+        null = VirtualAgeObjective(process, self.fleet, simple).maximize()
+        n_rhos = len(self._rhos) if null.degrees_of_freedom else 0
         freedom = estimate.degrees_of_freedom or space.free.sum()
         # The threshold allows for one parameter of shape, and rises with each further one.
-        further = max(freedom - simple.free.sum() - 1.0, 0.0)
+        further = max(freedom - n_rhos - (null.degrees_of_freedom or simple.free.sum()) - 1.0, 0.0)
         return bool(
             2.0 * (estimate.log_likelihood - null.log_likelihood) >= _CLEAR_AGEING + further
         )
@@ -189,10 +263,15 @@ class VirtualAgeObjective(Objective):
 
 def pilot_ages(process: VirtualAgeProcess, fleet: Fleet, fixed: Mapping[str, float]) -> Floats:
     """Return the virtual ages at failure under a process that is fitted without covariates."""
-    links = process.maintenance.links()
-    names = {link.name for link in links}
+    transforms = process.structure.transforms(fleet.typical_age())
+    links = [each for each in transforms if not isinstance(each, BaselineTransform)]
+    names = {name for link in links for name in link.names}
     known = checked_values({k: v for k, v in dict(fixed).items() if k in names}, links, "fixed")
-    space = ParameterSpace([process.baseline.transform(fleet.typical_age()), *links], known)
     plain = Fleet(fleet.histories.replace(paths=None), fleet.X[:, :0], ())
-    params = VirtualAgeObjective(process, plain, space).maximize().params
-    return process.with_params(params).intensity(plain, plain.failures()).state["virtual_age"]
+    objective = VirtualAgeObjective(process, plain, ParameterSpace(transforms, known))
+    fitted = process.with_params(objective.maximize().params)
+    ages = list(fitted.conditional(plain, plain.failures()).state.values())
+    if not process.causes:
+        return ages[0]
+    causes = cause_codes(plain.histories, process.structure.groups, process.causes)
+    return np.array(ages)[causes, np.arange(len(causes))]

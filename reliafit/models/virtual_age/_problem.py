@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliafit._arrays import Floats, counts_of
+from reliafit._arrays import Floats, Ints, counts_of, frozen
 from reliafit.baselines.derivatives import BLOCK, empty_columns
 from reliafit.baselines.hazard import Hazard
+from reliafit.data import Histories
 from reliafit.data._fleet import Fleet
-from reliafit.data._risk_intervals import RiskIntervals, cut, records_of
+from reliafit.data._risk_intervals import Records, RiskIntervals, cut
 from reliafit.models.virtual_age._ageing import Ageing, empty_ageing
 from reliafit.models.virtual_age._ages import Effects
-from reliafit.models.virtual_age._effects import Maintenance
+from reliafit.models.virtual_age._structure import Structure
+from reliafit.models.virtual_age._terms import Slots, StepTerms, merged_steps, step_terms
 
 
 class Problem(NamedTuple):
@@ -23,6 +25,15 @@ class Problem(NamedTuple):
         The baseline without its intercept. Each evaluation moves it to new coordinates.
     design : ndarray
         A row for each covariate, of its value on each risk interval.
+    slots : ndarray
+        A row for each term, of the position of its level on each risk interval.
+    variance : int
+        The coordinate of the frailty's variance, or -1.
+    groups, counts : ndarray
+        The intervals ``groups[i]:groups[i + 1]`` share a frailty, and have ``counts[i]`` failures.
+        Without a frailty, the whole fleet is one group.
+    more_than, cumulative : ndarray
+        With a frailty, the number of systems with more than k failures; and each group's last S.
     penalty_root : ndarray
         The matrix R of the penalty, which is half the sum of squares of Rx. It may have no rows.
     age_gradient, age_hessian : ndarray
@@ -38,6 +49,13 @@ class Problem(NamedTuple):
     effects: Effects
     intervals: RiskIntervals
     design: Floats
+    slots: Slots
+    n_levels: int
+    variance: int
+    groups: Ints
+    counts: Floats
+    more_than: Floats
+    cumulative: Floats
     penalty_root: Floats
     ageing: Ageing
     age_gradient: Floats
@@ -47,19 +65,32 @@ class Problem(NamedTuple):
     sums: Floats
 
 
-def make_problem(hazard: Hazard, maintenance: Maintenance, fleet: Fleet, n_free: int) -> Problem:
+def make_problem(
+    hazard: Hazard, structure: Structure, cause: int, fleet: Fleet, n_free: int, frailty: bool
+) -> Problem:
     """Make room for an unpenalised fit in which `n_free` values of the effects are estimated."""
-    histories = fleet.histories
-    effects = maintenance.table(int(counts_of(histories.events.offsets).max()))
-    intervals = cut(records_of(histories, maintenance.actions(histories.pm_kinds)))
-    n, design = intervals.offsets[-1], _design(fleet, intervals)
-    n_coordinates = 1 + hazard.n_coordinates + 2 * len(effects.memory) + len(design)
+    histories, terms = fleet.histories, step_terms(structure.terms, fleet.histories.calendar)
+    effects = structure.maintenance.table(int(counts_of(histories.events.offsets).max()))
+    intervals, slots = _intervals(structure.records(histories, cause), histories, terms)
+    n, design, n_levels = len(intervals.length), _design(fleet, intervals), int(terms.first[-1])
+    variance = 1 + hazard.n_coordinates + 2 * len(effects.memory) + n_levels
+    n_coordinates, n_failures = variance + frailty + len(design), float(intervals.failures.sum())
+    more_than = np.bincount(histories.n_failures)[:0:-1].cumsum()[::-1] if frailty else []
+    counts = frozen(histories.n_failures if frailty else [n_failures])
     return Problem(
         hazard=hazard,
-        n_failures=float(intervals.failures.sum()),
+        n_failures=n_failures,
         effects=effects,
-        intervals=intervals,
+        # The likelihood reads neither of these, so their memory is given back.
+        intervals=intervals._replace(stop=np.empty(0), row=np.empty(0, np.int64)),
         design=design,
+        slots=slots,
+        n_levels=n_levels,
+        variance=variance if frailty else -1,
+        groups=intervals.offsets if frailty else np.array([0, n], np.int64),
+        counts=counts,
+        more_than=frozen(more_than),
+        cumulative=np.empty(len(counts)),
         penalty_root=np.empty((0, n_coordinates)),
         ageing=empty_ageing(intervals, effects),
         age_gradient=np.empty((n_free, n)),
@@ -68,6 +99,18 @@ def make_problem(hazard: Hazard, maintenance: Maintenance, fleet: Fleet, n_free:
         terms=np.empty((n_coordinates, BLOCK)),
         sums=np.empty((2, n_coordinates + 1, n_coordinates)),
     )
+
+
+def _intervals(
+    records: Records, histories: Histories, terms: StepTerms
+) -> tuple[RiskIntervals, Slots]:
+    """Cut the records at the steps of the terms too, and return the slots of each interval."""
+    if not len(terms.kind):
+        return cut(records), np.empty((0, 0), np.int16)
+    steps = merged_steps(histories, terms)
+    intervals = cut(records._replace(step_offsets=steps.offsets, step_time=steps.time))
+    slots = steps.slots.take(intervals.row, axis=1)
+    return intervals._replace(row=steps.row[intervals.row]) if len(steps.row) else intervals, slots
 
 
 def _design(fleet: Fleet, intervals: RiskIntervals) -> Floats:

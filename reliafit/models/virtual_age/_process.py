@@ -2,48 +2,74 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
-from reliafit._arrays import Floats, counts_of
+from reliafit._arrays import Floats, counts_of, frozen
 from reliafit._parameter import Params
 from reliafit._warnings import warn
 from reliafit.base._checks import refuse_failure_when_new, warn_of_unknown_ages, warn_of_unseen_past
-from reliafit.base._process import Intensity, Process
-from reliafit.baselines import Baseline
-from reliafit.data import Events
+from reliafit.base._process import Intensity, Process, log_likelihood_parts
+from reliafit.baselines.transform import without_suffix
+from reliafit.data import Events, Histories
 from reliafit.data._fleet import Ages, Fleet
 from reliafit.data._labels import label_text, listing
-from reliafit.data._risk_intervals import records_of
-from reliafit.exceptions import DataWarning
+from reliafit.exceptions import DataError, DataWarning
+from reliafit.inference.gamma_frailty import gamma_marginal, posterior_mean
 from reliafit.models.virtual_age._ages import ALL, STEADY
+from reliafit.models.virtual_age._competing import simulate_causes
 from reliafit.models.virtual_age._effects import Effect, Maintenance, parse_effect
+from reliafit.models.virtual_age._frailty import filtered
 from reliafit.models.virtual_age._intensity import intensity_at
 from reliafit.models.virtual_age._kernel_process import KernelProcess
+from reliafit.models.virtual_age._learning import require_dates
 from reliafit.models.virtual_age._simulate import simulate
+from reliafit.models.virtual_age._structure import Structure
+from reliafit.models.virtual_age._terms import StepTerms, levels_of, merged_steps, step_terms
+from reliafit.models.virtual_age._wear import NO_FACTORS, Factors
 from reliafit.simulation.sample_paths import PROBABILITY
 from reliafit.simulation.schedule import latest
 from reliafit.simulation.spec import SimulationSpec
+from reliafit.terms import SinceEvent, SinceFailure, SincePM
 
 
 class VirtualAgeProcess(Process):
-    """The intensity A h(V) exp(coef'x(t)), under the effects of repairs and PM."""
+    """The intensity z A h(V) exp(coef'x(t) + terms(t)), summed over any causes."""
 
-    state_names = ("virtual_age",)
-    models_pm = follows_condition = simulates_on_grid = True
+    models_pm = True
 
-    def __init__(
-        self, model: Any, params: Params, baseline: Baseline, maintenance: Maintenance
-    ) -> None:
+    def __init__(self, model: Any, params: Params, structure: Structure) -> None:
         super().__init__(model, params)
-        self.baseline, self.maintenance = baseline, maintenance
-        self._ignores_pm, self._constant_hazard = model.pm is None, baseline.flat == {}
+        self.structure, self.baseline = structure, structure.baseline
+        self._ignores_pm, self._constant_hazard = model.pm is None, self.baseline.flat == {}
+        ages = tuple(f"virtual_age{suffix}" for suffix in structure.suffixes)
+        self.state_names = ages + ("frailty",) * structure.frailty
+        self.follows_condition = self.simulates_on_grid = not structure.groups
+
+    @property
+    def maintenance(self) -> Maintenance:
+        """The kinds of effect, which are the same for every cause."""
+        return self.structure.maintenance
+
+    @property
+    def _variance(self) -> float:
+        return float(self.params["frailty_variance"]) if self.structure.frailty else 0.0
+
+    def _has_term(self, kind: Any) -> bool:
+        return any(isinstance(term, kind) for term in self.structure.terms)
 
     def check(self, fleet: Fleet) -> None:
         histories = fleet.histories
+        require_dates(self.structure.terms, histories)
+        if self.causes and not histories.causes and histories.n_failures.any():
+            raise DataError(
+                "The model tells causes apart, and a failure repairs only its own, but these "
+                "histories have none. Read them with their cause column."
+            )
         if not self.baseline.allows_failure_when_new:
             refuse_failure_when_new(histories)
         if not self._failures_leave_no_mark():
@@ -78,6 +104,8 @@ class VirtualAgeProcess(Process):
 
     def _failures_leave_no_mark(self) -> bool:
         effects = self.maintenance.effects
+        if self._has_term(SinceFailure):
+            return False
         if self._constant_hazard and all(e.growth == STEADY for e in effects):
             return True
         # Even a minimal repair starts a layer, which counts against a limited memory.
@@ -86,19 +114,31 @@ class VirtualAgeProcess(Process):
     def has_exact_mean(self, spec: SimulationSpec) -> bool:
         rules = spec.request.schedule.rule
         minimal = self.maintenance.effects[0].rho == 0.0 and PROBABILITY not in rules
-        return self._failures_leave_no_mark() and (minimal or not spec.watches_condition)
+        minimal = minimal and not (self.structure.frailty and spec.watches_condition)
+        exact = self._failures_leave_no_mark() and (minimal or not spec.watches_condition)
+        return exact and not self.causes
+
+    def expected_failures(self, spec: SimulationSpec) -> Floats:
+        if not (self.structure.frailty and self.has_exact_mean(spec)):
+            return super().expected_failures(spec)
+        at_one = self.with_params({"frailty_variance": 0.0})
+        expected = at_one.cumulative_intensity(spec, spec.request.end[:, None])[:, 0]
+        return np.asarray(self.mean_frailty(spec.past) * expected)
 
     def with_pm_effect(self, effect: Any, kind: str | None) -> tuple[Self, bool]:
+        # A PM that renews the age does not restart the time since an event.
+        forgets = not self._has_term(SinceEvent)
         if effect is None:
             super().with_pm_effect(effect, kind)
-            return self, self._pm_effect(kind).renews
+            return self, self._pm_effect(kind).renews and forgets
         renews = isinstance(effect, str) and effect == "perfect"
         if not renews and not (isinstance(effect, Real) and 0.0 <= float(effect) <= 1.0):
             raise ValueError(f"pm_effect is {effect!r}; give 'perfect', or a share from 0 to 1.")
         stated, repair = copy.copy(self), self.maintenance.effects[0]
         pm = Effect("pm", ALL, 1.0 if renews else float(effect), renews=renews)
-        stated.maintenance, stated.pm_kinds = Maintenance((repair, pm), {}, 1), ()
-        return stated, renews
+        stated.structure = replace(self.structure, maintenance=Maintenance((repair, pm), {}, 1))
+        stated.pm_kinds = ()
+        return stated, renews and forgets
 
     def _pm_effect(self, kind: str | None) -> Effect:
         default = self.pm_kinds[0] if len(self.pm_kinds) == 1 else "pm"
@@ -107,66 +147,154 @@ class VirtualAgeProcess(Process):
         action = self.maintenance.actions([name])[1]
         return parse_effect("minimal", "pm") if action < 0 else self.maintenance.effects[action]
 
+    def _by_cause(self) -> list[Mapping[str, float]]:
+        """Return each cause's parameters, under the names that they have without causes."""
+        return [without_suffix(self.params, suffix) for suffix in self.structure.suffixes]
+
     def require_long_run(self, kind: str | None) -> None:
-        pm = self._pm_effect(kind if self.pm_kinds else None)
-        effects = self.maintenance.effects[0], pm
-        values = [[link.at(self.params) for link in effect.links()] for effect in effects]
-        # An effect of limited memory leaves the layers that the other one ended.
-        bounded = all(rho == 1.0 for rho, _ in values) or any(
-            effect.memory == ALL and rho > 0.0
-            for effect, (rho, _) in zip(effects, values, strict=True)
-        )
-        if any(log_ratio < 0.0 for _, log_ratio in values) or (
-            not bounded and self.baseline.limit(self.params) == math.inf
-        ):
-            raise ValueError(
-                "There is no long-run cost rate: neither repairs nor PM keep the failure rate from "
-                "growing without bound. Give a horizon, such as the service life."
+        effects = self.maintenance.effects[0], self._pm_effect(kind if self.pm_kinds else None)
+        for params in self._by_cause():
+            values = [[link.at(params) for link in effect.links()] for effect in effects]
+            # An effect of limited memory leaves the layers that the other one ended.
+            bounded = all(rho == 1.0 for rho, _ in values) or any(
+                effect.memory == ALL and rho > 0.0
+                for effect, (rho, _) in zip(effects, values, strict=True)
             )
+            if any(log_ratio < 0.0 for _, log_ratio in values) or (
+                not bounded and self.baseline.limit(params) == math.inf
+            ):
+                raise ValueError(
+                    "There is no long-run cost rate: neither repairs nor PM keep the failure rate "
+                    "from growing without bound. Give a horizon, such as the service life."
+                )
 
     def long_run_rate(self, system: Fleet) -> float | None:
-        repair = self.maintenance.effects[0]
-        rho, log_ratio = (link.at(self.params) for link in repair.links())
         risk = math.exp(
             self.log_risk(system)[0] + system.path_log_risk(self.params, self.centre)[-1:].sum()
         )
+        rates = [self._long_run_rate(params, risk) for params in self._by_cause()]
+        if math.inf in rates:
+            return math.inf
+        known = [rate for rate in rates if rate is not None]
+        if len(known) < len(rates) or (self.structure.terms and any(known)):
+            return None
+        return sum(known)
+
+    def _long_run_rate(self, params: Mapping[str, float], risk: float) -> float | None:
+        repair = self.maintenance.effects[0]
+        rho, log_ratio = (link.at(params) for link in repair.links())
         if log_ratio != 0.0:
             return math.inf if log_ratio < 0.0 else 0.0
         if rho == 1.0:
-            return float(1.0 / self.baseline.mean_and_variance(self.params, risk)[0])
-        return (
-            risk * self.baseline.limit(self.params) if rho == 0.0 or repair.memory != ALL else None
-        )
+            mean_life = self.baseline.mean_and_variance(params, risk)[0]
+            return None if self._variance else float(1.0 / mean_life)
+        return risk * self.baseline.limit(params) if rho == 0.0 or repair.memory != ALL else None
 
     @property
     def knows_pm(self) -> bool:
-        return len(self.maintenance.effects) > 1
+        return len(self.maintenance.effects) > 1 or self._has_term(SincePM)
 
-    def _for_kernels(self, fleet: Fleet, n_new: int = 0) -> KernelProcess:
+    def _for_kernels(self, fleet: Fleet, n_new: int = 0) -> list[KernelProcess]:
+        """Return the process of each cause, without its terms."""
         histories, maintenance = fleet.histories, self.maintenance
-        return KernelProcess(
-            self.baseline.hazard(self.params),
-            maintenance.table(int(counts_of(histories.events.offsets).max()) + n_new),
-            maintenance.values(self.params),
-            records_of(histories, maintenance.actions(histories.pm_kinds)),
-            self.log_risk(fleet),
-            fleet.path_log_risk(self.params, self.centre),
+        effects = maintenance.table(int(counts_of(histories.events.offsets).max()) + n_new)
+        risks = self.log_risk(fleet), fleet.path_log_risk(self.params, self.centre)
+        return [
+            KernelProcess(
+                self.baseline.hazard(params),
+                effects,
+                maintenance.values(params),
+                self.structure.records(histories, q),
+                *risks,
+            )
+            for q, params in enumerate(self._by_cause())
+        ]
+
+    def _terms(self, histories: Histories) -> tuple[StepTerms, Floats]:
+        terms, calendar = self.structure.terms, histories.calendar
+        return step_terms(terms, calendar), levels_of(terms, self.params, calendar is not None)
+
+    def _along_records(self, fleet: Fleet) -> list[KernelProcess]:
+        """Return the process of each cause, with the terms as steps of a covariate."""
+        processes = self._for_kernels(fleet)
+        if not self.structure.terms:
+            return processes
+        terms, levels = self._terms(fleet.histories)
+        steps = merged_steps(fleet.histories, terms)
+        log_risk = levels[steps.slots].sum(axis=0)
+        if len(steps.row):
+            log_risk += processes[0].step_log_risk[steps.row]
+        return [
+            process._replace(
+                records=process.records._replace(step_offsets=steps.offsets, step_time=steps.time),
+                step_log_risk=frozen(log_risk),
+            )
+            for process in processes
+        ]
+
+    def conditional(self, fleet: Fleet, ages: Ages, after: bool = False) -> Intensity:
+        """Evaluate the intensity as `intensity` does, but at a frailty of 1."""
+        parts = [intensity_at(process, ages, after) for process in self._along_records(fleet)]
+        if not self.causes:
+            return parts[0]
+        virtual_ages = (part.state["virtual_age"] for part in parts)
+        return Intensity(
+            np.sum([part.compensator for part in parts], axis=0),
+            np.logaddexp.reduce([part.log_intensity for part in parts]),
+            dict(zip(self.state_names, virtual_ages, strict=False)),
+            np.sum([part.increments for part in parts], axis=0),  # type: ignore[arg-type]
         )
 
+    def cumulative(self, fleet: Fleet) -> Floats:
+        """Return each system's cumulative intensity over its record, at a frailty of 1."""
+        return self.conditional(fleet, Ages.from_matrix(fleet.histories.end[:, None])).compensator
+
+    def mean_frailty(self, fleet: Fleet) -> Floats:
+        """Return each system's posterior mean frailty."""
+        if not self._variance:
+            return np.ones(len(fleet))
+        n_failures = fleet.histories.n_failures
+        return np.asarray(posterior_mean(n_failures, self.cumulative(fleet), self._variance))
+
     def intensity(self, fleet: Fleet, ages: Ages, after: bool = False) -> Intensity:
-        return intensity_at(self._for_kernels(fleet), ages, after)
+        found = self.conditional(fleet, ages, after)
+        if not self.structure.frailty:
+            return found
+        failures = fleet.failures()
+        at_failures = self.conditional(fleet, failures).compensator
+        return filtered(found, ages, at_failures, failures, self._variance, after)
+
+    def log_likelihood(self, fleet: Fleet) -> Floats:
+        terms, cumulative = log_likelihood_parts(fleet, self.conditional)
+        if not self._variance:
+            return terms - cumulative
+        frailty = gamma_marginal(fleet.histories.n_failures, cumulative, self._variance)
+        return np.asarray(terms + frailty.value)
 
     def simulate(self, spec: SimulationSpec) -> Events:
-        request, integrated = spec.request, np.zeros(len(spec.past))
+        request, past, integrated = spec.request, spec.past, np.zeros(len(spec.past))
         if PROBABILITY in request.schedule.rule.tolist():
-            integrated = self._integrated_since_maintenance(spec.past)
+            integrated = self._integrated_since_maintenance(past)
         n_new = request.max_events + int(request.n_failures.max()) + len(request.schedule.time) + 2
-        return simulate(self._for_kernels(spec.past, n_new), spec, integrated)
+        processes, factors = self._for_kernels(past, n_new), self._factors(past)
+        if not self.causes:
+            return simulate(processes[0], factors, spec, integrated)
+        codes = [past.histories.causes.index(cause) for cause in self.causes]
+        return simulate_causes(processes, factors, codes, spec)
+
+    def _factors(self, past: Fleet) -> Factors:
+        histories, events = past.histories, past.histories.events
+        if not (self.structure.terms or self.structure.frailty):
+            return NO_FACTORS
+        columns = [latest(events, kind, -math.inf) for kind in (events.is_failure, events.is_pm)]
+        cumulative = self.cumulative(past) if self._variance else np.zeros(len(past))
+        rows = np.column_stack([*columns, histories.n_failures, cumulative])
+        return Factors(*self._terms(histories), self._variance, frozen(rows))
 
     def _integrated_since_maintenance(self, fleet: Fleet) -> Floats:
         histories = fleet.histories
         last = latest(histories.events, np.ones(len(histories.events.time), bool), 0.0)
         ages = Ages.from_matrix(np.column_stack([last, histories.end]))
         from_new = replace(fleet, histories=histories.replace(entry=0.0))
-        cumulative = self.intensity(from_new, ages, False).compensator
+        cumulative = self.conditional(from_new, ages).compensator
         return cumulative[1::2] - cumulative[::2]

@@ -14,8 +14,7 @@ import numpy as np
 from reliafit._arrays import Flags, Floats
 from reliafit.inference.newton import Box, Maximum
 from reliafit.inference.parameters import ParameterSpace
-from reliafit.models.virtual_age._likelihood import maximize
-from reliafit.models.virtual_age._problem import Problem
+from reliafit.models.virtual_age._causes import AnyLikelihood
 
 RHO_GRID = (0.0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999, 1.0)
 _SAMPLE_FAILURES = 1000
@@ -27,21 +26,21 @@ Grids = Mapping[int, Sequence[float]]
 
 
 class Search:
-    """Local searches and scans of one problem. It is `ambiguous` if it may have several peaks."""
+    """Local searches and scans of a likelihood, which is `ambiguous` if it may have several peaks."""
 
-    def __init__(self, problem: Problem, free: Flags, box: Box) -> None:
-        self.problem, self.free, self.box = problem, free, box
+    def __init__(self, likelihood: AnyLikelihood, free: Flags, box: Box) -> None:
+        self.likelihood, self.free, self.box = likelihood, free, box
         self.ambiguous = False
 
     def maximize(self, start: Floats, tolerance: float = 1e-12) -> Maximum:
         """Return the local maximum that is reached from a start."""
         # The Hessian is taken one step before the end; in a large fleet it changes far less.
-        tolerance = 1e-8 if self.problem.n_failures > 20_000 else tolerance
+        tolerance = 1e-8 if self.likelihood.n_failures > 20_000 else tolerance
         return self.newton(start, self.free, tolerance, 200)
 
     def newton(self, start: Floats, free: Flags, tolerance: float, max_iter: int) -> Maximum:
         """Run Newton's method on some of the coordinates."""
-        return maximize(self.problem, start, free, self.box, tolerance, max_iter)
+        return self.likelihood.maximize(start, free, self.box, tolerance, max_iter)
 
     def scan(self, best: Maximum, coordinate: int, grid: Sequence[float]) -> Maximum:
         """Profile one coordinate roughly, outwards from the best point, and refine its peaks."""

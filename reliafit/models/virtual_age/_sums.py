@@ -2,14 +2,17 @@
 
 With a, w and A an interval's starting age, width and speed, and n its failures,
 
-    T = sum of n (log A + log h(a + w) + coef'x)
-    S = sum of exp(coef'x) (H(a + w) - H(a))
+    T = sum of n (log A + log h(a + w) + eta)
+    S = sum of exp(eta) (H(a + w) - H(a))
 
-Both leave out the intercept. Intervals are taken in blocks, whose columns stay in the
+where the linear predictor eta is coef'x plus the level of each term. Both leave out the
+intercept and the frailty. Intervals are taken in blocks, whose columns stay in the
 processor's cache and are filled and summed by flat, vectorised loops.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 from reliafit._arrays import Flags, Floats
 from reliafit._jit import helper, inline, summing, view
@@ -30,7 +33,7 @@ from reliafit.baselines.derivatives import (
 from reliafit.models.virtual_age._ageing import exponent_row
 from reliafit.models.virtual_age._problem import Problem
 
-_WEIGHT = SPARE  # This column holds exp(coef'x), or 0 where the system is not at risk.
+_WEIGHT = SPARE  # This column holds exp(eta), or 0 where the system is not at risk.
 
 
 class _Block(NamedTuple):
@@ -53,18 +56,29 @@ def _column(block: _Block, k: int) -> Floats:
     return block.columns[k * BLOCK : k * BLOCK + len(block.width)]
 
 
+@inline
+def _first_level(problem: Problem) -> int:
+    return 1 + problem.hazard.n_coordinates + 2 * len(problem.effects.memory)
+
+
 @helper
-def _set_weights(problem: Problem, block: _Block, coefs: Floats) -> float:
-    """Fill the column of weights, and return the sum of n coef'x."""
+def _set_weights(problem: Problem, block: _Block, x: Floats) -> float:
+    """Fill the column of weights, and return the sum of n times the linear predictor."""
     weight, at_risk = _column(block, _WEIGHT), problem.intervals.at_risk[block.first : block.last]
+    levels, coefs = x[_first_level(problem) :], x[len(x) - len(problem.design) :]
+    predicts = len(coefs) + len(problem.slots) > 0
     for s in range(len(weight)):
-        weight[s] = 0.0 if len(coefs) else at_risk[s]
-    if len(coefs) == 0:
+        weight[s] = 0.0 if predicts else at_risk[s]
+    if not predicts:
         return 0.0
     for k in range(len(coefs)):
         covariate, coef = problem.design[k, block.first : block.last], coefs[k]
         for s in range(len(weight)):
             weight[s] += coef * covariate[s]
+    for t in range(len(problem.slots)):
+        slot = problem.slots[t, block.first : block.last]
+        for s in range(len(weight)):
+            weight[s] += levels[np.uint16(slot[s])]
     total = dot(weight, block.failures)
     for s in range(len(weight)):
         weight[s] = at_risk[s] * exp(weight[s])
@@ -146,7 +160,7 @@ def _add_baseline_terms(problem: Problem, block: _Block, free: Flags) -> None:
     for i in range(n):
         if free[1 + i]:
             terms, derivative = problem.terms[1 + i], _column(block, by_coordinate(i))
-            for s in range(len(weight) if len(problem.design) else 0):
+            for s in range(len(weight) if len(problem.design) + len(problem.slots) else 0):
                 terms[s] = weight[s] * derivative[s]
             _add(problem.sums, -1, 1 + i, _column_sums(block, by_coordinate(i)))
     for pair in range(len(pairs)):
@@ -177,6 +191,12 @@ def _add_effect_terms(problem: Problem, block: _Block, free: Flags) -> None:
         rank += 1
 
 
+@inline
+def _is_dense(problem: Problem, j: int) -> bool:
+    """Tell whether a coordinate has a row in `terms`, as all but the levels and the variance do."""
+    return not _first_level(problem) <= j < len(problem.terms) - len(problem.design)
+
+
 @helper
 def _add_covariate_terms(problem: Problem, block: _Block, free: Flags) -> None:
     weight, cumulative, sums = _column(block, _WEIGHT), _column(block, VALUE), problem.sums
@@ -189,13 +209,45 @@ def _add_covariate_terms(problem: Problem, block: _Block, free: Flags) -> None:
             terms[s] = weight[s] * cumulative[s] * covariate[s]
         _add(sums, -1, i, (dot(block.failures, covariate), dot3(weight, cumulative, covariate)))
         for j in range(1, i + 1):
-            if free[j]:
+            if free[j] and _is_dense(problem, j):
                 sums[1, i, j] += dot(covariate, problem.terms[j])
 
 
 @helper
+def _add_level_terms(problem: Problem, block: _Block, free: Flags) -> None:
+    """Add the derivatives in the levels of the terms, each interval to its own slots."""
+    weight, cumulative, sums = _column(block, _WEIGHT), _column(block, VALUE), problem.sums
+    first = _first_level(problem)
+    for t in range(len(problem.slots)):
+        slot = problem.slots[t, block.first : block.last]
+        of_t, of_s = sums[0, -1, first:], sums[1, -1, first:]
+        for s in range(len(weight)):
+            of_t[np.uint16(slot[s])] += block.failures[s]
+            of_s[np.uint16(slot[s])] += weight[s] * cumulative[s]
+        for other in range(t):
+            crossed = problem.slots[other, block.first : block.last]
+            for s in range(len(weight)):
+                sums[1, first + slot[s], first + crossed[s]] += weight[s] * cumulative[s]
+        for j in range(1, len(free)):
+            if free[j] and _is_dense(problem, j):
+                terms, row = problem.terms[j], sums[1, j, first:]
+                for s in range(len(weight)):
+                    row[np.uint16(slot[s])] += terms[s]
+
+
+@helper
+def _complete_levels(problem: Problem) -> None:
+    """Fill in the levels' diagonal, and move what was added above it to the lower triangle."""
+    sums, first = problem.sums, _first_level(problem)
+    for i in range(first, first + problem.n_levels):
+        sums[1, i, i] = sums[1, -1, i]
+        for j in range(1, first):
+            sums[1, i, j] = sums[1, j, i]
+
+
+@helper
 def sum_intervals(
-    problem: Problem, begin: int, end: int, coefs: Floats, free: Flags
+    problem: Problem, begin: int, end: int, x: Floats, free: Flags
 ) -> tuple[float, float]:
     """Return T and S over the intervals ``begin:end``, and put their derivatives in `sums`.
 
@@ -211,10 +263,12 @@ def sum_intervals(
         failures, width = problem.intervals.failures[first:last], ageing.width[first:last]
         block = _Block(first, last, problem.columns, failures, width)
         evaluate_block(problem.hazard, ageing.start[first:last], width, problem.columns)
-        t += _set_weights(problem, block, coefs) + dot(failures, ageing.log_speed[first:last])
+        t += _set_weights(problem, block, x) + dot(failures, ageing.log_speed[first:last])
         of_t, of_s = _column_sums(block, VALUE)
         t, s = t + of_t, s + of_s
         _add_baseline_terms(problem, block, free)
         _add_effect_terms(problem, block, free)
         _add_covariate_terms(problem, block, free)
+        _add_level_terms(problem, block, free)
+    _complete_levels(problem)
     return t, s
