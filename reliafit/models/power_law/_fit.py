@@ -54,7 +54,8 @@ class PowerLawObjective(Objective):
         self.failures, self.seen = count_failures(histories, causes, n_causes), histories.end > 0
         at_start = space.to_params(space.start)[0] | space.fixed
         unit = np.array([at_start[str(name)] for name in space.names[0 : 2 * n_causes : 2]])
-        end, self.n, self.X = (a[self.seen] for a in (histories.end, histories.n_failures, fleet.X))
+        end, self.n = histories.end[self.seen], histories.n_failures[self.seen]
+        self.X = fleet.X[self.seen]
         self.log_unit, self.log_end = np.log(unit), np.log(end[:, None] / unit)
         self.log_span = np.log(end / histories.entry[self.seen])[:, None]
 
