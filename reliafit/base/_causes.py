@@ -14,7 +14,7 @@ OTHER = "other"
 
 def check_min_failures(value: Any) -> None:
     """Refuse a bad setting of ``min_cause_failures``."""
-    if not isinstance(value, Real) or not value >= 0:
+    if not isinstance(value, Real) or not float(value) >= 0:
         raise ValueError(f"min_cause_failures is {value!r}; give a number from 0.")
 
 

@@ -58,7 +58,7 @@ def test_the_objective_is_the_twins_and_has_its_derivatives(seed):
 
 @pytest.mark.parametrize("seed", range(32, 44))
 def test_simulated_failures_follow_the_intensity(seed):
-    """Under the truth, failures less the compensator have mean 0, and first gaps are exponential."""
+    """Failures less the compensator have mean 0, and the chance of none is as predicted."""
     X, y, settings, params, _ = case(seed)
     model = VirtualAgeCoxModel.from_params(params, **settings)
     rows = np.repeat(np.arange(len(y)), 400)

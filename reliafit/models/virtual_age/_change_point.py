@@ -32,9 +32,8 @@ def _failure_dates(fleet: Fleet) -> Dates:
 
 def _candidates(failed: Dates) -> Dates:
     """Return the days on or just after a failure, or the seconds if the log is short."""
-    unit = "D" if np.ptp(failed) >= np.timedelta64(_LEAST_DAYS, "D") else "s"
-    whole = failed.astype(f"M8[{unit}]")
-    dates = np.union1d(whole, whole + np.timedelta64(1, unit)).astype("M8[s]")
+    whole = failed.astype("M8[D]") if np.ptp(failed) >= np.timedelta64(_LEAST_DAYS, "D") else failed
+    dates = np.union1d(whole, whole + 1).astype("M8[s]")
     share = failed.searchsorted(dates) / len(failed)
     return dates[(share >= _TRIM) & (share <= 1.0 - _TRIM)]
 

@@ -67,7 +67,9 @@ def simulate_causes(
         frozen([process.values for process in processes]),
         start,
         frozen(codes, np.int32),
-        *(np.zeros((n, *each.shape[2:])) for each in start),
+        np.zeros((n, 4)),
+        np.zeros((n, *start.recent.shape[2:])),
+        np.zeros((n, start.counts.shape[2])),
         np.empty(n),
     )
     return spec.run(_simulate_paths, model)

@@ -75,7 +75,7 @@ def make_problem(
     n, design, n_levels = len(intervals.length), _design(fleet, intervals), int(terms.first[-1])
     variance = 1 + hazard.n_coordinates + 2 * len(effects.memory) + n_levels
     n_coordinates, n_failures = variance + frailty + len(design), float(intervals.failures.sum())
-    more_than = np.bincount(histories.n_failures)[:0:-1].cumsum()[::-1] if frailty else []
+    more_than = np.bincount(histories.n_failures)[:0:-1].cumsum()[::-1] if frailty else np.empty(0)
     counts = frozen(histories.n_failures if frailty else [n_failures])
     return Problem(
         hazard=hazard,

@@ -26,7 +26,7 @@ Grids = Mapping[int, Sequence[float]]
 
 
 class Search:
-    """Local searches and scans of a likelihood, which is `ambiguous` if it may have several peaks."""
+    """Searches and scans of one likelihood, which is `ambiguous` if it may have several peaks."""
 
     def __init__(self, likelihood: AnyLikelihood, free: Flags, box: Box) -> None:
         self.likelihood, self.free, self.box = likelihood, free, box

@@ -105,7 +105,7 @@ def step_terms(terms: Sequence[Term], calendar: Calendar | None) -> StepTerms:
     if not terms:
         return NO_TERMS
     kinds, knots = zip(*(_layout(term, calendar) for term in terms), strict=True)
-    origin = [] if calendar is None else (calendar.in_service - EPOCH) / calendar.step
+    origin = np.empty(0) if calendar is None else (calendar.in_service - EPOCH) / calendar.step
     first = np.cumsum([0, *map(len, knots)])
     return StepTerms(
         frozen(kinds, np.int64),
