@@ -17,9 +17,14 @@ class ARA(NestedParams):
     memory : int or None, default=None
         How many of the latest intervals between maintenances, of any type, are reduced.
         1 is Kijima's type I model. None, for all of them, is his type II.
+    harmful : bool, default=False
+        Whether ``rho`` may be negative, so that the maintenance adds age. With unlimited memory
+        and a hazard that grows without bound, such repairs can bring infinitely many failures
+        before a finite age.
     """
 
     memory: int | None = None
+    harmful: bool = False
 
     def __post_init__(self) -> None:
         whole = isinstance(self.memory, Integral) and not isinstance(self.memory, bool)
@@ -27,6 +32,11 @@ class ARA(NestedParams):
             raise ValueError(
                 f"memory is {self.memory!r}; give a whole number from 1, or None for all the age."
             )
+        if self.harmful not in (False, True):
+            raise ValueError(f"harmful is {self.harmful!r}; give True or False.")
+
+    def __repr__(self) -> str:
+        return f"ARA(memory={self.memory!r}{', harmful=True' if self.harmful else ''})"
 
 
 @dataclass(frozen=True)

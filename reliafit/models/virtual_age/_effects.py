@@ -1,6 +1,7 @@
 """The effects of a model's repairs and PM kinds, as parameters and as tables for the kernels."""
 
 import functools
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,11 @@ from reliafit.effects import ARA, NAMED, QuasiRenewal
 from reliafit.exceptions import DataError
 from reliafit.models.virtual_age._ages import ALL, GROWTHS, STEADY, Effects
 
+# A rho that may be negative is scanned here too. Under unlimited memory the harm compounds, so
+# a peak can be narrow and close to 0.
+HARM_GRID = (-10.0, -3.0, -1.0, -0.4, -0.15, -0.05, -0.01)
+_MOST_HARM = -100.0
+
 
 @dataclass(frozen=True)
 class Effect:
@@ -27,6 +33,7 @@ class Effect:
     growth: int = STEADY
     renews: bool = False
     suffix: str = ""
+    harmful: bool = False
 
     @property
     def names(self) -> tuple[str | None, str | None]:
@@ -40,9 +47,10 @@ class Effect:
     def links(self) -> tuple[Link, Link]:
         """Return its two coordinates in a fit: rho, and the log of the ratio."""
         rho, ratio = self.names
-        share = Parameter(rho, upper=1.0, closed=True, start=0.5) if rho else None
+        lower, searched = (-math.inf, _MOST_HARM) if self.harmful else (0.0, 0.0)
+        share = Parameter(rho, lower, 1.0, closed=True, start=0.5) if rho else None
         return (
-            Link(share, "identity", 0.5 if self.rho is None else self.rho, 0.0, 1.0, 0.5),
+            Link(share, "identity", 0.5 if self.rho is None else self.rho, searched, 1.0, 0.5),
             Link(Parameter(ratio) if ratio else None, "log", 0.0, -10.0, 10.0, 0.5),
         )
 
@@ -56,11 +64,11 @@ def parse_effect(spec: Any, prefix: str) -> Effect:
             return Effect(prefix, ALL, 1.0, renews=True)
         spec = NAMED.get(spec, spec)
     if isinstance(spec, ARA):
-        return Effect(prefix, spec.memory or ALL, None)
+        return Effect(prefix, spec.memory or ALL, None, harmful=bool(spec.harmful))
     if isinstance(spec, QuasiRenewal):
         if spec.age is None:
             return Effect(prefix, ALL, 1.0, GROWTHS[spec.growth])
-        return Effect(prefix, spec.age.memory or ALL, None, GROWTHS[spec.growth])
+        return replace(parse_effect(spec.age, prefix), growth=GROWTHS[spec.growth])
     raise ValueError(
         f"The {prefix} effect {spec!r} is not known. Choose 'minimal', 'perfect', "
         f"{listing(NAMED)}, or an object from reliafit.effects."

@@ -23,6 +23,7 @@ from reliafit.inference.parameters import ParameterSpace, checked_values
 from reliafit.inference.penalized import choose_strengths, penalty_root, with_penalty
 from reliafit.models.virtual_age._causes import AnyLikelihood, CausesLikelihood
 from reliafit.models.virtual_age._change_point import SEARCH_FREEDOM
+from reliafit.models.virtual_age._effects import HARM_GRID
 from reliafit.models.virtual_age._learning import term_warnings
 from reliafit.models.virtual_age._likelihood import Likelihood, SystemSums
 from reliafit.models.virtual_age._nonsmooth import CornerSearch, JumpSearch
@@ -209,7 +210,8 @@ class VirtualAgeObjective(Objective):
             part = self._likelihood if stride == 1 else self._likelihood_of(self.fleet[::stride])
             return self._search(part.penalized(root) if len(root) else part)
 
-        grids = dict.fromkeys(self._rhos, RHO_GRID) | {
+        harms = (self.space.box.lower < 0.0).tolist()
+        grids = {i: HARM_GRID * harms[i] + RHO_GRID for i in self._rhos} | {
             first + i: tuple(grid)
             for transform, first in self._baselines
             for i, grid in transform.grids.items()

@@ -160,6 +160,8 @@ class VirtualAgeProcess(Process):
                 effect.memory == ALL and rho > 0.0
                 for effect, (rho, _) in zip(effects, values, strict=True)
             )
+            # Harm that compounds can outrun any PM, since failures then feed on one another.
+            bounded = bounded and not (effects[0].memory == ALL and values[0][0] < 0.0)
             if any(log_ratio < 0.0 for _, log_ratio in values) or (
                 not bounded and self.baseline.limit(params) == math.inf
             ):
@@ -188,7 +190,7 @@ class VirtualAgeProcess(Process):
         if rho == 1.0:
             mean_life = self.baseline.mean_and_variance(params, risk)[0]
             return None if self._variance else float(1.0 / mean_life)
-        return risk * self.baseline.limit(params) if rho == 0.0 or repair.memory != ALL else None
+        return risk * self.baseline.limit(params) if rho <= 0.0 or repair.memory != ALL else None
 
     @property
     def knows_pm(self) -> bool:

@@ -172,8 +172,7 @@ def _simulate_path(model: _Model, path: SamplePath) -> None:  # noqa: C901
         if model.step >= 0.0 and (gap < math.inf or limit < math.inf):
             if step == 0.0:
                 step = node = _grid_step(model, wear, risk, path.end - now)
-            gap = math.inf
-            if step > 0.0:
+            if step > 0.0:  # Otherwise no time is left, or the next failure comes at once.
                 gap, threshold, node = _try_nodes(
                     process, wear, risk, threshold, (node, step, limit - now)
                 )
