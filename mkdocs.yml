@@ -34,6 +34,7 @@ nav:
   - Models:
       - estimators.md
       - virtual-age.md
+      - real-fleets.md
       - baselines.md
       - power-law.md
       - masked.md

@@ -55,13 +55,13 @@ class SinceFailure(SinceEvent):
 
     Parameters
     ----------
-    knots : int or sequence of float, default=8
-        The times since the last failure at which the steps end. A number places that many among
-        the shorter gaps between failures.
+    knots : int or sequence of float, default=16
+        The times since the last failure at which the steps end. A number places that many at
+        quantiles of the gaps between failures, from the shortest to the longest.
     """
 
     name: ClassVar[str] = "since_failure"
-    knots: int | Sequence[float] = 8
+    knots: int | Sequence[float] = 16
 
 
 @dataclass(frozen=True)

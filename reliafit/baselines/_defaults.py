@@ -99,15 +99,21 @@ def _block(memory: Pointer, n: int, start: Pointer, width: Pointer, columns: Poi
     size = vector_size(memory)
     before = advanced(columns, max(size, LEAST_COLUMNS) * BLOCK)
     after = advanced(before, size)
+    reached = math.nan
     for s in range(n):
-        run(memory, DERIVATIVES, (memory, start[s], before))
-        run(memory, DERIVATIVES, (memory, start[s] + width[s], after))
+        # An interval that goes on from the last, but for rounding, starts with its derivatives.
+        before, after = after, before
+        if not abs(start[s] - reached) <= 4e-16 * reached:
+            run(memory, DERIVATIVES, (memory, start[s], before))
+        reached = start[s] + width[s]
+        run(memory, DERIVATIVES, (memory, reached, after))
         for k in range(VALUE, size, 2):
             columns[k * BLOCK + s] = after[k] - before[k]
             columns[(LOG_H + k) * BLOCK + s] = after[LOG_H + k]
         columns[HAZARD * BLOCK + s] = after[BY_AGE]
         if cancels(after[VALUE] - before[VALUE], after[VALUE], width[s]):
             redo_by_quadrature(memory, start[s], width[s], after[VALUE], columns, s)
+            reached = math.nan  # The quadrature works in the same memory.
 
 
 def _inverse(memory: Pointer, age: float, amount: float) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from reliafit._arrays import Flags, Floats, owners
 from reliafit._quantiles import knots_between
@@ -15,8 +16,9 @@ from reliafit.models.virtual_age._structure import Structure
 from reliafit.models.virtual_age._terms import YEAR
 from reliafit.terms import ChangePoint, Season, SinceEvent, SinceFailure, Term
 
-# The knots are at quantiles up to this one, closer together among the shortest times.
-_LAST_QUANTILE, _CROWDING = 0.7, 1.5
+# Knots lie between these quantiles, evenly on the logit scale, which resolves both tails. Real
+# fleets' intensities keep falling through the longest gaps, so SinceFailure spans them all.
+_QUANTILES = {"since_failure": (0.005, 0.999), "since_pm": (0.005, 0.8)}
 _TOGETHER = 0.1  # Systems start together if their dates span less than this share of the log.
 
 
@@ -64,7 +66,7 @@ def with_knots(term: Term, histories: Histories) -> Term:
             f"No failure follows {event} of the same system, so {type(term).__name__} cannot be "
             "estimated. Leave it out of terms."
         )
-    shares = _LAST_QUANTILE * (np.arange(1, count + 1) / count) ** _CROWDING
+    shares = special.expit(np.linspace(*special.logit(_QUANTILES[term.name]), count + 2)[1:-1])
     ranks = (len(times) * shares).astype(int) - 1
     return replace(term, knots=knots_between(times, ranks, lone=1.5))
 

@@ -15,7 +15,7 @@ from scipy.stats import qmc
 from reliafit._arrays import Flags, Floats
 from reliafit.inference.newton import Box, Maximum
 from reliafit.models.virtual_age._causes import AnyLikelihood
-from reliafit.models.virtual_age._search import Grids, Search
+from reliafit.models.virtual_age._search import LARGE_FLEET, Grids, Search
 
 _DROP = 2.0  # A 95% interval ends about this far below the maximum.
 
@@ -36,6 +36,12 @@ class CornerSearch(Search):
     def maximize(self, start: Floats, tolerance: float = 1e-12) -> Maximum:
         """Alternate Newton's method, which can stall at a corner, with the smooth profile."""
         value = -math.inf
+        if self.likelihood.n_failures > LARGE_FLEET:
+            # Among so many failures the corners are too slight to stall a search to within 0.01.
+            found = self.newton(start, self.free, 2e-2, 10)
+            if found.converged:
+                return found
+            start = found.x
         for _ in range(20):
             # Corners keep the gradient from vanishing, so a tight tolerance would never be met.
             rough = self.newton(start, self.free, 1e-3, 10)

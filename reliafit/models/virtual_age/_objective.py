@@ -1,7 +1,7 @@
 """The likelihood of a virtual age model, and its maximum."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from reliafit._arrays import Floats
+from reliafit._parameter import Params
 from reliafit.base._causes import cause_codes
 from reliafit.base._printing import safe_to_print
 from reliafit.baselines import get_baseline
@@ -29,7 +30,7 @@ from reliafit.models.virtual_age._likelihood import Likelihood, SystemSums
 from reliafit.models.virtual_age._nonsmooth import CornerSearch, JumpSearch
 from reliafit.models.virtual_age._problem import make_problem
 from reliafit.models.virtual_age._process import VirtualAgeProcess
-from reliafit.models.virtual_age._search import RHO_GRID, Search, find_maximum
+from reliafit.models.virtual_age._search import LARGE_FLEET, RHO_GRID, Search, find_maximum
 
 # Three standard errors, not two: the search over rho pushes the estimate away from a flat hazard.
 _CLEAR_AGEING = 9.0
@@ -165,6 +166,17 @@ class VirtualAgeObjective(Objective):
             estimate.log_likelihood = float(process.log_likelihood(self.fleet).sum())
         return estimate
 
+    def importance_target(self) -> Callable[[Params], float] | None:
+        """Return the likelihood if the baseline has three parameters or more, and no penalty.
+
+        Such parameters trade off along a curved ridge, which normal draws fall off.
+        """
+        curved = len(self._baseline.parameters()) > 2
+        penalized = any(transform.penalties for transform in self.space.transforms)
+        if not curved or penalized or self.fleet.histories.n_failures.sum() > LARGE_FLEET:
+            return None
+        return lambda params: self.derivatives(self.space.to_vector(params)).value
+
     def _rhos_without_ageing(self) -> dict[str, float]:
         """Return the start of each free rho whose hazard is constant, for the age has no effect."""
         space, flat = self.space, self._baseline.flat
@@ -178,13 +190,18 @@ class VirtualAgeObjective(Objective):
         }
 
     def _maximize_penalized(self, near: Floats | None) -> Estimate:
-        unimodal = []
+        unimodal: list[bool] = []
+        visited: list[Maximum] = []
 
         def search(root: Floats, start: Floats | None) -> Maximum:
-            if start is not None:
-                return self._search(self._likelihood.penalized(root)).maximize(start)
-            found, only = self._find_maximum(root, near)
-            unimodal.append(only)
+            if start is None and any(unimodal) and self._likelihood.n_failures > LARGE_FLEET:
+                return visited[-1]  # The penalty is too slight to make another peak the highest.
+            if start is None:
+                found, only = self._find_maximum(root, near)
+                unimodal.append(only)
+            else:
+                found = self._search(self._likelihood.penalized(root)).maximize(start)
+            visited.append(found)
             return found
 
         strengths, found = choose_strengths(self.space, search, self.strengths)

@@ -17,6 +17,7 @@ from reliafit.inference.parameters import ParameterSpace
 from reliafit.models.virtual_age._causes import AnyLikelihood
 
 RHO_GRID = (0.0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999, 1.0)
+LARGE_FLEET = 20_000  # failures
 _SAMPLE_FAILURES = 1000
 _MARGIN = 4.0  # A peak of the scan this far below the best is not refined.
 _MOST_CORNERS = 27
@@ -35,7 +36,7 @@ class Search:
     def maximize(self, start: Floats, tolerance: float = 1e-12) -> Maximum:
         """Return the local maximum that is reached from a start."""
         # The Hessian is taken one step before the end; in a large fleet it changes far less.
-        tolerance = 1e-8 if self.likelihood.n_failures > 20_000 else tolerance
+        tolerance = 1e-8 if self.likelihood.n_failures > LARGE_FLEET else tolerance
         return self.newton(start, self.free, tolerance, 200)
 
     def newton(self, start: Floats, free: Flags, tolerance: float, max_iter: int) -> Maximum:
