@@ -64,7 +64,8 @@ def finite_when_new(baseline: "Baseline") -> bool:
 
 def check_formulas(baseline: "Baseline", unit: float) -> None:
     """Raise unless a subclass's formulas and intercepts agree with one another at its start."""
-    name = type(baseline).__name__
+    # With a unit of exactly 1, starts of 1 would hide a missing factor.
+    name, unit = type(baseline).__name__, 1.3 * unit
     start = {each.name: each.check(each.start) for each in baseline.parameters(unit)}
     ages = unit * np.array([0.3137, 1.0719])
     log_hazard = baseline.log_hazard(ages, start)
