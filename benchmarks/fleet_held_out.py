@@ -62,7 +62,8 @@ def main() -> int:
                 }
             )
     print_table(table := pd.DataFrame(rows))
-    return int(table["of_prototype"].min() < 0.85)
+    # The prototype has minimal repair.
+    return int(table.query("repair == 'minimal'")["of_prototype"].min() < 0.85)
 
 
 if __name__ == "__main__":
