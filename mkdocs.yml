@@ -37,6 +37,7 @@ nav:
       - real-fleets.md
       - baselines.md
       - power-law.md
+      - andersen-gill.md
       - masked.md
       - improvement.md
       - own-model.md

@@ -15,6 +15,7 @@ from reliafit.evaluation import (
     simulation_study,
 )
 from reliafit.models import (
+    AndersenGill,
     ImprovementFactorRegressor,
     MaskedSRP,
     MaskedSRPWeibull,
@@ -32,6 +33,7 @@ except PackageNotFoundError:  # a checkout that is not installed
     __version__ = "unknown"
 
 __all__ = [
+    "AndersenGill",
     "ForecastScorer",
     "Histories",
     "ImprovementFactorRegressor",

@@ -536,11 +536,13 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         ----------
         level : float, default=0.95
             The confidence level.
-        method : {"wald", "profile", "bootstrap", "credible", "hpd", "equal_tailed"}, optional
-            Wald intervals, the default of likelihood fits, are taken on the log scale for positive
-            parameters. Profile likelihood intervals refit the model, and hold up better in small
-            samples and near a bound. Bayesian fits default to ``"credible"``, which is whichever
-            of the last two the model's paper uses.
+        method : str, optional
+            ``"wald"``, the default of likelihood fits, works on the log scale for positive
+            parameters. ``"robust"`` does the same with sandwich errors, which take only the
+            systems to be independent, and need 20 or more of them. ``"profile"`` refits the
+            model, and holds up better in small samples and near a bound. ``"bootstrap"`` simulates
+            and refits. Bayesian fits default to ``"credible"``, which is whichever of ``"hpd"``
+            and ``"equal_tailed"`` the model's paper uses.
         n_resamples, plan, n_jobs, random_state
             For ``"bootstrap"``, which is the parametric one of `reliafit.bootstrap`.
 
@@ -570,8 +572,18 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         Returns
         -------
         DataFrame
-            ``estimate``, ``stderr``, ``lower`` and ``upper`` by parameter.
+            ``estimate``, ``stderr``, ``lower`` and ``upper`` by parameter. With ``"robust"``, the
+            errors are the robust ones too.
         """
+        if method == "robust":
+            robust = self.result_.robust()
+            columns = [
+                robust.reported.values,
+                robust.reported.stderr,
+                robust.intervals(level, "wald"),
+            ]
+            names = ["estimate", "stderr", "lower", "upper"]
+            return safe_to_print(pd.DataFrame(np.column_stack(columns), self.params_.index, names))
         intervals = self.confidence_interval(level, method)
         table = pd.DataFrame({"estimate": self.params_, "stderr": self.stderr_})
         return safe_to_print(table.join(intervals))

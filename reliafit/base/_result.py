@@ -24,6 +24,7 @@ from reliafit.inference.intervals import normal_quantile, profile_interval, wald
 from reliafit.inference.objective import Objective
 from reliafit.inference.parameters import ParameterSpace
 from reliafit.inference.posterior import credible_intervals
+from reliafit.inference.robust import robust_estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,11 +144,26 @@ class FitResult:
             return profile_interval(parameter, value, stderr, z, self.profile(name))
         return wald_interval(parameter, value, stderr, z)
 
+    def robust(self) -> "FitResult":
+        """Return the fit with the sandwich covariance, clustered by system, in place of its own."""
+        if self.is_bayesian:
+            raise ValueError(
+                "Robust errors are for maximum likelihood fits, and this is a posterior. Use "
+                "method='credible', or fit by maximum likelihood."
+            )
+        if self.training is None:
+            raise ValueError(
+                "This model was given its parameters, so it has no robust errors. Fit it to data."
+            )
+        return replace(self, estimate=robust_estimate(self.objective(), self.estimate))
+
     def intervals(self, level: float, method: str | None) -> Floats:
         """Return a row of limits for each parameter, by any method that needs no simulation."""
         z, draws = normal_quantile(level), self.reported.draws
+        if method == "robust":
+            return self.robust().intervals(level, "wald")
         if draws is None:
-            one_of(method, "method", (None, "wald", "profile", "bootstrap"))
+            one_of(method, "method", (None, "wald", "robust", "profile", "bootstrap"))
         elif method != "wald":
             one_of(method, "method", (None, "credible", "hpd", "equal_tailed", "wald", "bootstrap"))
             kind = self.credible if method in (None, "credible") else str(method)

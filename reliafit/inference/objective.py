@@ -9,10 +9,11 @@ import numpy as np
 from reliafit._arrays import Flags, Floats
 from reliafit._parameter import Params
 from reliafit.data._fleet import Fleet
-from reliafit.inference.estimate import Estimate
+from reliafit.inference.estimate import Estimate, invert_information
 from reliafit.inference.newton import Maximum, maximizer
 from reliafit.inference.parameters import ParameterSpace
-from reliafit.inference.penalized import maximize_penalized
+from reliafit.inference.penalized import maximize_penalized, penalty_root
+from reliafit.inference.robust import Sandwich
 
 _STEP = 1e-4
 
@@ -119,6 +120,19 @@ class Objective:
     def log_likelihood_ratio(self, best: Estimate, constrained: Estimate) -> float:
         """Return how far the objective at a point of a profile lies below its maximum."""
         return best.maximum - constrained.maximum
+
+    def penalty_information(self, x: Floats) -> Floats:
+        """Return the curvature that the penalties add to the information, at `strengths`."""
+        if self.strengths is None or not len(self.strengths):
+            return np.zeros((len(x),) * 2)
+        root = penalty_root(self.space, self.strengths)
+        return root.T @ root
+
+    def sandwich(self, x: Floats, inside: Flags) -> Sandwich:
+        """Return the parts of the robust covariance of the coordinates flagged as `inside`."""
+        penalty = self.penalty_information(x)
+        bread, determined = invert_information(penalty - self.derivatives(x).hessian, inside)
+        return Sandwich(bread, self.by_system(x)[1], penalty, determined)
 
     def importance_target(self) -> Callable[[Params], float] | None:
         """Return the maximised function, if normal draws of the estimate need reweighting by it."""

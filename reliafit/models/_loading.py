@@ -7,12 +7,14 @@ from reliafit.base import RecurrentEventModel
 from reliafit.base._archive import MALFORMED, MAX_BYTES, damaged, read_archive
 from reliafit.base._saving import restore_model
 from reliafit.exceptions import DataError
+from reliafit.models.andersen_gill import AndersenGill
 from reliafit.models.improvement import ImprovementFactorRegressor
 from reliafit.models.masked import MaskedSRP, MaskedSRPWeibull
 from reliafit.models.power_law import PLPFrailtyDPM, PowerLawProcess
 from reliafit.models.virtual_age import VirtualAgeCoxModel
 
 _MODELS = (
+    AndersenGill,
     ImprovementFactorRegressor,
     MaskedSRP,
     MaskedSRPWeibull,

@@ -89,6 +89,10 @@ class ImprovementObjective(Objective):
         hessian[own, own] += of_factors.hessian
         return Derivatives(value, gradient, hessian)
 
+    def penalty_information(self, x: Floats) -> Floats:
+        """Return the curvature of the roughness penalty and of the factors' together."""
+        return super().penalty_information(x) - self.penalty(x).hessian
+
     def _filter(self, x: Floats, n_points: int, short_only: bool = False) -> Results:
         values = self.model_values(x)
         return self.likelihood.run(values, n_points, short_only=short_only, derivatives=True)
