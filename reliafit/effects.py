@@ -1,11 +1,19 @@
-"""What a repair or a preventive maintenance does to a system's virtual age."""
+"""What a repair or a preventive maintenance does to a system's virtual age or intensity."""
 
 from dataclasses import dataclass
 from numbers import Integral
 
 from reliafit._nested import NestedParams
 
-__all__ = ["ARA", "QuasiRenewal"]
+__all__ = ["ARA", "ARI", "QuasiRenewal"]
+
+
+def _check_memory(memory: int | None, unlimited: str) -> None:
+    whole = isinstance(memory, Integral) and not isinstance(memory, bool)
+    if memory is not None and not (whole and memory >= 1):
+        raise ValueError(
+            f"memory is {memory!r}; give a whole number from 1, or None for {unlimited}."
+        )
 
 
 @dataclass(frozen=True)
@@ -27,16 +35,34 @@ class ARA(NestedParams):
     harmful: bool = False
 
     def __post_init__(self) -> None:
-        whole = isinstance(self.memory, Integral) and not isinstance(self.memory, bool)
-        if self.memory is not None and not (whole and self.memory >= 1):
-            raise ValueError(
-                f"memory is {self.memory!r}; give a whole number from 1, or None for all the age."
-            )
+        _check_memory(self.memory, "all the age")
         if self.harmful not in (False, True):
             raise ValueError(f"harmful is {self.harmful!r}; give True or False.")
 
     def __repr__(self) -> str:
         return f"ARA(memory={self.memory!r}{', harmful=True' if self.harmful else ''})"
+
+
+@dataclass(frozen=True)
+class ARI(NestedParams):
+    """Arithmetic reduction of intensity: a repair removes a share ``rho`` of the failure rate.
+
+    After n failures at ages T, the hazard h(t) is lowered by
+    ``rho * sum((1 - rho)**j * h(T[n - j]) for j in range(min(memory, n)))``, and goes on rising
+    as it would have. This is an effect of repairs only. It needs a hazard that does not fall, and
+    PM that is ignored, minimal or perfect.
+
+    Parameters
+    ----------
+    memory : int or None, default=None
+        How many of the latest failures count. With 1, a repair removes a share of the intensity
+        gained since the last one. With None, for all of them, it removes a share of the whole.
+    """
+
+    memory: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_memory(self.memory, "all failures")
 
 
 @dataclass(frozen=True)
@@ -70,6 +96,8 @@ NAMED = {
     "kijima1": ARA(1),
     "ara_inf": ARA(),
     "kijima2": ARA(),
+    "ari1": ARI(1),
+    "ari_inf": ARI(),
     "qr": QuasiRenewal(),
 }
 

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import integrate, stats
 
 from reliafit import Histories
+from reliafit.effects import ARI
 from reliafit.terms import ChangePoint, Season, SinceFailure, SincePM
 
 YEAR = 365.2425
@@ -76,6 +77,17 @@ def random_model(rng):
     return settings, params | {"coef_load": 0.4, "coef_heat": -0.3}
 
 
+def random_ari_model(rng):
+    """Do as `random_model`, with repairs that reduce the intensity."""
+    settings, params = random_model(rng)
+    settings["repair"] = ARI([1, 2, 3, None][rng.integers(4)])
+    settings["pm"] = [None, "minimal", "perfect"][rng.integers(3)]
+    params = {name: value for name, value in params.items() if "_rho" not in name}
+    for end in ("_a", "_b") if settings["by_cause"] else ("",):
+        params[f"repair_rho{end}"] = rng.uniform(0.1, 0.7)
+    return settings, params
+
+
 class Twin:
     """One system under one model."""
 
@@ -122,9 +134,13 @@ class Twin:
             return p["shape"] / p["scale"] * (age / p["scale"]) ** (p["shape"] - 1)
         return p["rate"] * np.exp(p["slope"] * age)
 
+    def reduction(self, t, cause):
+        return 0.0
+
     def intensity(self, t, cause="all"):
         causes = self.causes if cause == "all" or self.causes == [None] else [cause]
-        return math.exp(self.log_risk(t)) * sum(self.hazard(self.age(t, c), c) for c in causes)
+        rates = [self.hazard(self.age(t, c), c) - self.reduction(t, c) for c in causes]
+        return math.exp(self.log_risk(t)) * sum(rates)
 
     def cumulative(self, until):
         cuts = {time + shift for time, _ in self.events for shift in (0, 10.5, 20.5, 45.5)}
@@ -140,7 +156,9 @@ class Twin:
             for cause in self.causes:
                 # The substitution t = u^4 smooths a hazard that starts from a power of the age.
                 ages = max(self.age(middle, cause) - (b - a) / 2, 0.0) + (b - a) * u**4
-                mean = WEIGHTS @ (2 * u**3 * self.hazard(ages, cause))
+                mean = WEIGHTS @ (2 * u**3 * self.hazard(ages, cause)) - self.reduction(
+                    middle, cause
+                )
                 total += math.exp(self.log_risk(middle)) * (b - a) * mean
         return total
 
@@ -171,3 +189,21 @@ class Twin:
     def mean_frailty(self):
         n, cumulative = sum(label != "pm" for _, label in self.events), self.cumulative(self.end)
         return math.exp(self.log_mean(n + 1, cumulative) - self.log_mean(n, cumulative))
+
+
+class ARITwin(Twin):
+    """One system whose repairs reduce the intensity."""
+
+    def last_new(self, t):
+        renewals = [time for time, label in self.events if label == "pm" and time < t]
+        return max(renewals, default=0.0) if self.settings["pm"] == "perfect" else 0.0
+
+    def age(self, t, cause):
+        return t - self.last_new(t)
+
+    def reduction(self, t, cause):
+        new, rho = self.last_new(t), self.params["repair_rho" + (f"_{cause}" if cause else "")]
+        own = [time for time, label in self.events if label != "pm" and cause in (None, label)]
+        latest = [time - new for time in own[::-1] if new < time < t]
+        latest = latest[: self.settings["repair"].memory]
+        return sum(rho * (1 - rho) ** j * self.hazard(age, cause) for j, age in enumerate(latest))

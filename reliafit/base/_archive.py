@@ -22,7 +22,7 @@ from reliafit.base._printing import safe_to_print
 from reliafit.baselines import Baseline
 from reliafit.baselines.registry import from_data, to_data
 from reliafit.data import Calendar, CovariatePaths, Events, Histories
-from reliafit.effects import ARA, QuasiRenewal
+from reliafit.effects import ARA, ARI, QuasiRenewal
 from reliafit.exceptions import DataError
 from reliafit.terms import ChangePoint, Season, SinceFailure, SincePM
 
@@ -30,7 +30,8 @@ FORMAT, VERSION = "reliafit-model", 2
 MAX_BYTES = 2**32
 _MANIFEST = "model.json"
 _SETTINGS = {
-    cls.__name__: cls for cls in (ARA, QuasiRenewal, SinceFailure, SincePM, Season, ChangePoint)
+    cls.__name__: cls
+    for cls in (ARA, ARI, QuasiRenewal, SinceFailure, SincePM, Season, ChangePoint)
 }
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 _OF_HISTORIES = (

@@ -13,7 +13,7 @@ from reliafit._parameter import Parameter
 from reliafit._transform import Link
 from reliafit.data._labels import label_text, listing
 from reliafit.data._risk_intervals import IGNORED
-from reliafit.effects import ARA, NAMED, QuasiRenewal
+from reliafit.effects import ARA, ARI, NAMED, QuasiRenewal
 from reliafit.exceptions import DataError
 from reliafit.models.virtual_age._ages import ALL, GROWTHS, STEADY, Effects
 
@@ -25,7 +25,10 @@ _MOST_HARM = -100.0
 
 @dataclass(frozen=True)
 class Effect:
-    """What one type of maintenance does. `rho` is None where it is a parameter."""
+    """What one type of maintenance does. `rho` is None where it is a parameter.
+
+    With `on_intensity`, `rho` and `memory` are those of a reduction of intensity, not of age.
+    """
 
     prefix: str
     memory: int
@@ -34,6 +37,7 @@ class Effect:
     renews: bool = False
     suffix: str = ""
     harmful: bool = False
+    on_intensity: bool = False
 
     @property
     def names(self) -> tuple[str | None, str | None]:
@@ -65,6 +69,13 @@ def parse_effect(spec: Any, prefix: str) -> Effect:
         spec = NAMED.get(spec, spec)
     if isinstance(spec, ARA):
         return Effect(prefix, spec.memory or ALL, None, harmful=bool(spec.harmful))
+    if isinstance(spec, ARI):
+        if prefix != "repair":
+            raise ValueError(
+                f"The {prefix} effect is a reduction of intensity (ARI), which only repairs can "
+                "have. Give it as repair=, or reduce the age with 'ara1' or 'ara_inf'."
+            )
+        return Effect(prefix, spec.memory or ALL, None, on_intensity=True)
     if isinstance(spec, QuasiRenewal):
         if spec.age is None:
             return Effect(prefix, ALL, 1.0, GROWTHS[spec.growth])
@@ -114,6 +125,11 @@ class Maintenance:
             )
         places = {kind: add(spec, f"pm_{kind}", kind in kinds) for kind, spec in specs.items()}
         return cls(tuple(effects), {k: v for k, v in places.items() if v is not None}, None)
+
+    @property
+    def reduces_intensity(self) -> bool:
+        """Whether repairs act on the intensity, and leave the age alone."""
+        return self.effects[0].on_intensity
 
     def with_suffix(self, suffix: str) -> "Maintenance":
         """Return the same effects with an ending on the names of their parameters."""

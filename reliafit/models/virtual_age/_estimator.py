@@ -51,9 +51,10 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         ``"weibull"``, ``"exponential"``, ``"log_linear"``, ``"weibull3"``, ``"lognormal"``,
         ``"loglogistic"``, ``"gamma"``, ``"bathtub"``, ``"spline"`` or ``"piecewise"``; or an
         instance of `reliafit.baselines.Baseline`, such as ``Spline(knots=8)``.
-    repair : str, ARA or QuasiRenewal, default="ara_inf"
+    repair : str, ARA, ARI or QuasiRenewal, default="ara_inf"
         What a repair does: ``"minimal"``, ``"perfect"``, ``"ara1"`` (or ``"kijima1"``),
-        ``"ara_inf"`` (or ``"kijima2"``), ``"qr"``, or an object from `reliafit.effects`.
+        ``"ara_inf"`` (or ``"kijima2"``), ``"qr"``; the reductions of intensity ``"ari1"`` and
+        ``"ari_inf"``; or an object from `reliafit.effects`, such as ``ARA(harmful=True)``.
     pm : str, ARA, QuasiRenewal, dict or None, default="ara_inf"
         What PM does: one effect for all kinds, or a dict of effects by kind. None ignores PM.
     time_covariates : sequence of str, optional

@@ -15,13 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Flags, Floats, counts_of
-from reliafit._jit import check_interrupt, helper, lean_kernel
+from reliafit._jit import check_interrupt, helper, inline, lean_kernel
 from reliafit._vector_math import dot
 from reliafit.baselines.hazard import set_coordinates
 from reliafit.inference.gamma_frailty import count_part, exposure_part, posterior_mean
 from reliafit.inference.newton import Box, Maximum, maximizer
 from reliafit.models.virtual_age._ageing import fill_ages, set_speeds
 from reliafit.models.virtual_age._problem import Problem
+from reliafit.models.virtual_age._reduced_sums import sum_reduced_intervals
+from reliafit.models.virtual_age._reductions import Reductions
 from reliafit.models.virtual_age._sums import sum_intervals
 
 _NEAR_ENOUGH = 0.3  # Newton's method copes with an intercept that is this far from its best.
@@ -51,7 +53,18 @@ def _move_to(problem: Problem, x: Floats, free: Flags) -> None:
     first = 1 + problem.hazard.n_coordinates
     last = first + 2 * len(problem.effects.memory)
     set_coordinates(problem.hazard, 0.0, x[1:first])
-    _set_ages(problem, x[first:last], free[first:last])
+    if problem.reductions is None:
+        _set_ages(problem, x[first:last], free[first:last])
+
+
+@inline
+def _sum(
+    problem: Problem, reductions: Reductions | None, begin: int, end: int, x: Floats, free: Flags
+) -> tuple[float, float]:
+    """Return T and S. Since `reductions` is an argument, only one branch is compiled."""
+    if reductions is None:
+        return sum_intervals(problem, begin, end, x, free)
+    return sum_reduced_intervals(problem, reductions, begin, end, x, free)
 
 
 @helper
@@ -74,7 +87,8 @@ def _add_group(
 ) -> float:
     """Add to the lower triangle the derivatives of one group of intervals; return its value."""
     sums, v, n = problem.sums, problem.variance, problem.counts[group]
-    t, s = sum_intervals(problem, problem.groups[group], problem.groups[group + 1], x, free)
+    begin, end = problem.groups[group], problem.groups[group + 1]
+    t, s = _sum(problem, problem.reductions, begin, end, x, free)
     if v < 0 and free[0]:
         x[0] = math.log(n / s)
     factor, problem.cumulative[group] = math.exp(x[0]), s
@@ -177,7 +191,7 @@ def _sums_by_system(
     _move_to(problem, x, free)
     for system in range(len(offsets) - 1):
         check_interrupt()
-        t, s = sum_intervals(problem, offsets[system], offsets[system + 1], x, free)
+        t, s = _sum(problem, problem.reductions, offsets[system], offsets[system + 1], x, free)
         n_failures = 0.0
         for k in range(offsets[system], offsets[system + 1]):
             n_failures += problem.intervals.failures[k]

@@ -134,7 +134,7 @@ class VirtualAgeObjective(Objective):
             found, unimodal = self._find_maximum(np.empty((0, len(space.names))), near)
             estimate = space.estimate(self._with_curvature(self._likelihood, found))
             estimate.unimodal = unimodal
-        if self._rhos:
+        if self._rhos and not self._structure.maintenance.reduces_intensity:
             estimate.warnings += self._ageing_warnings(estimate)
         if self._effects.any() and not self._baseline.continuous:
             estimate.warnings.append(_JUMPS)
@@ -184,6 +184,7 @@ class VirtualAgeObjective(Objective):
             str(space.names[i]): float(space.start[i])
             for transform, first in self._baselines
             if flat is not None
+            and not self._structure.maintenance.reduces_intensity
             and flat.items() <= without_suffix(space.fixed, transform.suffix).items()
             for i in self._rhos
             if first <= i < first + self._n_own

@@ -12,6 +12,7 @@ from reliafit.data._fleet import Fleet
 from reliafit.data._risk_intervals import Records, RiskIntervals, cut
 from reliafit.models.virtual_age._ageing import Ageing, empty_ageing
 from reliafit.models.virtual_age._ages import Effects
+from reliafit.models.virtual_age._reductions import Reductions, make_reductions
 from reliafit.models.virtual_age._structure import Structure
 from reliafit.models.virtual_age._terms import Slots, StepTerms, merged_steps, step_terms
 
@@ -42,6 +43,8 @@ class Problem(NamedTuple):
         For one block: the hazard's derivatives, and each interval's part of the gradient of S.
     sums : ndarray
         The lower triangles of the Hessians of T and S, each with the gradient as a last row.
+    reductions : Reductions or None
+        Given if repairs reduce the intensity. The kernels are compiled apart for the two cases.
     """
 
     hazard: Hazard
@@ -63,6 +66,7 @@ class Problem(NamedTuple):
     columns: Floats
     terms: Floats
     sums: Floats
+    reductions: Reductions | None
 
 
 def make_problem(
@@ -77,6 +81,9 @@ def make_problem(
     n_coordinates, n_failures = variance + frailty + len(design), float(intervals.failures.sum())
     more_than = np.bincount(histories.n_failures)[:0:-1].cumsum()[::-1] if frailty else np.empty(0)
     counts = frozen(histories.n_failures if frailty else [n_failures])
+    ageing, reductions = empty_ageing(intervals, effects), None
+    if structure.maintenance.reduces_intensity:
+        reductions, n_free = make_reductions(hazard, intervals, effects, ageing.start), 0
     return Problem(
         hazard=hazard,
         n_failures=n_failures,
@@ -92,12 +99,13 @@ def make_problem(
         more_than=frozen(more_than),
         cumulative=np.empty(len(counts)),
         penalty_root=np.empty((0, n_coordinates)),
-        ageing=empty_ageing(intervals, effects),
+        ageing=ageing,
         age_gradient=np.empty((n_free, n)),
         age_hessian=np.empty((n_free * (n_free + 1) // 2, n)),
         columns=empty_columns(hazard),
         terms=np.empty((n_coordinates, BLOCK)),
         sums=np.empty((2, n_coordinates + 1, n_coordinates)),
+        reductions=reductions,
     )
 
 

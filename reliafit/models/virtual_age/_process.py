@@ -27,6 +27,9 @@ from reliafit.models.virtual_age._frailty import filtered
 from reliafit.models.virtual_age._intensity import intensity_at
 from reliafit.models.virtual_age._kernel_process import KernelProcess
 from reliafit.models.virtual_age._learning import require_dates
+from reliafit.models.virtual_age._reduced_limits import reduced_limit
+from reliafit.models.virtual_age._reduced_simulate import simulate_reduced
+from reliafit.models.virtual_age._reduced_state import reduced_intensity_at
 from reliafit.models.virtual_age._simulate import simulate
 from reliafit.models.virtual_age._structure import Structure
 from reliafit.models.virtual_age._terms import StepTerms, levels_of, merged_steps, step_terms
@@ -35,6 +38,11 @@ from reliafit.simulation.sample_paths import PROBABILITY
 from reliafit.simulation.schedule import latest
 from reliafit.simulation.spec import SimulationSpec
 from reliafit.terms import SinceEvent, SinceFailure, SincePM
+
+_NO_LONG_RUN = (
+    "There is no long-run cost rate: neither repairs nor PM keep the failure rate from growing "
+    "without bound. Give a horizon, such as the service life."
+)
 
 
 class VirtualAgeProcess(Process):
@@ -97,14 +105,15 @@ class VirtualAgeProcess(Process):
                 f"The plan's PM kind {kind!r} is not known. Set kind= to one of "
                 f"{listing(dict.fromkeys(seen))}."
             )
+        other = "pm='minimal'" if self.maintenance.reduces_intensity else "fixed={'pm_rho': ...}"
         raise ValueError(
             "The effect of PM is unknown, because the model has seen none. State it with "
-            "pm='perfect', or with fixed={'pm_rho': ...}."
+            f"pm='perfect', or with {other}."
         )
 
     def _failures_leave_no_mark(self) -> bool:
         effects = self.maintenance.effects
-        if self._has_term(SinceFailure):
+        if self._has_term(SinceFailure) or self.maintenance.reduces_intensity:
             return False
         if self._constant_hazard and all(e.growth == STEADY for e in effects):
             return True
@@ -154,6 +163,10 @@ class VirtualAgeProcess(Process):
     def require_long_run(self, kind: str | None) -> None:
         effects = self.maintenance.effects[0], self._pm_effect(kind if self.pm_kinds else None)
         for params in self._by_cause():
+            if self.maintenance.reduces_intensity:
+                if effects[1].renews or self._long_run_rate(params, 1.0) != math.inf:
+                    continue
+                raise ValueError(_NO_LONG_RUN)
             values = [[link.at(params) for link in effect.links()] for effect in effects]
             # An effect of limited memory leaves the layers that the other one ended.
             bounded = all(rho == 1.0 for rho, _ in values) or any(
@@ -165,10 +178,7 @@ class VirtualAgeProcess(Process):
             if any(log_ratio < 0.0 for _, log_ratio in values) or (
                 not bounded and self.baseline.limit(params) == math.inf
             ):
-                raise ValueError(
-                    "There is no long-run cost rate: neither repairs nor PM keep the failure rate "
-                    "from growing without bound. Give a horizon, such as the service life."
-                )
+                raise ValueError(_NO_LONG_RUN)
 
     def long_run_rate(self, system: Fleet) -> float | None:
         risk = math.exp(
@@ -184,6 +194,9 @@ class VirtualAgeProcess(Process):
 
     def _long_run_rate(self, params: Mapping[str, float], risk: float) -> float | None:
         repair = self.maintenance.effects[0]
+        if repair.on_intensity:
+            limit = reduced_limit(self.baseline, params, repair.memory)
+            return None if limit is None else risk * limit
         rho, log_ratio = (link.at(params) for link in repair.links())
         if log_ratio != 0.0:
             return math.inf if log_ratio < 0.0 else 0.0
@@ -236,7 +249,8 @@ class VirtualAgeProcess(Process):
 
     def conditional(self, fleet: Fleet, ages: Ages, after: bool = False) -> Intensity:
         """Evaluate the intensity as `intensity` does, but at a frailty of 1."""
-        parts = [intensity_at(process, ages, after) for process in self._along_records(fleet)]
+        evaluate = reduced_intensity_at if self.maintenance.reduces_intensity else intensity_at
+        parts = [evaluate(process, ages, after) for process in self._along_records(fleet)]
         if not self.causes:
             return parts[0]
         virtual_ages = (part.state["virtual_age"] for part in parts)
@@ -279,9 +293,11 @@ class VirtualAgeProcess(Process):
             integrated = self._integrated_since_maintenance(past)
         n_new = request.max_events + int(request.n_failures.max()) + len(request.schedule.time) + 2
         processes, factors = self._for_kernels(past, n_new), self._factors(past)
+        codes = [past.histories.causes.index(cause) for cause in self.causes]
+        if self.maintenance.reduces_intensity:
+            return simulate_reduced(processes, factors, codes or [-1], spec, integrated)
         if not self.causes:
             return simulate(processes[0], factors, spec, integrated)
-        codes = [past.histories.causes.index(cause) for cause in self.causes]
         return simulate_causes(processes, factors, codes, spec)
 
     def _factors(self, past: Fleet) -> Factors:

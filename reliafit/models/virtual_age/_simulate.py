@@ -50,8 +50,8 @@ from reliafit.simulation.sample_paths import (
 )
 from reliafit.simulation.spec import SimulationSpec
 
-_NODES_PER_LIFE = 1000
-_MOST_NODES = 10**9
+NODES_PER_LIFE = 1000
+MOST_NODES = 10**9
 
 
 class _Model(NamedTuple):
@@ -126,7 +126,7 @@ def _try_nodes(
     """
     first, step, room = grid
     age, node = wear.maintained + wear.layer, first
-    for k in range(1, _MOST_NODES):
+    for k in range(1, MOST_NODES):
         if node > room or node == math.inf:
             return math.inf, threshold, node
         if k % 4096 == 0:
@@ -144,7 +144,7 @@ def _grid_step(model: _Model, wear: Wear, risk: float, room: float) -> float:
     if model.step > 0.0:
         return model.step
     life = inverse_cumulative_hazard(model.process.hazard, wear.maintained + wear.layer, 1.0 / risk)
-    return min(life / wear.speed, room) / _NODES_PER_LIFE
+    return min(life / wear.speed, room) / NODES_PER_LIFE
 
 
 @helper

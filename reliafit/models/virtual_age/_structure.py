@@ -13,6 +13,7 @@ from reliafit.baselines import Baseline
 from reliafit.data import FAILURE, Histories
 from reliafit.data._risk_intervals import IGNORED, Records, records_of
 from reliafit.models.virtual_age._effects import Maintenance
+from reliafit.models.virtual_age._reduced_limits import RisingTransform, require_reducible
 from reliafit.models.virtual_age._terms import Levels
 from reliafit.terms import Term
 
@@ -35,6 +36,10 @@ class Structure:
     groups: dict[str, str] = field(default_factory=dict)
     searched: bool = False
 
+    def __post_init__(self) -> None:
+        if self.maintenance.reduces_intensity:
+            require_reducible(self.baseline, self.maintenance)
+
     @cached_property
     def causes(self) -> tuple[str, ...]:
         """The causes that the model tells apart."""
@@ -49,7 +54,10 @@ class Structure:
         """Return each cause's baseline and effects, then the terms, then the frailty's variance."""
         blocks: list[ParameterTransform] = []
         for suffix in self.suffixes:
-            blocks.append(self.baseline.transform(typical_age, suffix))
+            if self.maintenance.reduces_intensity:
+                blocks.append(RisingTransform(self.baseline, typical_age, suffix))
+            else:
+                blocks.append(self.baseline.transform(typical_age, suffix))
             blocks += self.maintenance.with_suffix(suffix).links()
         blocks += map(Levels, self.terms)
         return blocks + [Link(_VARIANCE, "identity", 0.5, 0.0, 1e4, 1.0)] * self.frailty

@@ -36,7 +36,9 @@ from reliafit.models.virtual_age._problem import Problem
 _WEIGHT = SPARE  # This column holds exp(eta), or 0 where the system is not at risk.
 
 
-class _Block(NamedTuple):
+class Block(NamedTuple):
+    """The intervals ``first:last``, with the columns of their hazard."""
+
     first: int
     last: int
     columns: Floats
@@ -52,7 +54,7 @@ class _Direction(NamedTuple):
 
 
 @view
-def _column(block: _Block, k: int) -> Floats:
+def _column(block: Block, k: int) -> Floats:
     return block.columns[k * BLOCK : k * BLOCK + len(block.width)]
 
 
@@ -62,7 +64,7 @@ def _first_level(problem: Problem) -> int:
 
 
 @helper
-def _set_weights(problem: Problem, block: _Block, x: Floats) -> float:
+def set_weights(problem: Problem, block: Block, x: Floats) -> float:
     """Fill the column of weights, and return the sum of n times the linear predictor."""
     weight, at_risk = _column(block, _WEIGHT), problem.intervals.at_risk[block.first : block.last]
     levels, coefs = x[_first_level(problem) :], x[len(x) - len(problem.design) :]
@@ -86,7 +88,7 @@ def _set_weights(problem: Problem, block: _Block, x: Floats) -> float:
 
 
 @summing
-def _effect_gradient(block: _Block, i: _Direction, terms: Floats) -> tuple[float, float]:
+def _effect_gradient(block: Block, i: _Direction, terms: Floats) -> tuple[float, float]:
     """Return the derivatives of T and S in a value of an effect; `terms` gets the parts of S's."""
     weight, hazard = _column(block, _WEIGHT), _column(block, HAZARD)
     by_age, log_by_age = _column(block, BY_AGE), _column(block, LOG_H + BY_AGE)
@@ -101,7 +103,7 @@ def _effect_gradient(block: _Block, i: _Direction, terms: Floats) -> tuple[float
 
 
 @summing
-def _effect_baseline_hessian(block: _Block, i: _Direction, coordinate: int) -> tuple[float, float]:
+def _effect_baseline_hessian(block: Block, i: _Direction, coordinate: int) -> tuple[float, float]:
     """Return the second derivatives of T and S in a value of an effect and one of the baseline."""
     weight, hazard = _column(block, _WEIGHT), _column(block, HAZARD)
     mixed = _column(block, by_age_and(coordinate))
@@ -117,7 +119,7 @@ def _effect_baseline_hessian(block: _Block, i: _Direction, coordinate: int) -> t
 
 @summing
 def _effect_effect_hessian(
-    block: _Block, i: _Direction, j: _Direction, age_ij: Floats
+    block: Block, i: _Direction, j: _Direction, age_ij: Floats
 ) -> tuple[float, float]:
     """Return the second derivatives of T and S in two values of the effects."""
     weight, hazard = _column(block, _WEIGHT), _column(block, HAZARD)
@@ -142,35 +144,36 @@ def _add(sums: Floats, i: int, j: int, terms: tuple[float, float]) -> None:
 
 
 @inline
-def _column_sums(block: _Block, k: int) -> tuple[float, float]:
+def column_sums(block: Block, k: int) -> tuple[float, float]:
     """Return what one of the hazard's columns adds to T and to S."""
     of_t = dot(block.failures, _column(block, LOG_H + k))
     return of_t, dot(_column(block, _WEIGHT), _column(block, k))
 
 
 @inline
-def _direction(problem: Problem, block: _Block, slot: int, rank: int) -> _Direction:
+def _direction(problem: Problem, block: Block, slot: int, rank: int) -> _Direction:
     age, speed = problem.age_gradient[rank], exponent_row(problem.ageing, slot)
     return _Direction(age[block.first : block.last], speed[block.first : block.last])
 
 
 @helper
-def _add_baseline_terms(problem: Problem, block: _Block, free: Flags) -> None:
+def add_baseline_terms(problem: Problem, block: Block, free: Flags) -> None:
+    """Add the derivatives in the coordinates of the baseline."""
     weight, n, pairs = _column(block, _WEIGHT), problem.hazard.n_coordinates, problem.hazard.pairs
     for i in range(n):
         if free[1 + i]:
             terms, derivative = problem.terms[1 + i], _column(block, by_coordinate(i))
             for s in range(len(weight) if len(problem.design) + len(problem.slots) else 0):
                 terms[s] = weight[s] * derivative[s]
-            _add(problem.sums, -1, 1 + i, _column_sums(block, by_coordinate(i)))
+            _add(problem.sums, -1, 1 + i, column_sums(block, by_coordinate(i)))
     for pair in range(len(pairs)):
         i, j = 1 + pairs[pair, 0], 1 + pairs[pair, 1]
         if free[i] and free[j]:
-            _add(problem.sums, i, j, _column_sums(block, by_pair(n, pair)))
+            _add(problem.sums, i, j, column_sums(block, by_pair(n, pair)))
 
 
 @helper
-def _add_effect_terms(problem: Problem, block: _Block, free: Flags) -> None:
+def _add_effect_terms(problem: Problem, block: Block, free: Flags) -> None:
     sums, first, rank, pair = problem.sums, 1 + problem.hazard.n_coordinates, 0, 0
     for slot in range(2 * len(problem.effects.memory)):
         i = first + slot
@@ -198,7 +201,8 @@ def _is_dense(problem: Problem, j: int) -> bool:
 
 
 @helper
-def _add_covariate_terms(problem: Problem, block: _Block, free: Flags) -> None:
+def add_covariate_terms(problem: Problem, block: Block, free: Flags) -> None:
+    """Add the derivatives in the coefficients, once the earlier rows of `terms` are filled."""
     weight, cumulative, sums = _column(block, _WEIGHT), _column(block, VALUE), problem.sums
     first = len(free) - len(problem.design)
     for i in range(first, len(free)):
@@ -214,7 +218,7 @@ def _add_covariate_terms(problem: Problem, block: _Block, free: Flags) -> None:
 
 
 @helper
-def _add_level_terms(problem: Problem, block: _Block, free: Flags) -> None:
+def add_level_terms(problem: Problem, block: Block, free: Flags) -> None:
     """Add the derivatives in the levels of the terms, each interval to its own slots."""
     weight, cumulative, sums = _column(block, _WEIGHT), _column(block, VALUE), problem.sums
     first = _first_level(problem)
@@ -236,7 +240,7 @@ def _add_level_terms(problem: Problem, block: _Block, free: Flags) -> None:
 
 
 @helper
-def _complete_levels(problem: Problem) -> None:
+def complete_levels(problem: Problem) -> None:
     """Fill in the levels' diagonal, and move what was added above it to the lower triangle."""
     sums, first = problem.sums, _first_level(problem)
     for i in range(first, first + problem.n_levels):
@@ -261,14 +265,14 @@ def sum_intervals(
     for first in range(begin, end, BLOCK):
         last = min(first + BLOCK, end)
         failures, width = problem.intervals.failures[first:last], ageing.width[first:last]
-        block = _Block(first, last, problem.columns, failures, width)
+        block = Block(first, last, problem.columns, failures, width)
         evaluate_block(problem.hazard, ageing.start[first:last], width, problem.columns)
-        t += _set_weights(problem, block, x) + dot(failures, ageing.log_speed[first:last])
-        of_t, of_s = _column_sums(block, VALUE)
+        t += set_weights(problem, block, x) + dot(failures, ageing.log_speed[first:last])
+        of_t, of_s = column_sums(block, VALUE)
         t, s = t + of_t, s + of_s
-        _add_baseline_terms(problem, block, free)
+        add_baseline_terms(problem, block, free)
         _add_effect_terms(problem, block, free)
-        _add_covariate_terms(problem, block, free)
-        _add_level_terms(problem, block, free)
-    _complete_levels(problem)
+        add_covariate_terms(problem, block, free)
+        add_level_terms(problem, block, free)
+    complete_levels(problem)
     return t, s
