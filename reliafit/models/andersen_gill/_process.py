@@ -101,7 +101,7 @@ class ProportionalRates(Process):
             row = np.maximum(row, risks.offsets[system])
             before[1:] = risk[:-1] * np.diff(at_opening)
             before[risks.offsets[:-1]] = 0.0
-            before = pd.Series(before).groupby(owner).cumsum().to_numpy()
+            before[:] = pd.Series(before).groupby(owner).cumsum().to_numpy()
         since = np.maximum(baseline.cumulative_hazard(ages.time, rates) - at_opening[row], 0.0)
         log_rate = baseline.log_hazard(
             np.nextafter(ages.time, np.inf) if after else ages.time, rates
