@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliafit._arrays import Flags, Floats
+from reliafit._interrupts import check_interrupt
 from reliafit._parameter import Params
 from reliafit.data._fleet import Fleet
 from reliafit.inference.estimate import Estimate, invert_information
@@ -59,6 +60,18 @@ class Objective:
     def values(self, x: Floats) -> Floats:
         """Return each system's log-likelihood."""
         return self.log_likelihood(self.space.to_params(x)[0] | self.space.fixed)
+
+    def total(self, x: Floats) -> float:
+        """Return the fleet's log-likelihood."""
+        return float(self.values(x).sum())
+
+    def totals(self, rows: Floats) -> Floats:
+        """Return the fleet's log-likelihood at each of many vectors."""
+        out = np.empty(len(rows))
+        for k, x in enumerate(rows):
+            check_interrupt()
+            out[k] = self.total(x)
+        return out
 
     def _stencil(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the steps of differences, and the nearest point whose neighbours are in range."""

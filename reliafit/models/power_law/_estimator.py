@@ -22,6 +22,7 @@ from reliafit.exceptions import DataWarning
 from reliafit.inference.intervals import normal_quantile
 from reliafit.inference.objective import Objective
 from reliafit.inference.parameters import ParameterSpace
+from reliafit.inference.sampler import Sampling
 from reliafit.models.power_law._family import PowerLawFamily
 from reliafit.models.power_law._fit import PowerLawObjective
 from reliafit.models.power_law._growth import mtbf_factors, unbiased_shapes
@@ -41,12 +42,21 @@ class PowerLawProcess(PowerLawFamily):
         The params of z. None makes it 1.
     min_cause_failures : float, default=0
         Causes with fewer failures are pooled as ``other``. ``math.inf`` ignores the causes.
+    method : {"ml", "bayes"}, default="ml"
+        Maximum likelihood, or the posterior, whose mean becomes ``params_``.
+    priors : dict, optional
+        Frozen ``scipy.stats`` distributions by parameter name, in the user's units, such as
+        ``{"shape": scipy.stats.gamma(9, scale=0.3)}``. The others get weak, unit-free priors.
+    n_draws, n_warmup, n_chains : int, default=2000, 500 and 4
+        The draws kept from each chain, those that tune the sampler, and the number of chains.
+    n_jobs : int, optional
+        Chains to run at once. The draws do not depend on it.
     fixed : dict, optional
         Parameters to hold at known values.
     horizon : float, optional
         The default horizon of `predict`.
     random_state : int, Generator or RandomState, optional
-        The default seed of `sample`.
+        Seeds the chains, and is the default seed of `sample`.
 
     Attributes
     ----------
@@ -57,6 +67,8 @@ class PowerLawProcess(PowerLawFamily):
     joint_log_likelihood_ : float
         The maximised log-likelihood of times and causes. ``log_likelihood_`` is that of the times
         alone, as for every model.
+    posterior_, diagnostics_ : DataFrame
+        For ``"bayes"``, the draws, and ``rhat``, ``ess`` and ``geweke`` by parameter.
     cause_groups_ : dict
         The entry of ``causes_`` that each cause of the training data counts toward.
 
@@ -75,12 +87,24 @@ class PowerLawProcess(PowerLawFamily):
         frailty: str | None = None,
         *,
         min_cause_failures: float = 0,
+        method: str = "ml",
+        priors: Mapping[str, Any] | None = None,
+        n_draws: int = 2000,
+        n_warmup: int = 500,
+        n_chains: int = 4,
+        n_jobs: int | None = None,
         fixed: Mapping[str, float] | None = None,
         horizon: float | None = None,
         random_state: Any = None,
     ) -> None:
         self.frailty = frailty
         self.min_cause_failures = min_cause_failures
+        self.method = method
+        self.priors = priors
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.n_chains = n_chains
+        self.n_jobs = n_jobs
         self.fixed = fixed
         self.horizon = horizon
         self.random_state = random_state
@@ -134,7 +158,7 @@ class PowerLawProcess(PowerLawFamily):
         Series
             ``estimate``, ``lower`` and ``upper``. The interval is Crow's exact one for a plain
             power params at the end of one record, or of records that share their end. Otherwise it
-            is by the delta method on the log scale.
+            is by the delta method on the log scale. A Bayesian fit gives the posterior's.
         """
         check_is_fitted(self)
         system, training = one_system(self, X), self.result_.training
@@ -155,7 +179,10 @@ class PowerLawProcess(PowerLawFamily):
             )
 
         result = derived(self.result_, mtbf, level).iloc[0].rename("mtbf")
-        if training is not None and len(self.params_) == 2 and not self.result_.space.fixed:
+        plain = len(self.params_) == 2 and not (
+            self.result_.space.fixed or self.result_.is_bayesian
+        )
+        if training is not None and plain:
             h = training.histories
             stopped = bool(h.failure_stopped.any())
             if np.all(h.end == age) and not h.entry.any() and not (stopped and len(h) > 1):
@@ -166,6 +193,7 @@ class PowerLawProcess(PowerLawFamily):
     def _parameter_transforms(
         self, fleet: Fleet | None, known: Collection[str]
     ) -> list[ParameterTransform]:
+        Sampling.of(self)
         one_of(self.frailty, "frailty", (None, "gamma"))
         self._learn_causes(fleet, known)
         unit = 1.0 if fleet is None else float(fleet.histories.end.max())
@@ -178,4 +206,6 @@ class PowerLawProcess(PowerLawFamily):
 
     def _objective(self, fleet: Fleet, space: ParameterSpace) -> Objective:
         causes, n_causes = self._cause_codes(fleet.histories), len(self._names("shape"))
-        return PowerLawObjective(self._process({}), fleet, causes, n_causes, space)
+        objective = PowerLawObjective(self._process({}), fleet, causes, n_causes, space)
+        objective.sampling = Sampling.of(self)
+        return objective

@@ -17,12 +17,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliafit._arrays import Floats, Ints
+from reliafit._interrupts import check_interrupt
 from reliafit.data._fleet import Fleet
 from reliafit.inference.estimate import Estimate
 from reliafit.inference.gamma_frailty import gamma_marginal
 from reliafit.inference.objective import Derivatives, Objective
 from reliafit.inference.parameters import ParameterSpace
+from reliafit.inference.sampler import Sampling, sample_posterior
 from reliafit.models.power_law._causes import Failures, count_failures
+
+_CELLS = 2**18
 
 
 class _Cumulative(NamedTuple):
@@ -42,8 +46,10 @@ class _Cumulative(NamedTuple):
 class PowerLawObjective(Objective):
     """The joint likelihood of the times and the causes.
 
-    `causes` has the position of each failure's cause.
+    `causes` has the position of each failure's cause. With `sampling`, the estimate is a posterior.
     """
+
+    sampling: Sampling | None = None
 
     @np.errstate(divide="ignore")
     def __init__(
@@ -90,6 +96,28 @@ class PowerLawObjective(Objective):
     def values(self, x: Floats) -> Floats:
         """Return each system's log-likelihood."""
         return self.by_system(x)[0]
+
+    def totals(self, rows: Floats) -> Floats:
+        """Return the fleet's log-likelihood at each of many vectors."""
+        size = max(_CELLS // (len(self.n) * self.n_causes + int(self.n.max())), 1)
+        return np.concatenate([self._totals(rows[k : k + size]) for k in range(0, len(rows), size)])
+
+    def _totals(self, rows: Floats) -> Floats:
+        check_interrupt()
+        (number, log_age), k = self.failures, 2 * self.n_causes
+        intercept, log_shape, variance = rows[:, 0:k:2], rows[:, 1:k:2], rows[:, k, None]
+        shape, log_risk = np.exp(log_shape), rows[:, k + 1 :] @ self.X.T
+        value = (intercept + log_shape) @ number + shape @ (log_age - number * self.log_unit)
+        value += log_risk @ self.n - log_age.sum()
+        at_end = np.exp(intercept[:, None] + shape[:, None] * self.log_end + log_risk[:, :, None])
+        cumulative = np.sum(at_end * -np.expm1(-shape[:, None] * self.log_span), axis=2)
+        if not variance.any():
+            return np.asarray(value - cumulative.sum(axis=1))
+        variance = np.maximum(variance, 1e-100)
+        more_than = len(self.n) - np.bincount(self.n).cumsum()
+        value += np.log1p(variance * np.arange(len(more_than))) @ more_than
+        exposure = (1.0 / variance + self.n) * np.log1p(variance * cumulative)
+        return np.asarray(value - exposure.sum(axis=1))
 
     def by_system(self, x: Floats) -> tuple[Floats, Floats]:
         """Return each system's log-likelihood, and its exact gradient."""
@@ -152,7 +180,8 @@ class PowerLawObjective(Objective):
 
     def estimate(self, original: Estimate | None = None) -> Estimate:
         """Report the log-likelihood of the times alone, and the joint one apart."""
-        estimate = self.maximize()
+        sampling = self.sampling
+        estimate = sample_posterior(self, sampling, original) if sampling else self.maximize()
         estimate.attributes["joint_log_likelihood_"] = estimate.log_likelihood
         if self.n_causes < 2:
             return estimate

@@ -22,6 +22,8 @@ from reliafit.exceptions import DataError
 from reliafit.inference.intervals import normal_quantile
 from reliafit.inference.objective import Objective
 from reliafit.inference.parameters import ParameterSpace
+from reliafit.inference.sampler import Sampling
+from reliafit.models.virtual_age._bayes import BayesObjective
 from reliafit.models.virtual_age._change_point import search_change
 from reliafit.models.virtual_age._effects import Maintenance
 from reliafit.models.virtual_age._learning import (
@@ -68,12 +70,21 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         the cause that failed, and PM on all. The frailty, terms and coefficients are shared.
     min_cause_failures : float, default=0
         With `by_cause`, causes with fewer failures are pooled as ``other``.
+    method : {"ml", "bayes"}, default="ml"
+        Maximum likelihood, or the posterior, whose mean becomes ``params_``.
+    priors : dict, optional
+        Frozen ``scipy.stats`` distributions by parameter name, in the user's units, such as
+        ``{"shape": scipy.stats.gamma(9, scale=0.3)}``. The others get weak, unit-free priors.
+    n_draws, n_warmup, n_chains : int, default=2000, 500 and 4
+        The draws kept from each chain, those that tune the sampler, and the number of chains.
+    n_jobs : int, optional
+        Chains to run at once. The draws do not depend on it.
     fixed : dict, optional
         Parameters to fix at known values, such as ``{"shape": 3.0}``.
     horizon : float, optional
         The default horizon of `predict`.
     random_state : int, Generator or RandomState, optional
-        The default seed of `sample`. An integer also seeds `predict`.
+        Seeds the chains, and is the default seed of `sample`. An integer also seeds `predict`.
 
     Attributes
     ----------
@@ -91,6 +102,8 @@ class VirtualAgeCoxModel(RecurrentEventModel):
     penalty_strengths_ : ndarray
         The strength of each penalty, as chosen from the data: those of baselines with knots, then
         those of terms with more than two steps.
+    posterior_, diagnostics_ : DataFrame
+        For ``"bayes"``, the draws, and ``rhat``, ``ess`` and ``geweke`` by parameter.
     frailty_ : DataFrame
         With a frailty, each training system's posterior ``mean``, ``sd`` and 95% interval.
     joint_log_likelihood_ : float
@@ -121,6 +134,12 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         terms: Sequence[Term] | None = None,
         by_cause: bool = False,
         min_cause_failures: float = 0,
+        method: str = "ml",
+        priors: Mapping[str, Any] | None = None,
+        n_draws: int = 2000,
+        n_warmup: int = 500,
+        n_chains: int = 4,
+        n_jobs: int | None = None,
         fixed: Mapping[str, float] | None = None,
         horizon: float | None = None,
         random_state: Any = None,
@@ -133,6 +152,12 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         self.terms = terms
         self.by_cause = by_cause
         self.min_cause_failures = min_cause_failures
+        self.method = method
+        self.priors = priors
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.n_chains = n_chains
+        self.n_jobs = n_jobs
         self.fixed = fixed
         self.horizon = horizon
         self.random_state = random_state
@@ -162,7 +187,8 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         """Test the frailty, and each term, against the model without it.
 
         The test of the frailty allows for a variance of 0 being on the boundary, and that of a
-        change for any search for its date. A term is tested without its penalty.
+        change for any search for its date. A term is tested without its penalty. The tests
+        compare maxima of the likelihood, so those of a Bayesian fit make no use of its priors.
 
         Returns
         -------
@@ -174,6 +200,7 @@ class VirtualAgeCoxModel(RecurrentEventModel):
     def _parameter_transforms(
         self, fleet: Fleet | None, known: Collection[str]
     ) -> list[ParameterTransform]:
+        Sampling.of(self)
         one_of(self.frailty, "frailty", (None, "gamma"))
         terms, groups = checked_terms(self.terms), self._cause_groups(fleet, known)
         self.causes_ = tuple(dict.fromkeys(groups.values()))
@@ -235,6 +262,7 @@ class VirtualAgeCoxModel(RecurrentEventModel):
 
         def fit(change: ChangePoint) -> "VirtualAgeCoxModel":
             model = clone(self).set_params(baseline=self.baseline_, terms=with_change(change))
+            model.set_params(method="ml", priors=None)
             with collecting():  # The final fit raises the warnings.
                 fit_fleet(model, fleet)
             return cast(VirtualAgeCoxModel, model)
@@ -245,4 +273,8 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         return VirtualAgeProcess(self, params, self._structure)
 
     def _objective(self, fleet: Fleet, space: ParameterSpace) -> Objective:
-        return VirtualAgeObjective(self._process({}), fleet, space)
+        if (sampling := Sampling.of(self)) is None:
+            return VirtualAgeObjective(self._process({}), fleet, space)
+        objective = BayesObjective(self._process({}), fleet, space)
+        objective.sampling = sampling
+        return objective
