@@ -38,6 +38,7 @@ nav:
       - baselines.md
       - power-law.md
       - andersen-gill.md
+      - bayes.md
       - masked.md
       - improvement.md
       - own-model.md

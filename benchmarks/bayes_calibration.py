@@ -37,11 +37,12 @@ def trial(case: str, rng: np.random.Generator) -> pd.DataFrame:
 
 def main() -> None:
     """Print the test of uniform ranks, and the coverage, for each parameter of each model."""
-    options, rows = study_parser(__doc__, 200).parse_args(), []
+    options = study_parser(__doc__, 100).parse_args()
     print(describe_machine())
     start = time.perf_counter()
     for case in CASES:
         found = pd.concat(repeat(partial(trial, case), options.repeats, 0, options.jobs))
+        rows = []
         for name, own in found.groupby(level=0, sort=False):
             counts = np.histogram(own["rank"], 10, (0.0, 1.0))[0]
             rows.append(
@@ -54,7 +55,7 @@ def main() -> None:
                     "rhat_over_1.05": (own["rhat"] > 1.05).mean(),
                 }
             )
-    print_table(pd.DataFrame(rows))
+        print_table(pd.DataFrame(rows))
     print(f"{time.perf_counter() - start:.0f} s")
 
 

@@ -7,11 +7,13 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from dated_fleets import dated
 from scipy import special, stats
 
 from reliafit import Histories, PowerLawProcess, VirtualAgeCoxModel, bootstrap, forecast, load_model
 from reliafit.baselines import Piecewise
 from reliafit.inference import sampler
+from reliafit.terms import ChangePoint
 
 pytestmark = pytest.mark.filterwarnings("ignore::reliafit.exceptions.FitWarning")
 
@@ -69,18 +71,35 @@ def test_default_priors_with_frailty_match_a_grid():
     shape, variance, count = np.meshgrid(shape, variance, log_axis(0.1, 100)[0], indexing="ij")
     total = stats.norm.logpdf(np.log(count), 0, 10) + stats.norm.logpdf(np.log(shape), 0, 1.25)
     total += np.log(variance) - variance
-    k, frailties = 1 / variance, []
+    k = 1 / variance
     for times in TIMES:
         (logs, exposure), n = parts(times, END * count ** (-1 / shape), shape), len(times)
         total += logs + special.gammaln(k + n) - special.gammaln(k)
         total += k * np.log(k) - (k + n) * np.log(k + exposure)
-        frailties.append((k + n) / (k + exposure))
     assert_matches(model, total, {"shape": shape_edge, "frailty_variance": variance_edge})
 
-    # This model's prior on the intercept is centred elsewhere, but is nearly flat.
-    twin = VirtualAgeCoxModel(repair="minimal", frailty="gamma", method="bayes", random_state=0)
-    means = [np.sum(special.softmax(total) * each) for each in frailties]
-    np.testing.assert_allclose(twin.fit(fleet()).frailty_["mean"], means, rtol=0.04)
+
+def test_virtual_age_with_frailty_matches_a_grid():
+    """The posterior is far from normal: steep wear in unlike systems, or mild wear in like ones."""
+    model = VirtualAgeCoxModel(frailty="gamma", method="bayes", random_state=0).fit(fleet())
+    (shape, shape_edge), (variance, variance_edge) = log_axis(0.5, 40, 36), log_axis(2e-3, 15, 36)
+    axes = shape, variance, midpoints(0, 1, 60), midpoints(-25, 8, 66)
+    shape, variance, rho, intercept = np.ix_(*axes)
+    total = stats.norm.logpdf(intercept, 0, 10) + stats.norm.logpdf(np.log(shape), 0, 1.25)
+    total = total + np.log(variance) - variance
+    k, frailties, unit = 1 / variance, [], model.result_.training.typical_age()
+    for times in TIMES:
+        (logs, exposure), n = (
+            parts(times, unit * np.exp(-intercept / shape), shape, rho),
+            len(times),
+        )
+        total = total + logs + special.gammaln(k + n) - special.gammaln(k)
+        total += k * np.log(k) - (k + n) * np.log(k + exposure)
+        frailties.append((k + n) / (k + exposure))
+    edges = {"shape": shape_edge, "frailty_variance": variance_edge, "repair_rho": lambda k: k / 60}
+    assert_matches(model, total, edges)
+    means, table = [np.sum(special.softmax(total) * z) for z in frailties], model.frailty_
+    assert (np.abs(table["mean"] - means) < 4 * table["sd"] / np.sqrt(1000)).all()
 
 
 @pytest.mark.parametrize("hamiltonian", [False, True])
@@ -89,7 +108,7 @@ def test_virtual_age_matches_a_grid(hamiltonian, monkeypatch):
         monkeypatch.setattr(sampler, "_LEAST_EFFICIENCY", 2.0)
     priors = {"shape": stats.uniform(1, 7), "scale": stats.lognorm(1, scale=4)}
     model = VirtualAgeCoxModel(method="bayes", priors=priors, random_state=0)
-    model.set_params(**{"n_draws": 700, "n_warmup": 200} if hamiltonian else {}).fit(fleet())
+    model.set_params(**{"n_draws": 500, "n_warmup": 100} if hamiltonian else {}).fit(fleet())
     scale, scale_edge = log_axis(1.5, 12, 100)
     scale, shape, rho = np.meshgrid(scale, midpoints(1, 8), midpoints(0, 1), indexing="ij")
     total = stats.norm.logpdf(np.log(scale), np.log(4))
@@ -143,6 +162,15 @@ def test_tools_take_the_posterior(cls, tmp_path):
     assert model.log_likelihood_ == pytest.approx(model.score_samples(fleet()).sum())
     forecast(loaded, fleet(), horizon=2.0, random_state=0)
     bootstrap(model, fleet(), n_resamples=3, random_state=0)
+
+
+def test_a_change_is_dated_by_maximum_likelihood():
+    y = dated([30 * np.array(times) for times in TIMES], 30 * END)
+    model = VirtualAgeCoxModel(repair="minimal", terms=[ChangePoint()], n_draws=200, random_state=0)
+    terms, tests = model.fit(y).terms_, model.likelihood_ratio_tests()
+    model.set_params(method="bayes", priors={"change_point": stats.norm()}).fit(y)
+    assert model.terms_ == terms
+    pd.testing.assert_frame_equal(model.likelihood_ratio_tests(), tests)
 
 
 def test_everything_may_be_fixed():

@@ -40,7 +40,7 @@ class Scale:
         self._penalized = np.zeros(len(space.names))
         for penalty in space.penalties():
             self._penalized[penalty.diagonal() > 0.0] = np.count_nonzero(penalty.diagonal())
-        rows = np.array([self._describe(i, priors) for i in self.free]).reshape(-1, 3)
+        rows = np.array([self._describe(i, priors) for i in self.free.tolist()]).reshape(-1, 3)
         n_bounds, self.origin, self.size = rows.T
         self.one_sided, self.two_sided = (np.flatnonzero(n_bounds == n) for n in (1, 2))
         self.bounded = np.flatnonzero(n_bounds)

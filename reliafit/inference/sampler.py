@@ -108,7 +108,7 @@ def _at_modes(density: Density, best: Estimate) -> Mixture:
         starts[-1][density.scale.bounded] = side
     masses: list[float] = []
     centres: list[Floats] = []
-    factors: list[Floats] = []
+    factors: list[Any] = []
     for start in starts:
         if density.with_gradient(start)[0] == -math.inf:
             continue
@@ -230,7 +230,7 @@ def _hamiltonian_chain(
             momentum += 0.5 * step * (force @ factor)
             if reached == -math.inf:
                 break
-        gain = energy + reached - 0.5 * momentum @ momentum
+        gain = float(energy + reached - 0.5 * momentum @ momentum)
         chance = 0.0 if math.isnan(gain) else math.exp(min(gain, 0.0))
         if rng.random() < chance:
             u, value, gradient = point, reached, force
