@@ -24,9 +24,10 @@ BY_CAUSE = "power law by cause"
 GAMMA_FRAILTY, DPM_FRAILTY = "power law, gamma frailty", "power law, DPM frailty"
 FAILURES_PER_PARAMETER = 4
 RARE_CAUSE = 10  # causes with fewer failures are pooled
-_LEAST_FOR_GAMMA, _DPM_SYSTEMS = 5, range(10, 2001)  # beyond, the chains would slow the comparison
+LEAST_FOR_GAMMA, _DPM_SYSTEMS = 5, range(10, 2001)  # beyond, the chains would slow the comparison
 _MOST_RANDOM_EVENTS = 3000  # likewise for the integration over random maintenance effects
 _MIN_EVENTS_PER_PM_KIND = 5
+_FEW_FAILURES, _NEGLIGIBLE_SHARE = 3, 0.05
 _REPAIRS = ("minimal", "perfect", "ara1", "ara_inf", "qr")
 _OTHER_BASELINES = (("minimal", "log_linear"), ("ara_inf", "log_linear"), ("perfect", "lognormal"))
 
@@ -69,6 +70,26 @@ def default_candidates(
     )
 
 
+def has_unseen_past(histories: Histories) -> bool:
+    """Tell whether models with memory would be misled by the time before the records open.
+
+    With known ages, they are if the log's rate puts in that time more than three failures of
+    some system, or more than a twentieth as many as were seen in the fleet.
+    """
+    if not histories.age_known:
+        return True
+    entry, observed = histories.entry, histories.exposure.sum()
+    return bool(
+        histories.n_failures.sum() * entry.max() > _FEW_FAILURES * observed
+        or entry.sum() > _NEGLIGIBLE_SHARE * observed
+    )
+
+
+def exact_names(histories: Histories) -> set[str]:
+    """Return the names of the virtual age candidates that an unseen past does not mislead."""
+    return {CONSTANT_RATE, *(candidate.name for candidate in _poisson_candidates(histories))}
+
+
 def _poisson_candidates(histories: Histories) -> Iterator[_Candidate]:
     events = histories.events
     is_pm, owner = events.is_pm, owners(events.offsets)
@@ -105,7 +126,7 @@ def _power_law_candidates(
         yield _Candidate(BY_CAUSE, PowerLawProcess(min_cause_failures=least), n_params)
     if not 2 < n_params < most_params - 1:  # a frailty may still be affordable without the causes
         least, n_params = math.inf, 2
-    if len(histories) >= _LEAST_FOR_GAMMA:
+    if len(histories) >= LEAST_FOR_GAMMA:
         gamma = PowerLawProcess("gamma", min_cause_failures=least)
         yield _Candidate(GAMMA_FRAILTY, gamma, n_params + 1)
     if len(histories) in _DPM_SYSTEMS:

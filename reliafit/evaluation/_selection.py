@@ -18,6 +18,7 @@ from reliafit.base._weights import repeated_rows
 from reliafit.data import Histories
 from reliafit.evaluation._candidates import default_candidates
 from reliafit.evaluation._folds import Sample, TimeFold, held_out_table, make_folds, repeated_folds
+from reliafit.evaluation._stepwise import StepwiseSearch, steps_table
 from reliafit.evaluation._trials import Trial, run_trial
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError, DataWarning, FitWarning
@@ -35,7 +36,9 @@ class ModelSelector(BaseEstimator):
     ----------
     estimators : dict of str to estimator, optional
         The candidates by name: reliafit models, or Pipelines or searches around them. By default,
-        a constant rate and the richer models that suit the data.
+        a constant rate and the richer models that suit the data; a stepwise search then adds to
+        the best virtual age model any frailty, term, causes or flexible baseline for which the
+        evidence is clear. Candidates that are given are compared as they are.
     cv : int, splitter or list of (train, test) indices, default=5
         An integer deals the shuffled systems into that many folds. With fewer systems than folds,
         or failures in only one, it validates forward in time over that many windows instead.
@@ -65,6 +68,9 @@ class ModelSelector(BaseEstimator):
         system, or per system and window.
     candidate_warnings_ : dict of str to list of str
         What each candidate warned of. Only the best's warnings on all the data are issued.
+    steps_ : DataFrame
+        A row per step of the search: the ``effect``, the ``model`` with it, its ``aic_gain``, its
+        ``cv_gain`` in total held-out log-density, and the ``outcome``. Empty without a search.
 
     Examples
     --------
@@ -137,6 +143,13 @@ class ModelSelector(BaseEstimator):
         if all(errors.values()):
             raise DataError(_all_failed(errors))
         _warn_of_faults(trials)
+        self.steps_ = steps_table()
+        if self._searches():
+            sound = {name: runs for name, runs in trials.items() if errors[name] is None}
+            search = StepwiseSearch(sound, sample, folds, self.n_jobs)
+            found = search.run()
+            trials, errors = trials | found, errors | dict.fromkeys(found)
+            self.steps_ = steps_table(search.steps)
 
         scores = {
             name: np.concatenate([run.scores for run in runs[1:]])
@@ -154,6 +167,9 @@ class ModelSelector(BaseEstimator):
         for category, message in trials[self.best_name_][0].warnings:
             warn(message, category)
         return self
+
+    def _searches(self) -> bool:
+        return self.estimators is None
 
     def _candidates(self, sample: Sample) -> Mapping[str, Any]:
         if self.estimators is None:
@@ -225,6 +241,13 @@ class ModelSelector(BaseEstimator):
     def summary(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
         """Return the best model's estimates, standard errors and intervals."""
         return unwrap(self)[0].summary(level, method)
+
+
+class SearchingSelector(ModelSelector):
+    """A selector that searches on from the given candidates, which `default_candidates` made."""
+
+    def _searches(self) -> bool:
+        return True
 
 
 def _with_exact_ties(scores: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from reliafit.plot._models import (
     intensity,
     virtual_age,
 )
+from reliafit.plot._terms import term
 
 __all__ = [
     "comparison",
@@ -26,6 +27,7 @@ __all__ = [
     "mcf",
     "residuals",
     "study",
+    "term",
     "timeline",
     "traces",
     "virtual_age",

@@ -1,5 +1,6 @@
 """Plots of what a fitted model says of a system, a component or the frailties."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from reliafit.data._fleet import Ages
 from reliafit.data._labels import as_text, label_text
 from reliafit.evaluation._unwrap import unwrap
 from reliafit.exceptions import DataError
-from reliafit.plot._style import BLUE, GREY, RED, axes, band, legend, text
+from reliafit.plot._style import BLUE, COLOURS, DASHES, GREY, RED, axes, band, legend, text
 from reliafit.plot._time import age_label
 
 _MOST_NAMED = 25
@@ -28,7 +29,10 @@ def _require(model: Any, present: bool, what: str) -> None:
 def _along_record(model: Any, X: Any, y: Any, system: Any, feature: str, ax: Axes | None) -> Axes:
     X, histories = split_inputs(X, y)
     model, X = unwrap(model, X)
-    _require(model, feature in model.get_feature_names_out(), feature)
+    by_cause = {f"{feature}_{cause}": text(cause) for cause in model.causes_}
+    names = model.get_feature_names_out()
+    curves = [feature] if feature in names else [name for name in by_cause if name in names]
+    _require(model, bool(curves), feature)
     found = np.flatnonzero(as_text(histories.ids) == label_text(system))
     if system is not None and not len(found):
         raise DataError(f"There is no system {system!r}. Give one of the histories' ids.")
@@ -41,11 +45,14 @@ def _along_record(model: Any, X: Any, y: Any, system: Any, feature: str, ax: Axe
     ages = np.union1d(np.linspace(entry, end, 400), np.append(jumps, jumps + 1e-4 * (end - entry)))
     ages = ages[(ages > entry) & (ages <= end)]
     state = model.process_.intensity(fleet, Ages.from_matrix(ages[None]), False)
-    values = np.exp(state.log_intensity) if feature == "intensity" else state.state[feature]
+    values = np.array(
+        [np.exp(state.log_intensity) if c == "intensity" else state.state[c] for c in curves]
+    )
     label = "Failure intensity" if feature == "intensity" else "Virtual age"
     joint = " of" if record.age_known else ", for"
     ax = axes(ax, f"{age_label(record)}{joint} system {text(record.ids[0])}", label)
-    ax.plot(ages, values, color=BLUE, label=label.lower())
+    for curve, own, colour, dash in zip(curves, values, cycle(COLOURS), cycle(("-", *DASHES))):
+        ax.plot(ages, own, color=colour, ls=dash, label=by_cause.get(curve, label.lower()))
     for name, chosen, style in (
         ("failure", events.is_failure, (RED, "x")),
         ("PM", events.is_pm, ("black", "|")),
@@ -93,7 +100,7 @@ def intensity(
 def virtual_age(
     model: Any, X: Any, y: Any = None, *, system: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw one system's virtual age along its record.
+    """Draw one system's virtual age along its record, or that of each cause.
 
     Parameters
     ----------

@@ -12,26 +12,29 @@ from scipy import stats
 from reliafit._arguments import real_number, whole_seed
 from reliafit._warnings import collecting
 from reliafit.base import RecurrentEventModel
+from reliafit.baselines import Spline
 from reliafit.data import Histories
 from reliafit.data._assumptions import read_with_assumptions
 from reliafit.evaluation import GoodnessOfFitResult, ModelSelector
-from reliafit.evaluation._candidates import GAMMA_FRAILTY, default_candidates
-from reliafit.evaluation._selection import LEFT_OUT
+from reliafit.evaluation._candidates import default_candidates, has_unseen_past
+from reliafit.evaluation._selection import LEFT_OUT, SearchingSelector
 from reliafit.exceptions import DataError
+from reliafit.inference.intervals import normal_quantile
 from reliafit.models import VirtualAgeCoxModel
 from reliafit.planning._calendar import time_until
 from reliafit.planning._service import own_horizons
 from reliafit.report._advice import Advice, advise
 from reliafit.report._covariates import covariate_table
-from reliafit.report._evidence import LEVEL, Evidence, Finding
+from reliafit.report._evidence import LEVEL, Evidence, Finding, flat_values, is_extended
 from reliafit.report._findings import findings
 from reliafit.report._fit_findings import check_fit, rejects
-from reliafit.report._fleet import Heterogeneity, Trend, measure_heterogeneity, measure_trends
+from reliafit.report._fleet import Heterogeneity, Trend, find_heterogeneity, measure_trends
 from reliafit.report._fleet_findings import any_trend, heterogeneity_findings, trend_findings
 from reliafit.report._json import render_json
 from reliafit.report._outlook import Outlook, look_ahead, outlook_assumptions
-from reliafit.report._scope import has_unseen_past, scope_assumptions
+from reliafit.report._scope import scope_assumptions
 from reliafit.report._summary import DataSummary, summarize
+from reliafit.report._term_findings import term_findings
 from reliafit.report._text import render_text
 
 # A total held-out log-density within this of the best's is weak evidence, however consistent.
@@ -191,13 +194,13 @@ def analyze(
         candidates = default_candidates(
             histories, 0 if X is None else X.shape[1], sockets, random_state, unseen_past=unseen
         )
-        selector = ModelSelector(candidates, **options).fit(X, histories)
+        selector = SearchingSelector(candidates, **options).fit(X, histories)
         for _, message in caught:
             if LEFT_OUT in message:  # The candidates are ours, so the analysis would be partial.
                 raise ValueError(message)
         comparison = selector.results_.assign(close=_close_to_best(selector))
         models = selector.estimators_
-        trends, frailty = measure_trends(histories), models.get(GAMMA_FRAILTY)
+        trends = measure_trends(histories)
         evidence = Evidence(
             comparison,
             _parameters(selector.best_estimator_),
@@ -207,9 +210,10 @@ def analyze(
             poisson_only=unseen,
             trend_found=any_trend(trends),
         )
-        spread = None if frailty is None else measure_heterogeneity(frailty, X, histories)
+        spread = find_heterogeneity(evidence, X, histories)
         has_pm = bool(histories.events.is_pm.any())
         fleet = [
+            *term_findings(evidence, histories),
             *trend_findings(trends, has_pm, histories.age_known),
             *heterogeneity_findings(spread, evidence),
         ]
@@ -233,7 +237,7 @@ def analyze(
         comparison=comparison,
         best_name=selector.best_name_,
         parameters=evidence.parameters,
-        interval_kind="credible" if hasattr(evidence.best, "posterior_") else "profile likelihood",
+        interval_kind=_interval_kind(evidence.best),
         fit=fit,
         trends=trends,
         heterogeneity=spread,
@@ -263,7 +267,31 @@ def _checked_costs(failure_cost: Any, pm_cost: Any, pm_effect: Any) -> tuple[flo
     return real_number(failure_cost, "failure_cost"), float(pm_cost)
 
 
+def _steps_and_pieces(model: Any) -> list[str]:
+    """Return the parameters of terms and splines, which are too many to profile."""
+    if not is_extended(model):
+        return []
+    stems = [term.name for term in model.terms_]
+    if isinstance(model.baseline_, Spline):
+        stems += ["rate", *(flat_values(model) or ())]
+    return [name for name in model.params_.index if name.startswith(tuple(stems))]
+
+
+def _interval_kind(model: RecurrentEventModel) -> str:
+    if hasattr(model, "posterior_"):
+        return "credible"
+    quick = _steps_and_pieces(model)
+    if len(quick) == len(model.params_):
+        return "Wald"
+    return "profile likelihood and Wald" if quick else "profile likelihood"
+
+
 def _parameters(model: RecurrentEventModel) -> pd.DataFrame:
+    if quick := _steps_and_pieces(model):
+        table, z = model.summary(LEVEL, "wald"), normal_quantile(LEVEL)
+        for name in table.index.difference(quick):
+            table.loc[name, ["lower", "upper"]] = model.result_.interval(name, z, "profile")
+        return table
     return model.summary(LEVEL, "credible" if hasattr(model, "posterior_") else "profile")
 
 

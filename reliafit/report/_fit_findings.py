@@ -5,7 +5,7 @@ from typing import Any
 from reliafit.evaluation import GoodnessOfFitResult, goodness_of_fit
 from reliafit.exceptions import SimulationError
 from reliafit.models import PowerLawProcess, VirtualAgeCoxModel
-from reliafit.report._evidence import LEVEL, Finding
+from reliafit.report._evidence import LEVEL, Finding, as_resolved, is_extended
 from reliafit.report._fleet_findings import p_value
 
 _MANY_FAILURES = 20_000
@@ -22,9 +22,11 @@ def check_fit(
     """Return the tests, if they can be made, and the finding."""
     if n_resamples == 0:
         return None, []
-    quick = isinstance(model, VirtualAgeCoxModel | PowerLawProcess)
+    quick = isinstance(model, VirtualAgeCoxModel | PowerLawProcess) and not is_extended(model)
     small = histories.n_failures.sum() < _MANY_FAILURES
     n = n_resamples or (199 if quick and small else 99 if quick or small else 39)
+    if is_extended(model):
+        model = as_resolved(model)  # To place knots and a date anew in each replicate is slow.
     try:
         result = goodness_of_fit(model, X, histories, n, **options)
     except SimulationError as error:

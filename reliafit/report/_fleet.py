@@ -1,6 +1,7 @@
-"""Measure what does not depend on the best model: trend, and differences between systems."""
+"""Measure trend, and differences between systems."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +12,11 @@ from reliafit._warnings import collecting
 from reliafit.base._printing import safe_to_print
 from reliafit.data import Histories
 from reliafit.descriptive import trend_test
-from reliafit.evaluation._candidates import RARE_CAUSE
+from reliafit.evaluation._candidates import GAMMA_FRAILTY, LEAST_FOR_GAMMA, RARE_CAUSE
+from reliafit.evaluation._stepwise import FRAILTY
 from reliafit.exceptions import DataError
 from reliafit.inference.intervals import normal_quantile
-from reliafit.report._evidence import LEVEL
+from reliafit.report._evidence import LEVEL, Evidence, as_resolved, is_extended
 
 _MIN_TREND_FAILURES = 8
 _N_FRAIL = 5
@@ -41,13 +43,14 @@ class Heterogeneity:
     """The variance of a gamma frailty, with its profile interval.
 
     ``most_frail`` has ``frailty`` and ``n_failures`` by system in service, highest frailty first.
-    It is empty unless the interval excludes 0.
+    It is empty unless the interval excludes 0. ``model`` names the model that it was estimated in.
     """
 
     variance: float
     lower: float
     upper: float
     most_frail: pd.DataFrame
+    model: str = GAMMA_FRAILTY
 
 
 def measure_trends(histories: Histories) -> tuple[Trend, ...]:
@@ -72,7 +75,7 @@ def measure_trends(histories: Histories) -> tuple[Trend, ...]:
 
 
 def measure_heterogeneity(
-    model: Any, X: pd.DataFrame | None, histories: Histories
+    model: Any, X: pd.DataFrame | None, histories: Histories, name: str = GAMMA_FRAILTY
 ) -> Heterogeneity:
     """Return what a fitted gamma frailty model says of the differences between systems."""
     with collecting():  # a variance of 0 is an answer here, not a fault
@@ -84,9 +87,23 @@ def measure_heterogeneity(
     )
     table = features[["frailty"]].assign(n_failures=histories.n_failures)[~histories.retired]
     frail = table[(table["frailty"] > 1) & (lower > 0)].nlargest(_N_FRAIL, "frailty")
-    return Heterogeneity(
-        float(model.params_["frailty_variance"]), float(lower), float(upper), safe_to_print(frail)
-    )
+    variance = float(model.params_["frailty_variance"])
+    return Heterogeneity(variance, float(lower), float(upper), safe_to_print(frail), name)
+
+
+def find_heterogeneity(
+    evidence: Evidence, X: pd.DataFrame | None, histories: Histories
+) -> Heterogeneity | None:
+    """Measure it beside the effects of a best model from the search, or else in the power law."""
+    name, best = evidence.comparison.index[0], evidence.best
+    if is_extended(best) and best.frailty:
+        return measure_heterogeneity(best, X, histories, name)
+    if is_extended(best) and len(histories) >= LEAST_FOR_GAMMA:
+        with collecting(), suppress(DataError):
+            model = as_resolved(best).set_params(frailty="gamma").fit(X, histories)
+            return measure_heterogeneity(model, X, histories, f"{name} + {FRAILTY}")
+    power_law = evidence.models.get(GAMMA_FRAILTY)
+    return None if power_law is None else measure_heterogeneity(power_law, X, histories)
 
 
 def _trend(histories: Histories, cause: str | None, n_failures: int) -> Trend:

@@ -49,11 +49,22 @@ def heterogeneity_findings(spread: Heterogeneity | None, evidence: Evidence) -> 
         return
     text = (
         f"Systems appear to differ by more than {beyond} ({quote}): their failure rates have a "
-        f"standard deviation of about {math.sqrt(spread.variance):.0%} of the mean. This assumes "
-        "minimal repair; failures that bring on more failures would look much the same."
+        f"standard deviation of about {math.sqrt(spread.variance):.0%} of the mean."
     )
-    if not {GAMMA_FRAILTY, DPM_FRAILTY} & {evidence.comparison.index[0], *evidence.equally_good}:
-        text += " A model without frailty does clearly better, so treat this with caution."
+    good = {evidence.comparison.index[0], *evidence.equally_good}
+    if spread.model == GAMMA_FRAILTY:
+        text += (
+            " This assumes minimal repair; failures that bring on more failures would look much "
+            "the same."
+        )
+        if not {GAMMA_FRAILTY, DPM_FRAILTY} & good:
+            text += " A model without frailty does clearly better, so treat this with caution."
+    elif spread.model not in good:
+        text += " The evidence was too weak for the best model to take a frailty."
+    elif evidence.poisson_only:
+        text += " Failures that bring on more failures would look much the same."
+    else:
+        text += " This allows for the best model's other effects."
     yield Finding("Heterogeneity", text)
     if len(table := spread.most_frail):
         systems = ", ".join(

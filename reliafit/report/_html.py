@@ -14,9 +14,8 @@ from reliafit import plot
 from reliafit._warnings import collecting
 from reliafit.data import Histories
 from reliafit.data._labels import printable
-from reliafit.evaluation._candidates import DPM_FRAILTY, GAMMA_FRAILTY, MASKED
+from reliafit.evaluation._candidates import DPM_FRAILTY, GAMMA_FRAILTY, MASKED, has_unseen_past
 from reliafit.report._evidence import LEVEL, figure
-from reliafit.report._scope import has_unseen_past
 from reliafit.report._text import HELD_OUT, TEST_NAMES, all_alike, data_lines, number
 
 if TYPE_CHECKING:
@@ -24,6 +23,12 @@ if TYPE_CHECKING:
 
 _MOST_AT_RISK = 10
 _DECISIONS = ("Forecast", "PM interval")
+_TERM_CAPTIONS = {
+    "since_failure": "Above 1, a failure brings on more; below 1, a quiet spell follows it.",
+    "since_pm": "Above 1, failures are more frequent after PM than age explains.",
+    "season": "The failure rate through the year, against the year as a whole.",
+    "change_point": "The fleet's failure rate after the change, against that before it.",
+}
 
 
 class _Picture(NamedTuple):
@@ -96,10 +101,16 @@ def _pictures(analysis: "Analysis") -> dict[str, list[_Picture]]:
                 typical,
             )
         )
-    if analysis.heterogeneity is not None and len(analysis.heterogeneity.most_frail):
-        model = models[DPM_FRAILTY if best == DPM_FRAILTY else GAMMA_FRAILTY]
+    found["model"] += [
+        _picture(_TERM_CAPTIONS[term.name], plot.term, models[best], term.name)
+        for term in getattr(models[best], "terms_", ())
+    ]
+    spread = analysis.heterogeneity
+    if spread is not None and len(spread.most_frail) and spread.model in models:
+        model = models[DPM_FRAILTY if best == DPM_FRAILTY else spread.model]
+        basis = "if repairs are minimal" if spread.model == GAMMA_FRAILTY else "by the best model"
         found["model"].append(
-            _picture("How much the systems differ, if repairs are minimal.", plot.frailties, model)
+            _picture(f"How much the systems differ, {basis}.", plot.frailties, model)
         )
     if analysis.fit is not None:
         found["fit"].append(

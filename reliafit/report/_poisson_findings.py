@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from reliafit.report._evidence import AGEING, Evidence, Finding
+from reliafit.report._evidence import Evidence, Finding, is_extended
 from reliafit.report._repair_findings import has_pm, power_law_wear, tentative, wear
 
+_BUT_FOR_CHANGE = ", apart from the change at a date"
 _VERBS = {1: "has risen", -1: "has fallen", 0: "shows no clear change"}
 
 
@@ -14,7 +15,7 @@ def poisson_findings(evidence: Evidence) -> Iterator[Finding]:
     if evidence.age_known:
         yield Finding("Wear", power_law_wear(evidence) if by_power_law else wear(evidence))
     else:
-        yield Finding("Failure rate", _since_opening(evidence, by_power_law))
+        yield Finding("Failure rate", _since_opening(evidence))
     yield Finding(
         "Repairs",
         "Repair quality was not estimated: every model compared takes a repair to leave the "
@@ -28,30 +29,37 @@ def poisson_findings(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("PM", "The best model ignores PM, which does not show that PM is useless.")
 
 
-def _since_opening(evidence: Evidence, by_power_law: bool) -> str:
+def _since_opening(evidence: Evidence) -> str:
     model = evidence.best
     if evidence.alone:
         return "This log has too few failures to show whether the failure rate changes."
-    if not by_power_law and model.baseline == "exponential":
+    dated = any(term.name == "change_point" for term in getattr(model, "terms_", ()))
+    if evidence.flat == {} and is_extended(model):
+        return f"The best model has no trend since the log opened{_BUT_FOR_CHANGE * dated}."
+    if evidence.flat == {}:
         return (
             "There is no evidence of a change since the log opened: no model with a trend predicts "
             "better than a constant failure rate."
         )
-    name, flat = AGEING["weibull" if by_power_law else model.baseline]
-    sources = {f"{name}_{cause}": f' from "{cause}"' for cause in model.causes_} or {name: ""}
-    changes = any(evidence.side(parameter, flat) for parameter in sources)
+    sources = {f' from "{cause}"': own for cause, own in evidence.by_cause.items()}
+    sources = sources or {"": evidence}
+    changes = any(own.phases for own in sources.values())
     if changes and not evidence.trend_found:
         # A few failures just after the log opens are enough to move a power law's shape.
         return (
-            "No change since the log opened is established. The best model has one, but the "
-            "Lewis-Robinson test, which does not assume a Poisson process, finds none."
+            f"No {'steady trend' if is_extended(model) else 'change'} since the log opened is "
+            "established. The best model has "
+            f"{'a rate that varies' if is_extended(model) else 'one'}, but the Lewis-Robinson "
+            "test, which does not assume a Poisson process, finds "
+            f"{'no trend' if is_extended(model) else 'none'}."
         )
     clauses = "; ".join(
-        f"the failure rate{source} {_VERBS[evidence.side(parameter, flat)]} "
-        f"({evidence.quote(parameter, name)})"
-        for parameter, source in sources.items()
+        f"the failure rate{source} "
+        f"{', then '.join(_VERBS[side] for side, _ in own.phases) or _VERBS[0]} "
+        f"({own.quote_ageing()})"
+        for source, own in sources.items()
     )
-    text = f"Since the log opened, {clauses}."
+    text = f"Since the log opened{_BUT_FOR_CHANGE * dated}, {clauses}."
     if changes:
         text += (
             " The log cannot show why: a change in use or in record keeping would look the same."

@@ -48,6 +48,8 @@ def against_recent_rate(
             f"{count_figure(overall)}). If the change lasts, the forecast is too "
             f"{'high' if higher else 'low'}"
         )
+    elif getattr(model, "terms_", ()):
+        reason = "the model carries on the patterns over time that it found in the whole log"
     elif getattr(model, "baseline", None) == "exponential":
         reason = "the model's rate is fitted to the retired systems too, whose rate was different"
     else:

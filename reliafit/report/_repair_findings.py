@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from reliafit.evaluation._candidates import CONSTANT_RATE
-from reliafit.report._evidence import AGEING, Evidence, Finding, listed
+from reliafit.report._evidence import Evidence, Finding, is_extended, listed
 
 _EFFECT_WORDS = {
     None: "no effect",
@@ -14,6 +14,7 @@ _EFFECT_WORDS = {
     "ara_inf": "partial rejuvenation",
     "qr": "quasi-renewal",
 }
+_IN_BEST = "In the best repair model"
 _HETEROGENEITY = " Some systems being worse than others would look much the same."
 _BACKFIRES = (
     " As the failure rate falls with age here, that is no benefit: failures are more likely "
@@ -78,18 +79,32 @@ def wear(evidence: Evidence) -> str:
     model = evidence.best
     if evidence.alone:
         return "Wear cannot be judged from this log."
-    if model.baseline == "exponential":
+    if evidence.flat == {} and is_extended(model):
+        return (
+            "No evidence of wear: with its other effects allowed for, the best model needs no "
+            "ageing. Mild wear could go unseen in a log of this size."
+        )
+    if evidence.flat == {}:
         return (
             "No evidence of wear from the comparison: no model with ageing predicts better than a "
             "constant failure rate. Mild wear could go unseen in a log of this size."
         )
-    lookalike = _HETEROGENEITY if evidence.n_systems > 1 and model.repair != "minimal" else ""
+    alike = evidence.n_systems > 1 and not getattr(model, "frailty", None)
+    lookalike = _HETEROGENEITY if alike and model.repair != "minimal" else ""
+    if evidence.by_cause or len(evidence.phases) > 1:
+        sources = {f' from "{cause}"': own for cause, own in evidence.by_cause.items()}
+        clauses = "; ".join(
+            f"the failure rate{source} {_course(own)}"
+            for source, own in (sources or {"": evidence}).items()
+        )
+        start = "In the best model" if model.repair == "minimal" else "Between repairs"
+        return f"{start}, {clauses}.{tentative(evidence)}"
     if evidence.ageing is None:
         return (
             f"The best repair model shows no steady wear: its {model.baseline} failure rate peaks "
             f"some time after a repair, then falls.{lookalike}{tentative(evidence)}"
         )
-    quote = evidence.quote(AGEING[model.baseline][0])
+    quote = evidence.quote_ageing()
     if evidence.ageing == 0:
         span = "with age" if model.repair == "minimal" else "between repairs"
         return f"No clear evidence that the failure rate rises or falls {span} ({quote})."
@@ -109,10 +124,25 @@ def wear(evidence: Evidence) -> str:
     return text + (lookalike if evidence.ageing < 0 else "") + tentative(evidence)
 
 
+def _course(evidence: Evidence) -> str:
+    if evidence.flat is None:
+        return "peaks some time after a repair, then falls"
+    verbs = ["rises" if side > 0 else "falls" for side, _ in evidence.phases]
+    course = ", then ".join(verbs) or "shows no clear change"
+    bathtub = ", as in a bathtub curve" * (verbs == ["falls", "rises"])
+    return f"{course} with age{bathtub} ({evidence.quote_ageing()})"
+
+
+def _ageless(evidence: Evidence) -> bool:
+    return all(own.ageing == 0 for own in evidence.by_cause.values() or [evidence])
+
+
 def tentative(evidence: Evidence) -> str:
     """Return a caution if a constant rate does about as well."""
     if CONSTANT_RATE in evidence.equally_good:
         return " Treat it as tentative: a constant rate is not clearly worse at predicting."
+    if any(name.startswith(CONSTANT_RATE) for name in evidence.equally_good):
+        return " Treat it as tentative: a model without ageing is not clearly worse at predicting."
     return ""
 
 
@@ -121,8 +151,9 @@ def _repairs(evidence: Evidence) -> str:
     if evidence.alone:
         return "Repair quality cannot be judged from this log."
     if effect == "qr":
-        text = _quasi_renewal(evidence)
-    elif evidence.ageing == 0:
+        parts = [f'For "{c}": {_quasi_renewal(own)}' for c, own in evidence.by_cause.items()]
+        text = " ".join(parts) or _quasi_renewal(evidence)
+    elif _ageless(evidence):
         return "Repair quality cannot be judged: without clear ageing, there is nothing to undo."
     else:
         text = _effect(evidence, "a repair", effect, "repair_rho")
@@ -144,16 +175,23 @@ def _quasi_renewal(evidence: Evidence) -> str:
 
 def _effect(evidence: Evidence, subject: str, effect: str | None, rho: str) -> str:
     if effect in (None, "minimal"):
-        return f"In the best repair model, {subject} leaves the system as it was (as bad as old)."
+        return f"{_IN_BEST}, {subject} leaves the system as it was (as bad as old)."
+    if evidence.by_cause and not evidence.suffix:
+        return " ".join(
+            f'For "{cause}", there is no clear ageing to undo.'
+            if own.ageing == 0
+            else _effect(own, subject, effect, rho).replace(_IN_BEST, f'For "{cause}"', 1)
+            for cause, own in evidence.by_cause.items()
+        )
     backfires = _BACKFIRES if evidence.ageing == -1 else ""
     if effect == "perfect":
         return (
-            f"In the best repair model, {subject} returns the system to age 0 (as new).{backfires}"
+            f"{_IN_BEST}, {subject} returns the system to age 0 (as new).{backfires}"
         )
 
     age = "the age gained since the last maintenance" if effect == "ara1" else "the system's age"
     text = (
-        f"In the best repair model, {subject} removes {_share(evidence.estimate(rho)[0])} of {age} "
+        f"{_IN_BEST}, {subject} removes {_share(evidence.estimate(rho)[0])} of {age} "
     )
     text += f"({evidence.quote(rho, 'rho')})."
     open_ends = [
@@ -179,7 +217,7 @@ def _alternatives(evidence: Evidence, role: str) -> str:
     others = dict.fromkeys(
         words(evidence.models[name])
         for name in evidence.equally_good
-        if name != CONSTANT_RATE and hasattr(evidence.models[name], role)
+        if not name.startswith(CONSTANT_RATE) and hasattr(evidence.models[name], role)
     )
     others.pop(words(evidence.best), None)
     if not others:
@@ -192,8 +230,9 @@ def _maintenance(evidence: Evidence) -> Iterator[Finding]:
     if not has_pm(evidence):
         return
     pm = evidence.best.pm
-    if evidence.ageing == 0:
-        yield Finding("PM", "Without clear ageing, the effect of PM cannot be judged.")
+    if _ageless(evidence):
+        on_age = " on age" * any(t.name == "since_pm" for t in getattr(evidence.best, "terms_", ()))
+        yield Finding("PM", f"Without clear ageing, the effect of PM{on_age} cannot be judged.")
         return
     if isinstance(pm, dict):
         parts = [

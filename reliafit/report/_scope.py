@@ -3,23 +3,7 @@
 from collections.abc import Iterator
 
 from reliafit.data import Histories
-
-_FEW_FAILURES, _NEGLIGIBLE_SHARE = 3, 0.05
-
-
-def has_unseen_past(histories: Histories) -> bool:
-    """Tell whether models with memory would be misled by the time before the records open.
-
-    With known ages, they are if the log's rate puts in that time more than three failures of
-    some system, or more than a twentieth as many as were seen in the fleet.
-    """
-    if not histories.age_known:
-        return True
-    entry, observed = histories.entry, histories.exposure.sum()
-    return bool(
-        histories.n_failures.sum() * entry.max() > _FEW_FAILURES * observed
-        or entry.sum() > _NEGLIGIBLE_SHARE * observed
-    )
+from reliafit.evaluation._candidates import has_unseen_past
 
 
 def scope_assumptions(histories: Histories, has_sockets: bool) -> Iterator[str]:
