@@ -229,7 +229,9 @@ class StepwiseSearch:
     def _model(self, recipe: _Recipe) -> Any:
         """Return the unfitted model. Each fold finds its own knots and date, so nothing leaks."""
         effects = recipe.effects
-        settings: dict[str, Any] = {"baseline": name for name in _BASELINES if name in effects}
+        settings: dict[str, Any] = {}
+        for baseline in effects.intersection(_BASELINES):
+            settings["baseline"] = baseline
         if FRAILTY in effects:
             settings["frailty"] = "gamma"
         if CAUSES in effects:

@@ -16,7 +16,6 @@ LEVEL = 0.95
 _DECISIVE_AIC = 10.0
 
 
-
 class Finding(NamedTuple):
     """A few sentences on one topic."""
 
@@ -65,7 +64,9 @@ class Evidence:
 
     def estimate(self, name: str) -> list[float]:
         """Return a parameter's estimate and the two ends of its interval."""
-        return [self.parameters[column][name + self.suffix] for column in ("estimate", "lower", "upper")]
+        return [
+            self.parameters[column][name + self.suffix] for column in ("estimate", "lower", "upper")
+        ]
 
     def side(self, name: str, value: float) -> int:
         """Return +1 or -1 if a parameter's interval is all above or below ``value``, else 0."""

@@ -185,14 +185,10 @@ def _effect(evidence: Evidence, subject: str, effect: str | None, rho: str) -> s
         )
     backfires = _BACKFIRES if evidence.ageing == -1 else ""
     if effect == "perfect":
-        return (
-            f"{_IN_BEST}, {subject} returns the system to age 0 (as new).{backfires}"
-        )
+        return f"{_IN_BEST}, {subject} returns the system to age 0 (as new).{backfires}"
 
     age = "the age gained since the last maintenance" if effect == "ara1" else "the system's age"
-    text = (
-        f"{_IN_BEST}, {subject} removes {_share(evidence.estimate(rho)[0])} of {age} "
-    )
+    text = f"{_IN_BEST}, {subject} removes {_share(evidence.estimate(rho)[0])} of {age} "
     text += f"({evidence.quote(rho, 'rho')})."
     open_ends = [
         words

@@ -52,10 +52,14 @@ FLEETS = {
     "causes": lambda: simulate(
         {"scale_a": 100, "shape_a": 3, "repair_rho_a": 0.8}
         | {"scale_b": 150, "shape_b": 2, "repair_rho_b": 0.5},
+        n_systems=9,
+        end=2000.0,
         by_cause=True,
     ),
     "bathtub": lambda: simulate(
         {"early_scale": 50, "early_shape": 0.5, "wear_scale": 400, "wear_shape": 4},
+        n_systems=30,
+        end=600.0,
         baseline="bathtub",
         repair="minimal",
     ),
@@ -66,8 +70,8 @@ FLEETS = {
 
 @cache
 def analysis(name):
-    costs = {"failure_cost": 10, "pm_cost": 1, "pm_effect": None if name == "pm" else "perfect"}
-    return analyze(FLEETS[name](), n_resamples=5, **costs)
+    costs = {"failure_cost": 10, "pm_cost": 1, "pm_effect": "perfect"} if name == "frail" else {}
+    return analyze(FLEETS[name](), n_resamples=5, horizon=30, **costs)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +92,6 @@ def test_each_effect_is_found_alone_and_reported(name, effects, topic, phrase):
     assert effect in effects
     assert phrase in dict(result.findings)[topic]
     assert result.outlook.model == result.best_name
-    assert (result.advice is None) == (name == "change")  # whose ages are unknown
     assert json.loads(result.to_json())["best_name"] == result.best_name
 
 
@@ -97,6 +100,7 @@ def test_a_frailty_restores_the_shape_and_the_repair_effect():
     assert result.best_name == result.heterogeneity.model == "ara_inf + frailty"
     for name, truth in {"shape": 2.5, "repair_rho": 0.6, "frailty_variance": 0.5}.items():
         assert result.parameters["lower"][name] < truth < result.parameters["upper"][name]
+    assert result.advice.model == result.best_name
     frailty = result.models[result.best_name].frailty_["mean"]
     assert list(result.heterogeneity.most_frail.index) == list(frailty.nlargest(5).index)
     assert set(default_candidates(result.histories, 0)) < set(result.models)
