@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import reliafit as rf
 from reliafit import plot
 from reliafit.datasets import load_valve_seats, make_frailty, make_virtual_age
+from reliafit.terms import SinceFailure
 
 pytestmark = pytest.mark.filterwarnings("ignore::reliafit.exceptions.FitWarning")
 SEATS, WORN = load_valve_seats(), make_virtual_age(5, 12, covariate=None, random_state=0)
@@ -22,6 +23,7 @@ CAUSES = make_frailty(30, random_state=0)
 def fitted(name):
     return {
         "age": lambda: rf.VirtualAgeCoxModel().fit(WORN),
+        "term": lambda: rf.VirtualAgeCoxModel(terms=[SinceFailure(2)]).fit(WORN),
         "masked": lambda: rf.MaskedSRPWeibull(16).fit(SEATS),
         "dpm": lambda: rf.PLPFrailtyDPM(300, 50, 2, random_state=0).fit(CAUSES),
         "power": lambda: rf.PowerLawProcess().fit(SEATS),
@@ -46,6 +48,7 @@ ARGUMENTS = {
     "component_reliability": lambda: (fitted("masked"),),
     "frailties": lambda: (fitted("dpm"),),
     "frailty_density": lambda: (fitted("dpm"),),
+    "term": lambda: (fitted("term"), "since_failure"),
     "traces": lambda: (fitted("dpm"),),
     "forecast": lambda: (rf.forecast(fitted("power"), SEATS, horizon=200),),
     "cost_curve": lambda: (rf.optimize_pm(fitted("power"), 5, 1, pm_effect="perfect", n_draws=16),),

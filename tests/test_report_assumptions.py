@@ -54,8 +54,9 @@ def test_with_unknown_ages_a_trend_is_never_wear():
 
 
 def test_a_few_failures_as_the_log_opens_are_no_trend():
-    # The gaps read the same in both directions, so they have no trend.
-    times = [np.cumsum([0.01, 150, 90, 120 + i, 200, 120 + i, 90, 150]) for i in range(20)]
+    # The gaps read the same in both directions, so they have no trend. The systems fail in step,
+    # which in a larger fleet would be evidence of a change at a date.
+    times = [np.cumsum([0.01, 150, 90, 120 + i, 200, 120 + i, 90, 150]) for i in range(12)]
     found = rf.analyze(dated(times, 1000, age_known=False), n_resamples=0)
     assert found.parameters.loc["shape", "upper"] < 1
     assert "No change since the log opened" in dict(found.findings)["Failure rate"]

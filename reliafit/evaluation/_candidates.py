@@ -85,6 +85,16 @@ def has_unseen_past(histories: Histories) -> bool:
     )
 
 
+def is_virtual_age(model: Any) -> bool:
+    """Tell whether a candidate takes the effects that the stepwise search adds."""
+    return isinstance(model, VirtualAgeCoxModel)
+
+
+def is_special_case(model: Any) -> bool:
+    """Tell whether a candidate is one that the search could arrive at under another name."""
+    return isinstance(model, VirtualAgeCoxModel | PowerLawProcess)
+
+
 def exact_names(histories: Histories) -> set[str]:
     """Return the names of the virtual age candidates that an unseen past does not mislead."""
     return {CONSTANT_RATE, *(candidate.name for candidate in _poisson_candidates(histories))}

@@ -17,11 +17,12 @@ from reliafit.evaluation._candidates import (
     RARE_CAUSE,
     exact_names,
     has_unseen_past,
+    is_special_case,
+    is_virtual_age,
 )
 from reliafit.evaluation._folds import Fold, Sample
 from reliafit.evaluation._season import period, predicts_held_out_years, spans_two_years
 from reliafit.evaluation._trials import Trial, run_trial
-from reliafit.models import PowerLawProcess, VirtualAgeCoxModel
 from reliafit.terms import ChangePoint, Season, SinceFailure, SincePM, Term
 
 FRAILTY, CAUSES = "frailty", "causes"
@@ -111,7 +112,7 @@ class StepwiseSearch:
         self._bases = {
             name: model
             for name, model in self._fitted.items()
-            if isinstance(model, VirtualAgeCoxModel) and name in allowed
+            if is_virtual_age(model) and name in allowed
         }
         self._fits = {_Recipe(name): trials[name][0] for name in self._bases}
         self._held_out = {_Recipe(name): trials[name][1:] for name in self._bases}
@@ -136,8 +137,7 @@ class StepwiseSearch:
         if not current.effects:
             return {}
         current = self._pruned(current)
-        simple = (PowerLawProcess, VirtualAgeCoxModel)
-        to_beat = min(each.aic_ for each in self._fitted.values() if isinstance(each, simple))
+        to_beat = min(each.aic_ for each in self._fitted.values() if is_special_case(each))
         if not current.effects or not self._aic(current) < to_beat - _CLEAR_AIC:
             return {}
         others = [each for each in self._neighbours(current) if each != current]

@@ -27,7 +27,10 @@ def term_findings(evidence: Evidence, histories: Histories) -> Iterator[Finding]
     note = "" if model is evidence.best else f' This is by "{name}", which fits about as well.'
     for term in model.terms_:
         topic, describe = _TERMS[term.name]
-        yield Finding(topic, describe(model.term_factors(term.name, LEVEL), histories) + note)
+        text = describe(model.term_factors(term.name, LEVEL), histories)
+        if term.name == "change_point" and model.baseline_.flat != {}:
+            text += " The step is on top of the model's gradual change, which may offset it."
+        yield Finding(topic, text + note)
 
 
 def _quote(step: Any) -> str:
