@@ -8,7 +8,7 @@ from reliafit.models import PowerLawProcess, VirtualAgeCoxModel
 from reliafit.report._evidence import LEVEL, Finding, as_resolved, is_extended
 from reliafit.report._fleet_findings import p_value
 
-_MANY_FAILURES = 20_000
+_MANY_FAILURES, _MANY_WITH_EFFECTS = 20_000, 5000
 
 
 def rejects(result: GoodnessOfFitResult | None) -> bool:
@@ -23,7 +23,8 @@ def check_fit(
     if n_resamples == 0:
         return None, []
     quick = isinstance(model, VirtualAgeCoxModel | PowerLawProcess) and not is_extended(model)
-    small = histories.n_failures.sum() < _MANY_FAILURES
+    many = _MANY_WITH_EFFECTS if is_extended(model) else _MANY_FAILURES
+    small = histories.n_failures.sum() < many
     n = n_resamples or (199 if quick and small else 99 if quick or small else 39)
     if is_extended(model):
         model = as_resolved(model)  # To place knots and a date anew in each replicate is slow.
