@@ -105,6 +105,17 @@ def test_version_1_files_load_for_good(cls):
     assert_allclose(reliability, recorded["reliability"], rtol=1e-6)
 
 
+@pytest.mark.parametrize("name", [*(cls.__name__ for cls in ESTIMATORS), "terms", "bayes"])
+def test_version_2_files_load_for_good(name):
+    """These files and the values recorded when they were written must never be regenerated."""
+    folder = STORED.with_name("v2")
+    model = load_model(folder / f"{name}.reliafit")
+    recorded = json.loads((folder / "recorded.json").read_text())[name]
+    assert model.params_.to_dict() == recorded["params"]
+    scores = model.process_.log_likelihood(model.result_.training[:5])
+    assert_allclose(scores, recorded["scores"], rtol=1e-6)
+
+
 def rewritten(source, target, change):
     with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
         for name in old.namelist():

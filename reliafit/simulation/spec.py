@@ -148,9 +148,9 @@ class SimulationSpec:
         return SimulationError(
             f"The simulation of system {name} explodes: its events come ever faster, or number "
             f"more than max_events={self.request.max_events:,}. The usual causes are a "
-            "quasi-renewal ratio below 1, for which the expected count is infinite, and a PM "
-            "threshold that maintenance cannot keep the system under; without end=, PM may also be "
-            "keeping it from ever failing. Ask for a shorter time or "
+            "quasi-renewal ratio below 1, for which the expected count is infinite; repairs "
+            "that do harm; and a PM threshold that maintenance cannot keep the system under. "
+            "Without end=, PM may also be keeping it from ever failing. Ask for a shorter time or "
             "for fewer failures, or raise max_events if that many are real."
         )
 

@@ -66,7 +66,8 @@ def with_knots(term: Term, histories: Histories) -> Term:
             f"No failure follows {event} of the same system, so {type(term).__name__} cannot be "
             "estimated. Leave it out of terms."
         )
-    shares = special.expit(np.linspace(*special.logit(_QUANTILES[term.name]), count + 2)[1:-1])
+    low, high = special.logit(_QUANTILES[term.name])
+    shares = special.expit(np.linspace(low, high, count + 2)[1:-1])
     ranks = (len(times) * shares).astype(int) - 1
     return replace(term, knots=knots_between(times, ranks, lone=1.5))
 

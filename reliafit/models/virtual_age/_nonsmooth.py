@@ -143,7 +143,7 @@ class JumpSearch(CornerSearch):
             recombination=0.9,
             seed=0,
             polish=False,
-            init=np.where(self.box.lower[effects] == 0.0, rhos, log_ratios),
+            init=np.where(self.box.upper[effects] == 1.0, rhos, log_ratios),
         )
         return visited
 

@@ -48,7 +48,7 @@ class Search:
         others = self.free.copy()
         others[coordinate] = False
         at = float(best.x[coordinate])
-        near = 0.03 * min(at, grid[-1] - at)  # A closer node would only find the best again.
+        near = 0.03 * min(abs(at), grid[-1] - at)  # A closer node would find the best again.
         sides = []
         for side in ([v for v in grid if v < at - near][::-1], [v for v in grid if v > at + near]):
             found, k = [best], 0
