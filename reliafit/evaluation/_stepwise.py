@@ -132,7 +132,13 @@ class StepwiseSearch:
         # The strongest effect goes first, since a weaker one may only stand in for it.
         self._fit(recipe for effect in effects for recipe in self._with(current, effect))
         effects.sort(key=lambda each: self._aic(self._best(self._with(current, each), current)))
+        start = current
         for effect in effects + last:
+            # A season cuts every record into months, which makes the iterative searches slow.
+            if SEASON in current.effects and effect in (CHANGE, *_BASELINES):
+                alone = self._best(self._with(start, effect), start)
+                if self._aic(start) - self._aic(alone) <= _CLEAR_AIC:
+                    continue
             current = self._add(current, effect)
         if not current.effects:
             return {}
