@@ -57,6 +57,17 @@ def attach_result(
 
 def fit_fleet(model: Any, fleet: Fleet, original: Estimate | None = None) -> None:
     """Fit a model. `original` is the estimate that a bootstrap's replicate was drawn from."""
+    result = fit_result(model, fleet, original)
+    # A replicate's short chains are not worth diagnosing.
+    attributes = fitted_attributes(result, diagnosed=original is None)
+    found = list(fit_warnings(result, attributes, type(model).__name__))
+    vars(model).update(attributes, warnings_=[message for message, _ in found])
+    for message, category in found:
+        warn(message, category)
+
+
+def fit_result(model: Any, fleet: Fleet, original: Estimate | None) -> FitResult:
+    """Give a model its result and its process, without the tables and warnings for users."""
     histories, columns = fleet.histories, fleet.all_columns
     n_failures = int(histories.n_failures.sum())
     if n_failures == 0 or not np.any(histories.end > histories.entry):
@@ -81,13 +92,8 @@ def fit_fleet(model: Any, fleet: Fleet, original: Estimate | None = None) -> Non
     estimate = model._objective(fleet.centred(centre), space).estimate(original)
     estimate.params.update(fixed)  # they come back exactly as they were given
     covariates = Covariates(columns, histories.time_covariates)
-    result = attach_result(model, space, estimate, covariates, fleet, redundant)
-    # A replicate's short chains are not worth diagnosing.
-    attributes = fitted_attributes(result, diagnosed=original is None)
-    found = list(fit_warnings(result, attributes, type(model).__name__))
-    vars(model).update(attributes, warnings_=[message for message, _ in found])
-    for message, category in found:
-        warn(message, category)
+    vars(model).update(estimate.attributes)
+    return attach_result(model, space, estimate, covariates, fleet, redundant)
 
 
 def _check_size(fleet: Fleet, n_failures: int, space: ParameterSpace) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from reliafit._warnings import warn
-from reliafit.base._fitting import fit_fleet
+from reliafit.base._fitting import fit_fleet, fit_result
 from reliafit.base._process import Process
+from reliafit.base._result import FitResult
 from reliafit.base._sampling import sample_histories, spec_like
 from reliafit.data._fleet import Fleet
 from reliafit.exceptions import DataWarning
@@ -64,6 +65,11 @@ class Replicator:
         if self.spec is None:
             return self.fleet[rng.integers(len(self.fleet), size=len(self.fleet))]
         return replace(self.fleet, histories=sample_histories(self._process, self.spec, rng))
+
+    def refit_result(self, fleet: Fleet) -> FitResult:
+        """Return only the result of a fit to a replicate, which is quicker than `refit`."""
+        model = type(self.model)(**self._settings)
+        return fit_result(model, fleet, self.model.result_.estimate)
 
     def refit(self, fleet: Fleet) -> Any:
         """Return a new model with the same settings, fitted to a replicate."""

@@ -74,9 +74,7 @@ def fitted_attributes(result: Any, *, diagnosed: bool) -> dict[str, Any]:
         "bic_": math.nan,
         "horizon_": math.nan,
         "n_iter_": int(estimate.n_iter),
-        # A bound of the search that is not one of the parameter means there is no maximum.
-        "converged_": bool(estimate.converged)
-        and all(estimate.params[n] in (space[n].lower, space[n].upper) for n in estimate.on_bound),
+        "converged_": result.converged,
     }
     if result.training is not None:
         histories = result.training.histories

@@ -67,6 +67,13 @@ class FitResult:
         return self.estimate.draws is not None
 
     @property
+    def converged(self) -> bool:
+        """Whether the search ended at a maximum, and not at a bound that the parameter lacks."""
+        space, estimate = self.space, self.estimate
+        inside = (self.params[n] in (space[n].lower, space[n].upper) for n in estimate.on_bound)
+        return bool(estimate.converged) and all(inside)
+
+    @property
     def unidentified(self) -> list[str]:
         """The parameters that have no standard error, though they lie inside their range."""
         return [name for name in self.estimate.undetermined if name not in self.estimate.on_bound]

@@ -166,7 +166,10 @@ def sorted_events(rows: Rows, n_systems: int) -> Events:
     """Return the events, in an order that does not depend on that of the rows."""
     system, age, copies, kind, cause, cost = rows[:6]
     order = time_order(system, age, kind, cause, *([] if cost is None else [cost]))
-    order = order[copies[order]] if copies.dtype == bool else order.repeat(copies[order])
+    if copies.dtype == bool and (order[1:] > order[:-1]).all():  # Tidy logs are in order.
+        order = np.flatnonzero(copies)
+    else:
+        order = order[copies[order]] if copies.dtype == bool else order.repeat(copies[order])
     return select_events(
         Events(np.empty(0, np.int64), age, kind, cause, cost),
         group_offsets(system[order], n_systems),

@@ -121,7 +121,9 @@ def factorize(column: pd.Series) -> tuple[NDArray[Any], NDArray[Any]]:
         if len(categories) < 8:
             used = [(codes == code).any() for code in range(len(categories))]
         else:
-            used = np.bincount(codes[codes >= 0], minlength=len(categories)).tolist()
+            seen = np.zeros(len(categories) + 1, bool)  # A missing cell marks the last entry.
+            seen[codes] = True
+            used = [seen[:-1].all()]
         if all(used):
             return codes, categories
     codes, distinct = pd.factorize(column)

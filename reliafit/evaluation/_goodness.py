@@ -10,9 +10,9 @@ import pandas as pd
 from reliafit._arguments import generator, whole_number
 from reliafit._arrays import Floats
 from reliafit._warnings import warn
-from reliafit.base import RecurrentEventModel
 from reliafit.base._bootstrap import count_unconverged
 from reliafit.base._replicates import Replicator
+from reliafit.base._result import FitResult
 from reliafit.data._fleet import Ages, Fleet
 from reliafit.evaluation._distances import distances, kaplan_meier, martingale_supremum
 from reliafit.evaluation._prepare import model_and_fleet
@@ -92,8 +92,8 @@ class _Measures(NamedTuple):
     converged: bool
 
 
-def _measure(model: RecurrentEventModel, fleet: Fleet) -> _Measures:
-    process = model.process_
+def _measure(result: FitResult, fleet: Fleet) -> _Measures:
+    process = result.process()
     histories, rows = fleet.histories, process.residuals(fleet)
     failures = rows.time[~rows.censored]
     if len(failures) == 0:
@@ -115,7 +115,7 @@ def _measure(model: RecurrentEventModel, fleet: Fleet) -> _Measures:
     if any(map(math.isnan, statistics)):
         raise DataError("The residuals are not finite under this model. Check its parameters.")
     curve = np.concatenate([[0.0], below])[residuals.searchsorted(_GRID_RESIDUALS, side="right")]
-    return _Measures(statistics, curve, len(untied) - len(residuals), model.converged_)
+    return _Measures(statistics, curve, len(untied) - len(residuals), result.converged)
 
 
 @dataclass(frozen=True)
@@ -125,9 +125,9 @@ class _Test:
 
     def __call__(self, number: int, rng: np.random.Generator) -> _Measures:
         fleet = self.replicator.draw(rng)
-        return _measure(
-            self.replicator.refit(fleet) if self.refit else self.replicator.model, fleet
-        )
+        if self.refit:
+            return _measure(self.replicator.refit_result(fleet), fleet)
+        return _measure(self.replicator.model.result_, fleet)
 
 
 def goodness_of_fit(
@@ -174,7 +174,7 @@ def goodness_of_fit(
     """
     n = whole_number(n_resamples, "n_resamples")
     model, fleet = model_and_fleet(model, X, y)
-    observed, n_failures = _measure(model, fleet), fleet.histories.n_failures.sum()
+    observed, n_failures = _measure(model.result_, fleet), fleet.histories.n_failures.sum()
     if observed.n_tied > _MANY_TIES * n_failures:
         warn(
             f"{observed.n_tied} of {n_failures} failures are tied with an earlier one. Replicates "

@@ -44,7 +44,8 @@ def parse_regular(
             cells = column.combine_chunks()
             if compute.any(compute.starts_with(cells.dictionary, " ")).as_py():
                 return None
-            codes = cells.indices.fill_null(-1).to_numpy()
+            indices = cells.indices.fill_null(-1) if cells.null_count else cells.indices
+            codes = indices.to_numpy()
             labels = pd.Index(cells.dictionary.to_numpy(zero_copy_only=False), dtype=object)
             columns[i] = pd.Categorical.from_codes(codes, labels, validate=False)
         else:

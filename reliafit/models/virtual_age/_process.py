@@ -49,6 +49,7 @@ class VirtualAgeProcess(Process):
     """The intensity z A h(V) exp(coef'x(t) + terms(t)), summed over any causes."""
 
     models_pm = True
+    _last: tuple[Fleet, int, list[KernelProcess]] | None = None
 
     def __init__(self, model: Any, params: Params, structure: Structure) -> None:
         super().__init__(model, params)
@@ -57,6 +58,10 @@ class VirtualAgeProcess(Process):
         ages = tuple(f"virtual_age{suffix}" for suffix in structure.suffixes)
         self.state_names = ages + ("frailty",) * structure.frailty
         self.follows_condition = self.simulates_on_grid = not structure.groups
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy may get other parameters, and another process has other addresses.
+        return {name: value for name, value in vars(self).items() if name != "_last"}
 
     @property
     def maintenance(self) -> Maintenance:
@@ -210,7 +215,16 @@ class VirtualAgeProcess(Process):
         return len(self.maintenance.effects) > 1 or self._has_term(SincePM)
 
     def _for_kernels(self, fleet: Fleet, n_new: int = 0) -> list[KernelProcess]:
-        """Return the process of each cause, without its terms."""
+        """Return the process of each cause, without its terms.
+
+        The last answer is kept, since bootstraps and tests of fit ask the same again and again.
+        """
+        last = self._last
+        if last is None or last[0] is not fleet or last[1] != n_new:
+            last = self._last = fleet, n_new, self._bound_to(fleet, n_new)
+        return last[2]
+
+    def _bound_to(self, fleet: Fleet, n_new: int) -> list[KernelProcess]:
         histories, maintenance = fleet.histories, self.maintenance
         effects = maintenance.table(int(counts_of(histories.events.offsets).max()) + n_new)
         risks = self.log_risk(fleet), fleet.path_log_risk(self.params, self.centre)
