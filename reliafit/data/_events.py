@@ -166,15 +166,12 @@ def sorted_events(rows: Rows, n_systems: int) -> Events:
     """Return the events, in an order that does not depend on that of the rows."""
     system, age, copies, kind, cause, cost = rows[:6]
     order = time_order(system, age, kind, cause, *([] if cost is None else [cost]))
+    events = Events(np.empty(0, np.int64), age, kind, cause, cost)
     if copies.dtype == bool and (order[1:] > order[:-1]).all():  # Tidy logs are in order.
-        order = np.flatnonzero(copies)
-    else:
-        order = order[copies[order]] if copies.dtype == bool else order.repeat(copies[order])
-    return select_events(
-        Events(np.empty(0, np.int64), age, kind, cause, cost),
-        group_offsets(system[order], n_systems),
-        order,
-    )
+        kept, first_rows = np.flatnonzero(copies), system.searchsorted(np.arange(n_systems + 1))
+        return select_events(events, kept.searchsorted(first_rows), kept)
+    order = order[copies[order]] if copies.dtype == bool else order.repeat(copies[order])
+    return select_events(events, group_offsets(system[order], n_systems), order)
 
 
 def follows_within(events: Events, span: float) -> Flags:

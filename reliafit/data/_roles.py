@@ -35,6 +35,8 @@ _SYNONYMS = {
 }
 _INTERVALS = {"start": "t?start(time|age|date)?", "stop": "t?stop(time|age|date)?"}
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _SYNONYMS.items()}
+_ANY_ROLE = re.compile("|".join(f"(?:{each.pattern})" for each in _PATTERNS.values()))
+_NOT_PLAIN, _REMARK = re.compile(r"[\W_]+"), re.compile(r"[(\[].*[)\]]\s*$")
 
 
 class Inherited(str):
@@ -43,12 +45,17 @@ class Inherited(str):
 
 def plain_name(name: Hashable) -> str:
     """Return a column name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", label_text(name).casefold())
+    return _NOT_PLAIN.sub("", label_text(name).casefold())
 
 
 def stem(name: Hashable) -> str:
     """Return the plain name, without a remark in brackets at its end."""
-    return plain_name(re.sub(r"[(\[].*[)\]]\s*$", "", label_text(name)))
+    return plain_name(_REMARK.sub("", label_text(name)))
+
+
+def could_name_role(text: str) -> bool:
+    """Do as ``bool(roles_of(text))``, but quickly, for the many cells that are no header."""
+    return bool(_ANY_ROLE.fullmatch(_NOT_PLAIN.sub("", _REMARK.sub("", text).casefold())))
 
 
 def roles_of(name: Hashable) -> list[str]:

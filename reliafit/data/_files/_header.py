@@ -11,7 +11,7 @@ from reliafit._arrays import Ints
 from reliafit.data._files._units import is_unit
 from reliafit.data._labels import factorize_text, label_text, listing
 from reliafit.data._numbers import parse_numbers
-from reliafit.data._roles import roles_of
+from reliafit.data._roles import could_name_role, roles_of
 from reliafit.data._table import warn
 
 SEARCHED = 100  # rows in which the header is looked for
@@ -30,7 +30,7 @@ def _n_numbers(texts: list[str]) -> int:
 
 
 def _n_known(texts: list[str], named: Collection[str]) -> int:
-    roles = {role for text in texts for role in roles_of(text)}
+    roles = {role for text in texts if could_name_role(text) for role in roles_of(text)}
     return len(roles) + 2 * sum(text.casefold() in named for text in texts)
 
 
@@ -38,7 +38,7 @@ def header_score(cells: Sequence[Any], named: Collection[str]) -> tuple[int, boo
     """Return how much a row looks like the header, given the columns that the user named."""
     texts = filled(cells)
     wordy = bool(texts) and not _n_numbers(texts) and not any(map(_DATE.match, texts))
-    timed = any("time" in roles_of(text) for text in texts)
+    timed = any("time" in roles_of(text) for text in texts if could_name_role(text))
     return _n_known(texts, named), wordy, timed, len(texts)
 
 
