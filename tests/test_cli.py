@@ -186,6 +186,8 @@ def test_says_when_even_the_best_model_is_rejected(run, frame, log, tmp_path):
     two_humps = np.random.default_rng(0).choice([1.0, 9.0], (20, 8)) + frame[
         "hours"
     ].to_numpy().reshape(20, 8)
-    frame.assign(time=two_humps.cumsum(axis=1).ravel()).to_csv(tmp_path / "odd.csv", index=False)
+    # From 100 failures on, the search would find a spline that fits the two humps.
+    odd = frame.assign(time=two_humps.cumsum(axis=1).ravel())[:96]
+    odd.to_csv(tmp_path / "odd.csv", index=False)
     assert "Even the best model is rejected" in run(tmp_path / "odd.csv")[1]
     assert "Tests of its fit" not in run(log, "--resamples", "0")[1]

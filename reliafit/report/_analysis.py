@@ -194,7 +194,9 @@ def analyze(
         candidates = default_candidates(
             histories, 0 if X is None else X.shape[1], sockets, random_state, unseen_past=unseen
         )
-        selector = SearchingSelector(candidates, **options).fit(X, histories)
+        # Sockets state how systems fail, so other mechanisms are not searched for.
+        selecting = SearchingSelector if sockets is None else ModelSelector
+        selector = selecting(candidates, **options).fit(X, histories)
         for _, message in caught:
             if LEFT_OUT in message:  # The candidates are ours, so the analysis would be partial.
                 raise ValueError(message)

@@ -65,6 +65,7 @@ def heterogeneity_findings(spread: Heterogeneity | None, evidence: Evidence) -> 
         text += " Failures that bring on more failures would look much the same."
     else:
         text += " This allows for the best model's other effects."
+        text += _under_minimal_repair(evidence, spread)
     yield Finding("Heterogeneity", text)
     if len(table := spread.most_frail):
         systems = ", ".join(
@@ -79,6 +80,18 @@ def heterogeneity_findings(spread: Heterogeneity | None, evidence: Evidence) -> 
             f"By estimated failure rate, against an average system {peer}: {systems}. "
             "Each rests on one system's record, so the order is uncertain.",
         )
+
+
+def _under_minimal_repair(evidence: Evidence, spread: Heterogeneity) -> str:
+    """Say so if the variance depends much on what repairs are taken to do."""
+    plain = evidence.models.get(GAMMA_FRAILTY)
+    variance = spread.variance if plain is None else plain.params_["frailty_variance"]
+    if spread.lower <= variance <= spread.upper:
+        return ""
+    return (
+        f" The power law gives frailty variance {figure(variance)}, because it takes repairs as "
+        "minimal and has none of those effects."
+    )
 
 
 def _trend(trend: Trend, when: str) -> str:

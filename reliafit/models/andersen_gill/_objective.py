@@ -146,20 +146,20 @@ class RatesObjective(Objective):
         )
 
     def _doubts(self, n_systems: int, n_coefs: int) -> list[str]:
-        doubts = []
+        warnings = []
         if n_systems == 1:
-            doubts.append(
+            warnings.append(
                 "Robust errors need several systems, so stderr_ holds the naive ones, which take "
                 "the failures to be a Poisson process."
             )
         elif message := few_systems_warning(n_systems, n_coefs):
-            doubts.append(message)
+            warnings.append(message)
         if len(self.partial.sets.ages) == 1:
-            doubts.append(
+            warnings.append(
                 "All failures are at one age, so the smoothed baseline means little. Check the "
                 "time column."
             )
-        return doubts
+        return warnings
 
     def log_likelihood_ratio(self, best: Estimate, constrained: Estimate) -> float:
         """Return the fall of the partial likelihood, which only a coefficient can cause."""
