@@ -72,13 +72,13 @@ class SincePM(SinceEvent):
 
     Parameters
     ----------
-    knots : int or sequence of float, default=5
+    knots : int or sequence of float, default=12
         The times since the last PM, of any kind, at which the steps end. A number places that
-        many among the shorter times from a PM to a failure.
+        many, evenly on the log scale, among the shorter times from a PM to a failure.
     """
 
     name: ClassVar[str] = "since_pm"
-    knots: int | Sequence[float] = 5
+    knots: int | Sequence[float] = 12
 
 
 @dataclass(frozen=True)

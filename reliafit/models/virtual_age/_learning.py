@@ -69,7 +69,11 @@ def with_knots(term: Term, histories: Histories) -> Term:
     low, high = special.logit(_QUANTILES[term.name])
     shares = special.expit(np.linspace(low, high, count + 2)[1:-1])
     ranks = (len(times) * shares).astype(int) - 1
-    return replace(term, knots=knots_between(times, ranks, lone=1.5))
+    knots = knots_between(times, ranks, lone=1.5)
+    if not after_failure and len(knots) > 2:
+        # Quantiles would skip the quiet spell that follows what a PM provokes, and miss its start.
+        knots = np.geomspace(knots[0], knots[-1], len(knots)).tolist()
+    return replace(term, knots=knots)
 
 
 def require_dates(terms: Sequence[Term], histories: Histories) -> None:
