@@ -42,6 +42,9 @@ _LEAST_PM = 10
 _RARE_SHARE = 0.05  # Causes with a smaller share of the failures are pooled.
 _TOGETHER = 0.1  # Systems start together if their dates span less than this share of the log.
 _MOST_RIVALS = 2
+# Beyond these sizes, calendar terms and flexible baselines would take the search many minutes.
+_MOST_SYSTEMS, _MOST_FAILURES = 5000, 20_000
+_MOST_MONTHS = 200_000  # A season has a risk interval for each, in every fit of the analysis.
 _STEP_COLUMNS = ["effect", "model", "aic_gain", "cv_gain", "outcome"]
 
 
@@ -65,6 +68,12 @@ def _least_for_cause(histories: Histories) -> int:
     return max(RARE_CAUSE, math.ceil(_RARE_SHARE * histories.n_failures.sum()))
 
 
+def _system_months(histories: Histories) -> float:
+    assert histories.calendar is not None
+    days = histories.calendar.step / np.timedelta64(1, "D")
+    return float(np.sum(histories.end - histories.entry) * days / 30.4)
+
+
 def _possible_effects(histories: Histories) -> Iterator[str]:
     n_failures = histories.n_failures.sum()
     if n_failures >= _LEAST_FOR_FRAILTY and len(histories) >= LEAST_FOR_GAMMA:
@@ -77,7 +86,9 @@ def _possible_effects(histories: Histories) -> Iterator[str]:
             yield SINCE_PM
         if len(set(group_causes(histories, _least_for_cause(histories)).values())) > 1:
             yield CAUSES
-    if spans_two_years(histories):
+    if len(histories) > _MOST_SYSTEMS or n_failures > _MOST_FAILURES:
+        return
+    if spans_two_years(histories) and _system_months(histories) <= _MOST_MONTHS:
         yield SEASON
     if histories.calendar is not None:
         yield CHANGE
