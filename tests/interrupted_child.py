@@ -1,7 +1,9 @@
 """Repeats each kind of long work until Ctrl-C, and says how it ended. Run by test_interrupts."""
 
+import _thread
 import signal
 import sys
+import threading
 import warnings
 
 import joblib
@@ -38,7 +40,15 @@ def jobs():
     return found
 
 
+def deliver_again(unraisable):
+    """Python drops an interrupt that lands in a finalizer, where a user would press it again."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, _thread.interrupt_main).start()
+    sys.__unraisablehook__(unraisable)
+
+
 def main(n_rounds):
+    sys.unraisablehook = deliver_again
     signal.signal(signal.SIGINT, signal.default_int_handler)
     warnings.simplefilter("ignore")
     with joblib.parallel_config(backend="threading"):
