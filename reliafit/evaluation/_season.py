@@ -11,19 +11,12 @@ from scipy import special
 from reliafit._arrays import Floats, owners
 from reliafit.data import Histories
 from reliafit.data._fleet import Ages
+from reliafit.data._period import period
 
 _MONTH = np.timedelta64(2_629_746, "s")  # a twelfth of the mean year
 _LEAST_MONTHS = 23.75  # two years, but for the days before the first row and after the last
 _CELLS = 2**20
 _PRIOR_FAILURES = 2.0  # draws the factor of a month with few failures toward 1
-
-
-def period(histories: Histories) -> tuple[np.datetime64, np.datetime64]:
-    """Return the first and last dates on which some system of a dated log was observed."""
-    calendar, watched = histories.calendar, histories.end > histories.entry
-    assert calendar is not None
-    first, last = calendar.dates(histories.entry), calendar.dates(histories.end)
-    return first[watched].min(), last[watched].max()
 
 
 def spans_two_years(histories: Histories) -> bool:

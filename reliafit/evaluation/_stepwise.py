@@ -11,6 +11,7 @@ from sklearn.base import clone
 from reliafit._parallel import Parallel, delayed
 from reliafit.base._causes import group_causes
 from reliafit.data import Histories
+from reliafit.data._period import start_together
 from reliafit.evaluation._candidates import (
     FAILURES_PER_PARAMETER,
     LEAST_FOR_GAMMA,
@@ -21,7 +22,7 @@ from reliafit.evaluation._candidates import (
     is_virtual_age,
 )
 from reliafit.evaluation._folds import Fold, Sample
-from reliafit.evaluation._season import period, predicts_held_out_years, spans_two_years
+from reliafit.evaluation._season import predicts_held_out_years, spans_two_years
 from reliafit.evaluation._trials import Trial, run_trial
 from reliafit.terms import ChangePoint, Season, SinceFailure, SincePM, Term
 
@@ -40,7 +41,6 @@ _CLEAR_AIC = 8.0  # for one parameter, a p-value of 0.002
 _LEAST_FOR_FRAILTY, _LEAST_FOR_OTHERS = 50, 100  # failures
 _LEAST_PM = 10
 _RARE_SHARE = 0.05  # Causes with a smaller share of the failures are pooled.
-_TOGETHER = 0.1  # Systems start together if their dates span less than this share of the log.
 _MOST_RIVALS = 2
 # Beyond these sizes, calendar terms and flexible baselines would take the search many minutes.
 _MOST_SYSTEMS, _MOST_FAILURES = 5000, 20_000
@@ -93,13 +93,6 @@ def _possible_effects(histories: Histories) -> Iterator[str]:
     if histories.calendar is not None:
         yield CHANGE
     yield from _BASELINES
-
-
-def _start_together(histories: Histories) -> bool:
-    if histories.calendar is None:
-        return False
-    first, last = period(histories)
-    return bool(np.ptp(histories.calendar.in_service) < _TOGETHER * (last - first))
 
 
 class StepwiseSearch:
@@ -238,7 +231,7 @@ class StepwiseSearch:
             return True
         # Where two time scales coincide, a flexible baseline and a term describe the same thing.
         since_failure = base.repair == "perfect" and CAUSES not in effects
-        calendar = base.repair == "minimal" and base.pm is None and _start_together(self._histories)
+        calendar = base.repair == "minimal" and base.pm is None and start_together(self._histories)
         return base.baseline == "weibull" and not (
             (since_failure and SINCE_FAILURE in effects) or (calendar and CHANGE in effects)
         )

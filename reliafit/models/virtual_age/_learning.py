@@ -10,7 +10,7 @@ from scipy import special
 from reliafit._arrays import Flags, Floats, owners
 from reliafit._quantiles import knots_between
 from reliafit.data import Histories
-from reliafit.data._layout import Calendar
+from reliafit.data._period import period, start_together
 from reliafit.exceptions import DataError
 from reliafit.models.virtual_age._structure import Structure
 from reliafit.models.virtual_age._terms import YEAR
@@ -19,7 +19,6 @@ from reliafit.terms import ChangePoint, Season, SinceEvent, SinceFailure, Term
 # Knots lie between these quantiles, evenly on the logit scale, which resolves both tails. Real
 # fleets' intensities keep falling through the longest gaps, so SinceFailure spans them all.
 _QUANTILES = {"since_failure": (0.005, 0.999), "since_pm": (0.005, 0.8)}
-_TOGETHER = 0.1  # Systems start together if their dates span less than this share of the log.
 
 
 def checked_terms(terms: Any) -> tuple[Term, ...]:
@@ -86,17 +85,11 @@ def require_dates(terms: Sequence[Term], histories: Histories) -> None:
             )
 
 
-def _period(histories: Histories, calendar: Calendar) -> tuple[np.datetime64, np.datetime64]:
-    watched = histories.end > histories.entry
-    first, last = calendar.dates(histories.entry), calendar.dates(histories.end)
-    return first[watched].min(), last[watched].max()
-
-
 def require_date_in_log(terms: Sequence[Term], histories: Histories) -> None:
     """Refuse a change with no observation on one side of it."""
     for term in terms:
         if isinstance(term, ChangePoint) and term.date and histories.calendar is not None:
-            first, last = _period(histories, histories.calendar)
+            first, last = period(histories)
             if not first < np.datetime64(str(term.date)) < last:
                 raise DataError(
                     f"The change at {term.date} lies outside the log, which runs from "
@@ -122,8 +115,8 @@ def term_warnings(structure: Structure, histories: Histories) -> Iterator[str]:
             )
         if calendar is None or isinstance(term, SinceEvent):
             continue
-        first, last = _period(histories, calendar)
-        together = np.ptp(calendar.in_service) < _TOGETHER * (last - first)
+        first, last = period(histories)
+        together = start_together(histories)
         if isinstance(term, Season) and last - first < 0.99 * (2 * YEAR):
             yield (
                 "The log covers less than two years, so Season cannot tell a yearly cycle from "
