@@ -1,6 +1,6 @@
 """Time this checkout beside another, such as the last release, in alternating turns.
 
-    python benchmarks/side_by_side.py PATH_OF_THE_OTHER_CHECKOUT
+    python benchmarks/side_by_side.py PATH_OF_THE_OTHER_CHECKOUT [WORDS_IN_THE_JOBS ...]
 
 Each has a process of its own, with one thread. The exit status is 1 if a job is 10% slower here.
 """
@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from _measure import print_table
 
-TURNS, TURN_SECONDS = 7, 0.05
+TURNS, TURN_SECONDS = 15, 0.05
 
 
 def jobs(log: Path) -> dict[str, Callable[[], object]]:
@@ -72,7 +72,7 @@ def serve(log: Path) -> None:
         print(min(seconds), flush=True)
 
 
-def main(other: str) -> int:
+def main(other: str, *words: str) -> int:
     """Print the table and return the exit status."""
     from speed_reading import write
 
@@ -94,7 +94,7 @@ def main(other: str) -> int:
             return float(worker.stdout.readline())
 
         names, rows = [worker.stdout.readline().strip() for worker in workers][-1].split("|"), []
-        for name in names:
+        for name in (name for name in names if any(word in name for word in words or [""])):
             times = np.array([[turn(worker, name) for worker in workers] for _ in range(TURNS + 1)])
             here, there = 1e3 * times[1:].min(axis=0)
             rows.append({"job": name, "here_ms": here, "there_ms": there, "ratio": here / there})
@@ -105,4 +105,4 @@ def main(other: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(serve(Path(sys.argv[2])) if sys.argv[1] == "--serve" else main(sys.argv[1]))
+    sys.exit(serve(Path(sys.argv[2])) if sys.argv[1] == "--serve" else main(*sys.argv[1:]))

@@ -5,31 +5,17 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
-from reliafit import __version__, datasets
-from reliafit._atomic import replacing
-from reliafit._inspection import inspect_log, render
-from reliafit._jit import is_compiling, on_compile
-from reliafit._reading_flags import (
-    FILES,
-    add_reading_flags,
-    as_flags,
-    flag,
-    reading_options,
-    save_options,
-    with_flags,
-)
-from reliafit._warnings import collecting
-from reliafit.data._labels import printable
-from reliafit.models import VirtualAgeCoxModel
-from reliafit.report import Analysis, analyze
+from reliafit import __version__
+from reliafit._commands.output import say
+from reliafit._reading_flags import add_reading_flags, with_flags
 
 __all__ = ["main"]
 
-_EXAMPLES = {"valve_seats": datasets.load_valve_seats, "cgd": datasets.load_cgd}
+_EXAMPLES = ("valve_seats", "cgd")
 _LOG = "a CSV, JSON, Excel or Parquet file with a row per event; it may be compressed"
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -50,15 +36,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     try:
         options = _parser().parse_args(argv)
-        text = _inspect(options) if options.command == "inspect" else _report(options)
+        text = import_module(f"reliafit._commands.{options.command}").run(options)
     except OSError as error:
-        _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         return _BAD_INPUT
     except ValueError as error:
-        _say(f"error: {with_flags(str(error))}")
+        say(f"error: {with_flags(str(error))}")
         return _BAD_INPUT
     except KeyboardInterrupt:
-        _say("interrupted")
+        say("interrupted")
+        is_compiling = getattr(sys.modules.get("reliafit._jit"), "is_compiling", bool)
         if argv is None and is_compiling():  # An orderly exit would wait for the compiler.
             os._exit(_INTERRUPTED)
         return _INTERRUPTED
@@ -66,86 +53,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # labels may not fit the encoding
     sys.stdout.write(text)
     return 0
-
-
-def _inspect(options: argparse.Namespace) -> str:
-    given = reading_options(options)
-    _check_output("--save-options", options.save_options, [options.log, *_files(given)])
-    found = inspect_log(options.log, given)
-    log = f"./{options.log}" if options.log.startswith("-") else options.log
-    if options.save_options is None:
-        return render(found, [log, *as_flags(found.options)])
-    save_options(found.options, options.save_options)
-    _say(f"wrote {options.save_options}")
-    return render(found, [log, "--options", str(options.save_options)])
-
-
-def _report(options: argparse.Namespace) -> str:
-    with on_compile(_announce_compilation):
-        analysis = _analyze(options)
-        if options.report is not None:
-            with replacing(options.report) as file:
-                file.write(analysis.to_html().encode())
-            _say(f"wrote {options.report}")
-    return analysis.to_json() if options.json else repr(analysis)
-
-
-def _analyze(options: argparse.Namespace) -> Analysis:
-    given = reading_options(options)
-    if options.example is not None and given:
-        raise ValueError(f"{flag(next(iter(given)))} says how to read a LOG, not an example.")
-    _check_output("--report", options.report, [options.log, options.options, *_files(given)])
-    if options.jobs != 1:
-        _compile_before_workers_do()
-    analysis = analyze(
-        options.log if options.example is None else _EXAMPLES[options.example](),
-        source=options.log or f"example {options.example}",
-        covariates=[n.strip() for names in options.covariates for n in names.split(",") if n],
-        sockets=options.sockets,
-        horizon=options.horizon,
-        failure_cost=options.failure_cost,
-        pm_cost=options.pm_cost,
-        pm_effect=options.pm_effect,
-        n_resamples=options.resamples,
-        n_jobs=options.jobs,
-        random_state=options.seed,
-        **given,
-    )
-    return replace(
-        analysis,
-        data=replace(analysis.data, reading=tuple(map(with_flags, analysis.data.reading))),
-        assumptions=list(map(with_flags, analysis.assumptions)),
-        warnings=tuple(map(with_flags, analysis.warnings)),
-    )
-
-
-def _files(given: dict[str, Any]) -> list[str]:
-    return [given[name] for name in FILES if name in given]
-
-
-def _check_output(name: str, path: Path | None, inputs: list[Any]) -> None:
-    """Refuse before the work, and not after it."""
-    if path is None:
-        return
-    if path.is_dir() or not path.parent.is_dir():
-        raise ValueError(f"{name} {path}: give the name of a file in a folder that exists.")
-    if path.exists() and any(Path(i).exists() and path.samefile(i) for i in filter(None, inputs)):
-        raise ValueError(f"{name} {path} would overwrite the log. Give another name.")
-
-
-def _compile_before_workers_do() -> None:
-    # Otherwise each worker compiles the same code unannounced, instead of loading it.
-    histories = datasets.load_valve_seats()
-    with collecting():
-        VirtualAgeCoxModel().fit(histories).score(histories)
-
-
-def _announce_compilation() -> None:
-    _say("compiling the numerical code; later runs load it from a cache")
-
-
-def _say(message: str) -> None:
-    print(f"reliafit: {printable(' '.join(message.split()))}", file=sys.stderr, flush=True)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -133,11 +133,10 @@ def test_hostile_names_stay_text_and_reach_the_command_whole(run, tmp_path):
     assert f"fault {name}=failure" in printed.stdout.split("\n")
 
 
-def test_inspect_compiles_nothing():
+def test_inspect_loads_neither_the_compiler_nor_the_models():
     script = (
-        "import sys; from reliafit import cli; from numba.core import event\n"
-        "with event.install_recorder('numba:compiler_lock') as seen: cli.main(sys.argv[1:])\n"
-        "sys.exit(len(seen.buffer))"
+        "import sys; from reliafit import cli; status = cli.main(sys.argv[1:])\n"
+        "sys.exit(status or len({'numba', 'sklearn'} & set(sys.modules)))"
     )
     command = [sys.executable, "-c", script, "inspect", CASES / "late_log.csv"]
     assert subprocess.run(command, capture_output=True).returncode == 0

@@ -8,7 +8,7 @@ import pandas as pd
 
 from reliafit._arrays import Codes, Flags, Floats, Ints, keep_rows, owners
 from reliafit.data._labels import encode, match, quote
-from reliafit.data._layout import Events, group_offsets, select_events, time_order
+from reliafit.data._layout import Events, select_events, time_moves
 from reliafit.data._log import Log
 from reliafit.data._table import Table
 from reliafit.data._words import END, FAIL, PM, RETIRED
@@ -70,7 +70,7 @@ def _codes(
 ) -> tuple[Codes, tuple[str, ...], Flags]:
     """Return the chosen rows' codes (-1 elsewhere), the labels, and the rows given the default."""
     if column is None:
-        return chosen.astype(np.int32) - 1, (default,) * bool(chosen.any()), chosen
+        return np.subtract(chosen, 1, dtype=np.int32), (default,) * bool(chosen.any()), chosen
     found, labels = table.labels(table.frame[column][chosen])
     defaulted = np.zeros(len(chosen), bool)
     blank = np.append(np.isin(labels, blanks), True)
@@ -165,13 +165,15 @@ def with_pm(rows: Rows, pm: Rows) -> Rows:
 def sorted_events(rows: Rows, n_systems: int) -> Events:
     """Return the events, in an order that does not depend on that of the rows."""
     system, age, copies, kind, cause, cost = rows[:6]
-    order = time_order(system, age, kind, cause, *([] if cost is None else [cost]))
     events = Events(np.empty(0, np.int64), age, kind, cause, cost)
-    if copies.dtype == bool and (order[1:] > order[:-1]).all():  # Tidy logs are in order.
-        kept, first_rows = np.flatnonzero(copies), system.searchsorted(np.arange(n_systems + 1))
-        return select_events(events, kept.searchsorted(first_rows), kept)
-    order = order[copies[order]] if copies.dtype == bool else order.repeat(copies[order])
-    return select_events(events, group_offsets(system[order], n_systems), order)
+    kept = np.flatnonzero(copies) if copies.dtype == bool else np.arange(len(age)).repeat(copies)
+    system, events = system.take(kept), select_events(events, events.offsets, kept)
+    columns = [column for column in events[1:] if column is not None]
+    moved, source = time_moves(system, *columns)
+    for column in system, *columns:
+        column[moved] = column[source]
+        column.setflags(write=False)  # Then `Histories` need not copy it.
+    return events._replace(offsets=system.searchsorted(np.arange(n_systems + 1)))
 
 
 def follows_within(events: Events, span: float) -> Flags:

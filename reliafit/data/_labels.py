@@ -37,7 +37,10 @@ def as_text(labels: NDArray[Any]) -> NDArray[np.object_]:
     if labels.dtype.kind in "iu":
         return labels.astype(str).astype(object)
     all_text = pd.api.types.infer_dtype(labels, skipna=False) == "string"
-    plain = all_text and all(map(str.isascii, labels))
+    joined = "".join(labels.tolist()) if all_text else ""
+    plain = all_text and joined.isascii()
+    if plain and joined.isprintable() and " " not in joined:
+        return labels.astype(object)
     return np.fromiter(map(str.strip if plain else label_text, labels), object, len(labels))
 
 
@@ -146,20 +149,26 @@ def encode(
     if labels is None:
         text = as_text(raw)
         labels = text = text if clean is None else clean(text)
-        if raw.dtype != object or (text != raw).any() or (text == "").any():
+        if raw.dtype != object or (cells := text.tolist()) != raw.tolist() or not all(cells):
             text[text == ""] = None
             merged, labels = pd.factorize(text)
     order = natural_order(labels)
     rank = np.full(len(order) + 1, -1)
     rank[order] = np.arange(len(order))
-    return rank[np.append(merged, -1)].take(codes), labels.take(order)
+    rank = rank[np.append(merged, -1)]
+    if np.array_equal(rank[:-1], np.arange(len(raw))):
+        return codes.astype(np.int64), labels
+    return rank.take(codes), labels.take(order)
 
 
 def lookalikes(labels: NDArray[Any]) -> list[str]:
     """Return the labels that differ from another only in case, spacing or encoding of letters."""
     if labels.dtype != object:
         return []
-    folded = " ".join(unicodedata.normalize("NFKC", "\0".join(labels)).casefold().split())
+    joined = "\0".join(labels.tolist())
+    folded = " ".join(unicodedata.normalize("NFKC", joined).casefold().split())
+    if folded == joined or folded.upper() == joined:  # Then distinct labels stay distinct.
+        return []
     keys = folded.split("\0")
     if len(keys) != len(labels) or len(set(keys)) == len(keys):
         return []

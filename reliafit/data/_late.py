@@ -1,7 +1,6 @@
 """Tells whether a log opens long after its systems entered service."""
 
 import numpy as np
-from scipy import optimize
 
 from reliafit._arrays import Floats
 from reliafit.data._clock import as_instants, as_times
@@ -41,6 +40,11 @@ def opens_late(failures: Floats, opening: Floats | float, end: Floats, *, dated:
     return silent.max() > failures.min() and _missing(failures, opening, end) > _MISSING_FAILURES
 
 
+def could_open_late(n_events: int, opening: float, end: Floats) -> bool:
+    """Rule out most logs of ages at little cost, given at least their number of failures."""
+    return bool(opening * n_events > _SILENT_GAPS * np.sum(np.maximum(end - opening, 0.0)))
+
+
 def _power_law(failures: Floats, entry: Floats, end: Floats, steepest: float) -> float:
     """Return the greatest log-likelihood of a power law process, up to this shape."""
     n, unit = len(failures), end.max()
@@ -50,7 +54,9 @@ def _power_law(failures: Floats, entry: Floats, end: Floats, steepest: float) ->
         total = np.sum(end**shape - entry**shape)
         return float(n - n * np.log(n * shape / total / unit) - (shape - 1) * log_ages)
 
-    best = optimize.minimize_scalar(minus_log_likelihood, bounds=(0.01, steepest), method="bounded")
+    from scipy.optimize import minimize_scalar  # slow to import, and most logs never need it
+
+    best = minimize_scalar(minus_log_likelihood, bounds=(0.01, steepest), method="bounded")
     return -float(best.fun)
 
 

@@ -114,8 +114,11 @@ class Attributes(NamedTuple):
     rows: Ints
 
 
-def owned(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """Return a read-only copy, which the caller can no longer change."""
+def owned(values: Any, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Return a read-only array that the caller cannot change: a copy, unless it is one."""
+    whole = type(values) is np.ndarray and values.base is None and values.flags.c_contiguous
+    if whole and values.dtype == dtype and not values.flags.writeable:
+        return values
     copy = np.array(values, dtype=dtype, order="C")
     copy.setflags(write=False)
     return copy
@@ -183,6 +186,16 @@ def time_order(system: Ints, time: Floats, *tie_breakers: NDArray[Any]) -> Ints:
         rows = order[tied]
         order[tied] = rows[np.lexsort([key[rows] for key in (*tie_breakers[::-1], time, system)])]
     return order
+
+
+def time_moves(system: Ints, time: Floats, *tie_breakers: NDArray[Any]) -> tuple[Any, Ints]:
+    """Return the places that `time_order` may change, and their rows. A tidy log has few."""
+    if not np.any(system[1:] < system[:-1]):
+        tied = np.flatnonzero((time[1:] <= time[:-1]) & (system[1:] == system[:-1]))
+        if np.array_equal(time[tied], time[tied + 1]) and len(tied) < len(time) // 16:
+            rows = np.union1d(tied, tied + 1)
+            return rows, rows[time_order(*(key[rows] for key in (system, time, *tie_breakers)))]
+    return slice(None), time_order(system, time, *tie_breakers)
 
 
 def stopped_by_failure(events: Events, end: Floats, has_end_row: Flags | bool = True) -> Flags:

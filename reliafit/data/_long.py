@@ -23,7 +23,7 @@ from reliafit.data._events import (
 )
 from reliafit.data._intervals import Intervals, read_intervals, warn_of_inversion
 from reliafit.data._labels import as_text, listing, match, quote
-from reliafit.data._late import opens_late
+from reliafit.data._late import could_open_late, opens_late
 from reliafit.data._layout import Calendar, select_paths, stopped_by_failure
 from reliafit.data._limits import Limit, Scale, claim_limit, claim_retired, job_times
 from reliafit.data._log import (
@@ -297,6 +297,8 @@ class LogParser:
         events, calendar, opening = parts["events"], parts["calendar"], first_row
         if calendar is not None:
             opening = (as_instants(first_row) - calendar.in_service) / calendar.step
+        elif not could_open_late(len(events.time), opening, parts["end"]):
+            return []
         if not opens_late(
             events.time[events.is_failure], opening, parts["end"], dated=self.clock.dated
         ):

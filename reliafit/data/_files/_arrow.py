@@ -26,7 +26,7 @@ def parse_regular(
     try:
         table = csv.read_csv(
             pa.py_buffer(data)[start:],
-            csv.ReadOptions(column_names=list(kinds)),
+            csv.ReadOptions(column_names=list(kinds), use_threads=pa.cpu_count() > 1),
             csv.ParseOptions(delimiter=sep, quote_char=False, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=kinds,

@@ -58,7 +58,8 @@ def _separator(name: str, data: bytes, named: Collection[str], line: int | None)
             rows = list(islice(_records(name, data, sep), max(SEARCHED, line or 0)))
         except DataError:
             continue
-        if rows in tried:
+        # A header that names several columns cannot be beaten by leaving it in one piece.
+        if rows in tried or (_names_several(scores) and all(len(row) < 2 for _, row in rows)):
             continue
         tried.append(rows)
         if (header := find_header(rows, named, line)) is not None:
@@ -67,6 +68,10 @@ def _separator(name: str, data: bytes, named: Collection[str], line: int | None)
             fitting = sum(len(row) == len(cells) for _, row in rows[header:])
             scores[sep] = header_score(cells, named), fitting
     return max(scores, key=scores.__getitem__, default=",")
+
+
+def _names_several(scores: dict[str, Any]) -> bool:
+    return any(score[0] >= 3 for score, _ in scores.values())
 
 
 def _malformed(name: str, records: Iterator[Row], header: Row, sep: str) -> DataError:

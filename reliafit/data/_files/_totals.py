@@ -65,7 +65,8 @@ def _labels_among(distinct: np.ndarray) -> list[int]:
     except TypeError:  # a workbook's numbers and dates
         joined = "\n".join(cell for cell in cells if isinstance(cell, str))
     joined = narrow(joined).lower()
-    if not any(hint in joined for hint in _HINTS):
+    # Looking for a single letter is much quicker than for a word, and rules out most columns.
+    if not any(all(c in joined for c in hint) and hint in joined for hint in _HINTS):
         return []
     return [k for k, cell in enumerate(cells) if _is_label(label_text(cell))]
 
