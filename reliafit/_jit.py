@@ -4,6 +4,7 @@ Two rules keep Ctrl-C working. A kernel returns only numbers, and fills arrays t
 in. A loop that can run for more than a moment calls `check_interrupt()` on each turn.
 """
 
+import gc
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
@@ -18,6 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 
+from reliafit._helper_compiler import HELPER_COMPILER
 from reliafit._interrupts import check_interrupt as check_interrupt
 from reliafit._kernel_cache import KernelCache
 from reliafit._kernel_digest import OPTIONS
@@ -111,7 +113,8 @@ def _declare(function: Callable[..., Any], options: dict[str, Any]) -> dict[str,
 
 
 def _jitable(function: F, **options: Any) -> F:
-    return cast(F, register_jitable(**_declare(function, _OPTIONS | options))(function))
+    options = _declare(function, _OPTIONS | options)
+    return cast(F, register_jitable(**options, pipeline_class=HELPER_COMPILER)(function))
 
 
 class _Kernel(CPUDispatcher):
@@ -154,7 +157,8 @@ def _compile(work: Callable[[], Any], function: Callable[..., Any], cache: Kerne
 
     def run() -> None:
         try:
-            outcome.set_result(work())
+            with _no_collections():
+                outcome.set_result(work())
         except BaseException as error:
             outcome.set_exception(error)
 
@@ -167,6 +171,18 @@ def _compile(work: Callable[[], Any], function: Callable[..., Any], cache: Kerne
         wait([outcome], timeout=0.05)  # On Windows, Ctrl-C does not end a wait.
     thread.join()
     return outcome.result()
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """Pause the garbage collector, which takes a tenth of the compiler's time and frees little."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def is_compiling() -> bool:
