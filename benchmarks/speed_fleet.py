@@ -13,6 +13,7 @@ TRUTH = {"scale": 2.5, "shape": 2.5, "repair_rho": 0.6, "frailty_variance": 0.5}
 MODELS = {
     "plain": ({}, 1.0),
     "frailty": ({"frailty": "gamma"}, 2.0),
+    "frailty, term": ({"frailty": "gamma", "terms": [SinceFailure()]}, 30.0),
     "spline, frailty, term": (
         {"baseline": "spline", "frailty": "gamma", "terms": [SinceFailure()]},
         30.0,

@@ -33,6 +33,7 @@ _FIRST_STRENGTH = 10.0
 _WEAKEST = 1e-3
 _STRONGEST = 1e4  # This many times the information leaves only the penalty's null space.
 _MOST_REFITS = 30
+_UNMOVED = 1e-4  # This distance is in squared standard errors.
 
 
 def penalty_root(space: ParameterSpace, strengths: Floats) -> Floats:
@@ -74,11 +75,15 @@ def penalized_newton(objective: "Objective", root: Floats, start: Floats | None)
 
 
 def choose_strengths(
-    space: ParameterSpace, search: Search, given: Floats | None = None
+    space: ParameterSpace, search: Search, given: Floats | None = None, first: Floats | None = None
 ) -> tuple[Floats, Maximum]:
-    """Return the strengths, unless they are `given`, and the maximum under them."""
+    """Return the strengths, unless they are `given`, and the maximum under them.
+
+    The search for them starts from `first`, if that is known.
+    """
     penalties = np.array(space.penalties())
-    strengths = np.full(len(penalties), _FIRST_STRENGTH) if given is None else given
+    first = np.full(len(penalties), _FIRST_STRENGTH) if first is None else first
+    strengths = first if given is None else given
     found = search(penalty_root(space, strengths), None)
     if given is not None or not len(penalties):
         return strengths, found
@@ -130,7 +135,11 @@ def _alternate(
         if np.abs(share * step).max() < 1e-2:
             break
         strengths, last = strengths * np.exp(share * step), step
-        found = search(penalty_root(space, strengths), found.x)
+        root, before = penalty_root(space, strengths), found
+        found = search(root, found.x)
+        moved = (found.x - before.x)[inside]
+        if -moved @ found.hessian[inside][:, inside] @ moved < _UNMOVED:
+            break
     return strengths, found
 
 

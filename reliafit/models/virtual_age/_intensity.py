@@ -72,9 +72,12 @@ def _add_up(
     hazard: Hazard, intervals: RiskIntervals, ageing: Ageing, ages: Ages, work: _Work, out: Floats
 ) -> None:
     cumulative, log_intensity, virtual_age, increments = out[0], out[1], out[2], out[3]
+    inside = False  # A score asks only at the stops of intervals, whose integrals are known.
     for query in range(len(increments)):
         virtual_age[query] = ageing.start[work.place[query]]
-    cumulative_hazards(hazard, virtual_age, work.width, increments, work.parts)
+        inside |= work.width[query] != ageing.width[work.place[query]]
+    if inside:
+        cumulative_hazards(hazard, virtual_age, work.width, increments, work.parts)
     for query in range(len(increments)):
         virtual_age[query] += work.width[query]
     log_hazards(hazard, virtual_age, log_intensity)

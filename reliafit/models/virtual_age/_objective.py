@@ -34,6 +34,8 @@ from reliafit.models.virtual_age._search import LARGE_FLEET, RHO_GRID, Search, f
 
 # Three standard errors, not two: the search over rho pushes the estimate away from a flat hazard.
 _CLEAR_AGEING = 9.0
+_SAMPLE_FAILURES = 5000
+_SHARP = 0.01  # With so small a standard error of rho, the hazard is not flat.
 _JUMPS = (
     "The baseline hazard has jumps, so the likelihood is jagged in the repair and PM effects, and "
     "their standard errors can be far too small. Use baseline='spline' to estimate them."
@@ -191,12 +193,17 @@ class VirtualAgeObjective(Objective):
         }
 
     def _maximize_penalized(self, near: Floats | None) -> Estimate:
+        space = self.space
         unimodal: list[bool] = []
         visited: list[Maximum] = []
+        pilot = self._fit_to_sample() if near is None else None
 
         def search(root: Floats, start: Floats | None) -> Maximum:
             if start is None and any(unimodal) and self._likelihood.n_failures > LARGE_FLEET:
                 return visited[-1]  # The penalty is too slight to make another peak the highest.
+            if start is None and pilot is not None:
+                start = np.where(space.free, space.to_vector(pilot.params), space.start)
+                unimodal.append(True)
             if start is None:
                 found, only = self._find_maximum(root, near)
                 unimodal.append(only)
@@ -205,12 +212,25 @@ class VirtualAgeObjective(Objective):
             visited.append(found)
             return found
 
-        strengths, found = choose_strengths(self.space, search, self.strengths)
+        strengths, found = choose_strengths(
+            space, search, self.strengths, pilot and pilot.strengths
+        )
         likelihood = self._likelihood.penalized(penalty_root(self.space, strengths))
         found = self._with_curvature(likelihood, found)
         estimate = with_penalty(self.space.estimate(found), self.space, found, strengths)
         estimate.unimodal = unimodal[-1]
         return estimate
+
+    def _fit_to_sample(self) -> Estimate | None:
+        """Return the fit to a few systems of a large fleet, if it clearly has one maximum."""
+        n_failures = int(self.fleet.histories.n_failures.sum())
+        stride = min(max(n_failures // _SAMPLE_FAILURES, 1), len(self.fleet) // 20, 16)
+        if n_failures <= LARGE_FLEET or stride < 4 or not self._baseline.continuous:
+            return None
+        sample = VirtualAgeObjective(self.process, self.fleet[::stride], self.space)
+        sample.strengths = self.strengths
+        found = sample._maximize_penalized(None)
+        return found if found.converged and found.unimodal else None
 
     def _search(self, likelihood: AnyLikelihood) -> Search:
         space, baseline = self.space, self._baseline
@@ -264,6 +284,10 @@ class VirtualAgeObjective(Objective):
         """Test the likelihood ratio, unless the user has fixed part of the baseline."""
         space, constant = self.space, get_baseline("exponential")
         if any(name in space.fixed for transform, _ in self._baselines for name in transform.names):
+            return True
+        places = [list(estimate.params).index(str(space.names[i])) for i in self._rhos]
+        errors = np.sqrt(estimate.covariance.diagonal()[places])
+        if self._likelihood.n_failures > LARGE_FLEET and np.all((errors > 0) & (errors < _SHARP)):
             return True
         transforms = [
             constant.transform(t.typical_age, t.suffix) if isinstance(t, BaselineTransform) else t
