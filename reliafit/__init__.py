@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from reliafit import datasets, effects, exceptions, policies, terms
     from reliafit.data import Histories, read_histories
-    from reliafit.descriptive import MeanCumulativeFunction, trend_test
+    from reliafit.descriptive import MeanCumulativeFunction, availability, trend_test
     from reliafit.evaluation import (
         ForecastScorer,
         ModelSelector,
@@ -47,6 +47,7 @@ __all__ = [
     "PowerLawProcess",
     "VirtualAgeCoxModel",
     "analyze",
+    "availability",
     "bootstrap",
     "datasets",
     "effects",

@@ -9,30 +9,23 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from reliafit._hashing import GOLDEN, mix
 from reliafit._jit import helper, inline
 
 Stream = NDArray[np.uint64]  # of length 1
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-
-
-@inline
-def _mix(z: np.uint64) -> np.uint64:
-    z = (z ^ (z >> np.uint64(30))) * _MIXERS[0]
-    z = (z ^ (z >> np.uint64(27))) * _MIXERS[1]
-    return z ^ (z >> np.uint64(31))
+_mix = inline(mix)
 
 
 @inline
 def stream_state(seed: int, key: int) -> np.uint64:
     """Return the first state of the stream numbered `key` under this seed."""
-    return _mix(_mix(np.uint64(seed)) + np.uint64(key) * _GOLDEN)
+    return _mix(_mix(np.uint64(seed)) + np.uint64(key) * GOLDEN)
 
 
 @inline
 def next_uniform(state: np.uint64) -> tuple[np.uint64, float]:
     """Return the next state, and a uniform number strictly between 0 and 1."""
-    state += _GOLDEN
+    state += GOLDEN
     return state, float(np.int64(_mix(state) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 

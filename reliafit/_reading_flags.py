@@ -22,13 +22,15 @@ from reliafit.data._words import EVENT_NAMES
 _COLUMNS = {
     "system": "the system's id; or several that together are, as in Site,Unit",
     "time": "the system's age at the event, the gap before it, or its date",
-    "event": "failure, pm, end, entry or retired; or the job type",
+    "event": "failure, pm, end, entry, retired or restored; or the job type",
     "cause": "the failure mode",
     "kind": "the type of preventive maintenance",
     "cost": "the event's cost",
-    "count": "the number of tied failures",
+    "count": "the number of tied failures; with --start and --stop, of those in the period",
     "in_service": "the date of age 0; or one date for all systems; or 'unknown'",
     "retired": "the date or age at which a system left service",
+    "restored": "the date or age at which a failed system ran again (never guessed)",
+    "downtime": "for how long it was down, in the unit that its name gives (never guessed)",
     "start": "for start/stop rows: where each starts",
     "stop": "for start/stop rows: where each stops",
 }
@@ -77,6 +79,10 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         "event_map": _REPEATED
         | {"type": _meaning, "help": "what a word means, as in 'fault*=failure' or '*=ignore'"},
         "merge_within": {"metavar": "TIME", "help": "join failures this close, as in 1h or 1d"},
+        "resolution": {
+            "metavar": "STEP",
+            "help": "to which times were rounded, as in 1d; 'auto' (default), or 'none'",
+        },
         "unmatched": {
             "choices": ("error", "drop"),
             "help": "for rows that match no system in service (default: error)",
@@ -167,7 +173,7 @@ def _value(name: str, given: Any) -> Any:
         return dict(pair for word, meaning in given for pair in _meanings(word, meaning))
     if name in _LISTS:
         return _cells(given)
-    optional = name in _COLUMNS or name in ("since", "until", "merge_within")
+    optional = name in _COLUMNS or name in ("since", "until", "merge_within", "resolution")
     return None if optional and given.lower() == "none" else given
 
 

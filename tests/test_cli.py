@@ -137,7 +137,7 @@ def test_compilation_is_announced_on_stderr(monkeypatch, capsys, log):
         callback()
         yield
 
-    monkeypatch.setattr(cli, "on_compile", compiling)
+    monkeypatch.setattr("reliafit._commands.analyze.on_compile", compiling)
     cli.main(["analyze", str(log)])
     out, err = capsys.readouterr()
     assert "compiling" in err

@@ -26,7 +26,7 @@ from reliafit.effects import ARA, ARI, QuasiRenewal
 from reliafit.exceptions import DataError
 from reliafit.terms import ChangePoint, Season, SinceFailure, SincePM
 
-FORMAT, VERSION = "reliafit-model", 2
+FORMAT, VERSION = "reliafit-model", 3
 MAX_BYTES = 2**32
 _MANIFEST = "model.json"
 _SETTINGS = {
@@ -49,6 +49,11 @@ _OF_HISTORIES = (
     "age_known",
     "unstated",
     "dayfirst",
+    "unobserved",
+    "downtime",
+    "periods",
+    "resolution",
+    "is_spread",
 )
 
 

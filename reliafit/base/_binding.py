@@ -10,12 +10,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from reliafit._arguments import generator, per_system
 from reliafit._arrays import Floats, frozen
 from reliafit._warnings import warn
+from reliafit.base._checks import refuse_unsupported
 from reliafit.base._covariates import Covariates, keep_paths, observed_rows
 from reliafit.base._inputs import covariate_matrix, one_row, split_inputs, split_optional
 from reliafit.base._new_systems import as_table, new_systems, with_future_paths
 from reliafit.data import Histories
 from reliafit.data._fleet import Fleet
 from reliafit.data._labels import by_id, listing
+from reliafit.data._rounding import spread
 from reliafit.exceptions import DataError, DataWarning
 from reliafit.policies import Plan, Policy
 from reliafit.simulation.schedule import policies_of
@@ -27,8 +29,9 @@ def fleet_for(model: Any, X: Any, histories: Histories) -> Fleet:
     if X is not None and vars(model).get("n_features_in_"):
         covariate_matrix(X)  # its errors say more than scikit-learn's would
         validate_data(model, X, reset=False, skip_check_array=True)
-    fleet = covariates.fleet(X, histories)
-    model.process_.check(fleet)
+    process, fleet = model.process_, covariates.fleet(X, spread(histories))
+    refuse_unsupported(process, histories)
+    process.check(fleet)
     return fleet
 
 
@@ -122,4 +125,4 @@ def training_fleet(model: Any, X: Any, histories: Histories) -> Fleet:
         raise DataError(
             f"{listing(both)} is both a column of X and a time-dependent covariate. Rename one."
         )
-    return Fleet(keep_paths(histories, timed), np.array(values), columns)
+    return Fleet(keep_paths(spread(histories), timed), np.array(values), columns)

@@ -137,7 +137,7 @@ def _keeping_count(
     are the normal draws of the log scale and the log shape, less their estimates.
     """
     oldest = histories.end.max()
-    entry, end = histories.entry / oldest, histories.end / oldest
+    entry, end = histories.at_risk.start / oldest, histories.at_risk.stop / oldest
 
     def log_count(power: float) -> float:
         return float(

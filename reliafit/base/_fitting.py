@@ -13,12 +13,13 @@ from reliafit._arrays import Floats
 from reliafit._transform import ParameterTransform
 from reliafit._warnings import warn
 from reliafit.base._binding import timed_covariates
+from reliafit.base._checks import refuse_unsupported, rounding_warnings
 from reliafit.base._covariates import Covariates, observed_rows, redundant_columns
 from reliafit.base._reporting import fit_warnings, fitted_attributes
 from reliafit.base._result import FitResult
 from reliafit.data._fleet import Fleet, coef_names
 from reliafit.data._labels import listing
-from reliafit.exceptions import DataError
+from reliafit.exceptions import DataError, DataWarning
 from reliafit.inference.estimate import Estimate
 from reliafit.inference.parameters import ParameterSpace, checked_values, coefficient_links
 
@@ -61,6 +62,8 @@ def fit_fleet(model: Any, fleet: Fleet, original: Estimate | None = None) -> Non
     # A replicate's short chains are not worth diagnosing.
     attributes = fitted_attributes(result, diagnosed=original is None)
     found = list(fit_warnings(result, attributes, type(model).__name__))
+    if original is None:
+        found += [(message, DataWarning) for message in rounding_warnings(fleet.histories)]
     vars(model).update(attributes, warnings_=[message for message, _ in found])
     for message, category in found:
         warn(message, category)
@@ -77,7 +80,9 @@ def fit_result(model: Any, fleet: Fleet, original: Estimate | None) -> FitResult
         )
     given, rows = getattr(model, "fixed", None) or {}, observed_rows(fleet) if columns else fleet.X
     transforms = transforms_for(model, fleet, given, columns, rows)
-    model._process({}).check(fleet)
+    process = model._process({})
+    refuse_unsupported(process, histories)
+    process.check(fleet)
 
     fixed = checked_values(given, transforms, "fixed") if given else {}
     skipped = [column for column in columns if f"coef_{column}" in fixed]

@@ -364,7 +364,8 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         """Return the expected number of failures of each system over the next `horizon`.
 
         Closed forms are used where they exist. Otherwise the result is a quasi-Monte Carlo mean,
-        which is the same on every call and does not depend on the other systems.
+        which is the same on every call and does not depend on the other systems. If the
+        training data had downtime, a system that fails is down for a like time.
 
         Parameters
         ----------
@@ -462,8 +463,9 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             shared path), ``time`` and one per covariate; or a function of (n_systems, generator)
             that draws such a table.
         like : Histories, optional
-            Copy each system's entry, stopping rule, retirement, PM times and covariate paths, and
-            whether ages are known. A `plan` takes over after a system's last recorded PM.
+            Copy each system's windows, stopping rule, retirement, PM times and covariate paths,
+            whether ages are known, and any rounding or counting. Downtime is drawn from theirs. A
+            `plan` takes over after a system's last recorded PM.
         random_state : int, Generator or RandomState, optional
             By default the constructor's.
         histories : Histories, optional
@@ -509,13 +511,14 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             policies, stops = future_policies(self, plan), stopping_rules(start, end, n_failures)
             start = start if start.end.any() else with_attributes(start, X)
             spec = process.spec(fleet_for(self, X, start), policies, *stops, None, max_events)
+            spec = spec.with_downtime(process.downtimes)
         else:
             spec = spec_like(process, fleet_for(self, X, start), plan, max_events)
         spec, latent = replace(spec, step=grid_step(process, method, step)), None
         if return_latent:
-            sample, latent = sample_with_latent(process, spec, rng)
+            sample, latent = sample_with_latent(process, spec, rng, start)
         else:
-            sample = sample_histories(process, spec, rng)
+            sample = sample_histories(process, spec, rng, start)
         # The covariate paths that the model does not use are kept too.
         sample = sample.replace(paths=start.paths) if start.paths.names else sample
         return (sample, latent) if return_latent else sample

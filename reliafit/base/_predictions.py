@@ -29,13 +29,15 @@ def expected_counts(
     table = quasi_random_exponentials(n_paths, process.seed)
     distinct, source = _distinct_systems(past, end)
     expected, size = np.empty(len(distinct)), max(_PATHS_AT_ONCE // n_paths, 1)
-    if process.has_exact_mean(process.spec(past[:1], policies, end[:1])):
+    goes_down = len(process.downtimes) > 0
+    mean = process.simulated_mean if goes_down else process.expected_failures
+    if not goes_down and process.has_exact_mean(process.spec(past[:1], policies, end[:1])):
         size = len(distinct)
     for first in range(0, len(distinct), size):
         systems = distinct[first : first + size]
         spec = process.spec(past[systems], policies, end[systems], max_events=max_events)
         spec = spec.changed(seed=process.seed, shared=True, n_paths=n_paths, table=table)
-        expected[first : first + size] = process.expected_failures(spec)
+        expected[first : first + size] = mean(spec.with_downtime(process.downtimes))
     return expected[source]
 
 

@@ -15,9 +15,10 @@ from reliafit.data import Events, Histories
 from reliafit.data._fleet import Ages, Fleet
 from reliafit.data._labels import label_text
 from reliafit.policies import AtTimes, Periodic, Policy
+from reliafit.simulation.downtime import NO_DOWNTIME
 from reliafit.simulation.sample_paths import Request
 from reliafit.simulation.schedule import build_schedule
-from reliafit.simulation.spec import MAX_EVENTS, NO_TABLE, SimulationSpec
+from reliafit.simulation.spec import FROM_FIRST_PATH, MAX_EVENTS, NO_TABLE, SimulationSpec
 
 
 class Residuals(NamedTuple):
@@ -85,6 +86,10 @@ class Process(ABC):
         Whether PM changes the intensity. If not, PM rows are added to its samples for it.
     follows_condition, simulates_on_grid : bool
         Whether `simulate` takes plans that watch a system's state, and a grid of times.
+    takes_gaps, takes_counts : bool
+        Whether it takes several windows of observation and downtime; and counts by period.
+    downtimes : ndarray
+        The lengths of the outages in its training data.
     """
 
     state_names: tuple[str, ...] = ()
@@ -92,6 +97,8 @@ class Process(ABC):
     models_pm = False
     follows_condition = False
     simulates_on_grid = False
+    takes_gaps = takes_counts = False
+    downtimes = NO_DOWNTIME
 
     def __init__(self, model: Any, params: Params) -> None:
         self.name, self.params = type(model).__name__, params
@@ -156,6 +163,10 @@ class Process(ABC):
     def check(self, fleet: Fleet) -> None:  # noqa: B027
         """Refuse, or warn about, data that the model cannot take as it is."""
 
+    def with_unseen_pm(self, histories: Histories) -> Histories:
+        """Return the records with the PM that the model takes to have been done unseen."""
+        return histories
+
     def check_plan_kind(self, kind: str) -> None:  # noqa: B027
         """Refuse to plan a kind of PM whose effect is not known."""
 
@@ -167,6 +178,10 @@ class Process(ABC):
         """Return each system's expected number of failures until the end of the spec."""
         if self.has_exact_mean(spec):
             return self.cumulative_intensity(spec, spec.request.end[:, None])[:, 0]
+        return self.simulated_mean(spec)
+
+    def simulated_mean(self, spec: SimulationSpec) -> Floats:
+        """Return each system's mean number of failures over the paths of the spec."""
         events = self.simulate(spec)
         offsets = keep_rows(events.offsets[:: spec.request.n_paths], events.is_failure)
         return counts_of(offsets) / spec.request.n_paths
@@ -244,5 +259,8 @@ class Process(ABC):
             shared=False,
             n_paths=1,
             table=NO_TABLE,
+            first_path=FROM_FIRST_PATH,
+            downtimes=NO_DOWNTIME,
+            restored=NO_DOWNTIME,
         )
         return SimulationSpec(past, request)

@@ -12,6 +12,7 @@ from reliafit.base._process import Process
 from reliafit.base._result import FitResult
 from reliafit.base._sampling import sample_histories, spec_like
 from reliafit.data._fleet import Fleet
+from reliafit.data._rounding import spread
 from reliafit.exceptions import DataWarning
 from reliafit.policies import Plan
 from reliafit.simulation.schedule import periodic_plan
@@ -64,7 +65,9 @@ class Replicator:
         """Return one replicate of the data."""
         if self.spec is None:
             return self.fleet[rng.integers(len(self.fleet), size=len(self.fleet))]
-        return replace(self.fleet, histories=sample_histories(self._process, self.spec, rng))
+        return replace(
+            self.fleet, histories=spread(sample_histories(self._process, self.spec, rng))
+        )
 
     def refit_result(self, fleet: Fleet) -> FitResult:
         """Return only the result of a fit to a replicate, which is quicker than `refit`."""

@@ -25,6 +25,7 @@ from reliafit.inference.objective import Objective
 from reliafit.inference.parameters import ParameterSpace
 from reliafit.inference.posterior import credible_intervals
 from reliafit.inference.robust import robust_estimate
+from reliafit.simulation.downtime import recorded_downtimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +82,12 @@ class FitResult:
     def process(self) -> Process:
         """Return the model at its estimate."""
         process = self._process(self.params)
-        process.centre = self.space.centre
+        process.centre, process.downtimes = self.space.centre, self._downtimes
         return process
+
+    @cached_property
+    def _downtimes(self) -> Floats:
+        return recorded_downtimes(self.training and self.training.histories)
 
     def objective(self, space: ParameterSpace | None = None) -> Objective:
         """Return the likelihood of the training data, over the fit's own space or another."""

@@ -81,6 +81,8 @@ def _estimate(saved: Mapping[str, Any], stderr: pd.Series, redundant: list[str])
 def restore_model(cls: Any, contents: Mapping[str, Any]) -> Any:
     """Return the fitted model that `save_model` described."""
     model, saved = cls(**contents["settings"]), contents["training"]
+    if "unseen" in vars(model) and "unseen" not in contents["settings"]:
+        model.unseen = "none"  # Formats 1 and 2 knew no other way, and must score as they did.
     names, params = contents["covariates"]["names"], contents["estimate"]["params"]
     fleet, rows, redundant = None, np.zeros((1, len(names))), []
     fixed = given = dict(getattr(model, "fixed", None) or {})

@@ -5,6 +5,7 @@ from reliafit.data._histories import Histories
 from reliafit.data._layout import FAILURE, Calendar, CovariatePaths, Events
 from reliafit.data._reader import read_histories
 from reliafit.data._record import SystemRecord
+from reliafit.data._spans import Spans
 
 __all__ = [
     "FAILURE",
@@ -12,6 +13,7 @@ __all__ = [
     "CovariatePaths",
     "Events",
     "Histories",
+    "Spans",
     "SystemRecord",
     "as_histories",
     "is_histories",

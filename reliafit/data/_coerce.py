@@ -9,6 +9,8 @@ from reliafit._arrays import offsets_from_counts
 from reliafit.data._histories import Histories
 from reliafit.data._layout import Calendar, CovariatePaths, Events
 from reliafit.data._record import SystemRecord
+from reliafit.data._spans import Spans
+from reliafit.data._store import SPANS
 from reliafit.exceptions import DataError
 
 
@@ -25,7 +27,9 @@ def _sources(obj: object) -> list[Histories]:
 
 
 def _n_layouts(sources: list[Histories]) -> int:
-    return len({(h.causes, h.pm_kinds, h.time_covariates, h.events.cost is None) for h in sources})
+    labels = [(h.causes, h.pm_kinds, h.time_covariates, h.events.cost is None) for h in sources]
+    rounding = [(h.resolution, h.periods is None, h.is_spread) for h in sources]
+    return len(set(zip(labels, rounding, strict=True)))
 
 
 def _joined_calendar(parts: list[Histories]) -> Calendar | None:
@@ -42,6 +46,11 @@ def _concatenate(parts: list[Histories]) -> Histories:
             return offsets_from_counts(np.concatenate([np.diff(array) for array in arrays]))
         return None if arrays[0] is None else np.concatenate(arrays)
 
+    def join_spans(name: str) -> Spans:
+        empty = [Spans(np.zeros(len(h) + 1, np.int64), h.end[:0], h.end[:0]) for h in parts]
+        spans = [getattr(h, name) or none for h, none in zip(parts, empty, strict=True)]
+        return Spans._make(join(spans, field) for field in Spans._fields)
+
     events, paths = [h.events for h in parts], [h.paths for h in parts]
     return parts[0].replace(
         events=Events(*(join(events, name) for name in Events._fields)),
@@ -50,6 +59,7 @@ def _concatenate(parts: list[Histories]) -> Histories:
         ),
         attributes=pd.concat([h.attributes for h in parts]),
         **{name: join(parts, name) for name in ("ids", "entry", "end", "failure_stopped")},
+        **{name: join_spans(name) for name in SPANS},
         retired=join(parts, "retired"),
         age_known=all(h.age_known for h in parts),
         calendar=_joined_calendar(parts),
@@ -100,7 +110,7 @@ def as_histories(obj: Any) -> Histories:
         )
     if _n_layouts(sources) > 1:
         raise DataError(
-            "These records come from Histories that differ in causes, PM kinds, costs or "
+            "These records come from Histories that differ in causes, PM kinds, costs, rounding or "
             "time-dependent covariates. Join their tables and use Histories.from_frame."
         )
     starts = offsets_from_counts([len(source) for source in sources])

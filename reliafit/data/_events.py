@@ -35,12 +35,13 @@ def read_counts(log: Log, max_count: int) -> tuple[Ints | Flags, Ints | None]:
     """Return the events that each row stands for, and the systems that each id does, if not one."""
     table, column, failure = log.table, log.found["count"], log.types == FAIL
     copies = failure | (log.types == PM)
-    if column is None or np.isnan(counts := table.numbers(column)).all():
+    if column is None or (np.isnan(counts := table.numbers(column)).all() and not log.holds_counts):
         return copies, None
     name, whole = quote(column), (counts >= 0) & (counts == np.floor(counts))
     table.reject(
         failure & ~whole,
-        f"{name} must be a whole number of failures, 0 or more. Correct it, or pass count=None.",
+        f"{name} must be a whole number of failures, 0 or more. Correct it"
+        + ("." if log.holds_counts else ", or pass count=None."),
     )
     alone = np.bincount(log.system[copies], minlength=len(table.ids))[log.system] == 0
     group = np.isin(log.types, (END, RETIRED)) & whole & (counts > 1) & alone & table.has_ids
@@ -190,9 +191,14 @@ def follows_within(events: Events, span: float) -> Flags:
 def merge_incidents(events: Events, span: float) -> tuple[Events, int]:
     """Join each run of failures into its first, which takes their costs. Count those joined."""
     joins = follows_within(events, span)
+    return join_failures(events, joins), int(joins.sum())
+
+
+def join_failures(events: Events, joins: Flags) -> Events:
+    """Leave out the flagged failures, and add their costs to the last one before them."""
     if events.cost is not None:
         failure, row = events.is_failure, np.arange(len(joins))
         incident = np.where(joins, np.maximum.accumulate(np.where(failure & ~joins, row, 0)), row)
         total: Any = pd.Series(events.cost).groupby(incident).transform("sum", min_count=1)
         events = events._replace(cost=total.to_numpy())
-    return select_events(events, keep_rows(events.offsets, ~joins), ~joins), int(joins.sum())
+    return select_events(events, keep_rows(events.offsets, ~joins), ~joins)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from reliafit._arrays import Floats, Ints, frozen, keep_rows, owners
+from reliafit._hashing import group_keys, keys_of
 from reliafit.data._histories import Histories
 
 Centre = Mapping[str, float]
@@ -17,6 +18,16 @@ _NO_CENTRE: Centre = MappingProxyType({})
 def coef_names(columns: tuple[str, ...]) -> list[str]:
     """Return the parameter names of the coefficients of these covariates."""
     return [f"coef_{column}" for column in columns]
+
+
+def record_keys(histories: Histories) -> Ints:
+    """Return a key for each system from its record, whatever its label, position and time unit."""
+    events, scale = histories.events, np.where(histories.end > 0, histories.end, 1.0) / 2**24
+    failed = events.is_failure
+    ticks = events.time[failed] / scale[owners(events.offsets)[failed]]
+    # The offset keeps simple fractions away from the points at which rounding errors matter.
+    of_failures = group_keys(keep_rows(events.offsets, failed), ticks + 0.37)
+    return keys_of(of_failures + (histories.entry / scale + 0.37).astype(np.int64))
 
 
 def _linear_predictor(

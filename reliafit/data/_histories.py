@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from reliafit._arrays import Flags, Floats, keep_rows, owners
 from reliafit.data._clock import DAY, as_instants, option_date
 from reliafit.data._covariates import Fill, merge_paths, parse_paths, truncate_paths
+from reliafit.data._downtime import failure_rows
 from reliafit.data._events import MAX_COUNT
 from reliafit.data._files import open_table, write_csv
 from reliafit.data._frames import aligned, csv_frame, long_frame, paths_frame
@@ -21,6 +22,7 @@ from reliafit.data._lists import parse_lists, per_system
 from reliafit.data._log import header_names
 from reliafit.data._long import parse_long
 from reliafit.data._record import SystemRecord
+from reliafit.data._spans import clip_spans, keep_spans
 from reliafit.data._store import HistoryStore
 from reliafit.data._table import Table
 from reliafit.exceptions import DataError
@@ -29,7 +31,7 @@ from reliafit.exceptions import DataError
 class Histories(HistoryStore):
     """Immutable event histories, in which one sample is one system.
 
-    Build them with `from_frame`, `from_times`, `from_gaps`, `from_intervals` or
+    Build them with `from_frame`, `from_times`, `from_gaps`, `from_intervals`, `from_counts` or
     `read_histories`, which check the data. The constructor is for simulators: it copies its
     arguments and checks nothing. Each of its parameters is also a read-only attribute.
 
@@ -68,11 +70,24 @@ class Histories(HistoryStore):
     dayfirst : bool, optional
         Whether the log wrote the day before the month. Dates of sensors follow it, unless they
         show an order of their own.
+    unobserved : Spans, optional
+        The gaps between a system's windows of observation.
+    downtime : Spans, optional
+        The stretch from a failure until its system ran again. It stops at infinity if the system
+        was still down when its record ended.
+    periods : Spans, optional
+        The periods in which failures were only counted. Each failure stands at its period's stop.
+    resolution : float, optional
+        The step to which the times of failures were rounded.
+    is_spread : bool, default False
+        Whether such failures have been spread over their steps or periods, as models do.
 
     Attributes
     ----------
     exposure : ndarray of shape (n_systems,)
         The time for which each system was observed and at risk.
+    windows, at_risk : Spans
+        The stretches in which each system was observed; and observed and running.
     n_failures : ndarray of shape (n_systems,)
         Number of failures of each system.
 
@@ -106,6 +121,9 @@ class Histories(HistoryStore):
         where: Mapping[Hashable, Any] | None = None,
         merge_within: Any = None,
         unmatched: str = "error",
+        restored: Hashable = None,
+        downtime: Hashable = None,
+        resolution: Any = None,
     ) -> Self:
         """Build histories from a table with a row per event, in any order.
 
@@ -122,9 +140,9 @@ class Histories(HistoryStore):
         time : str
             Column of cumulative ages, gaps or dates.
         event : str or None
-            Column of ``failure``, ``pm``, ``end``, ``entry`` and ``retired``, or of 1 (failure)
-            and 0 (end), the reverse under a name such as ``censored``. Without one, all rows are
-            failures.
+            Column of ``failure``, ``pm``, ``end``, ``entry``, ``retired`` and ``restored``, or of
+            1 (failure) and 0 (end), the reverse under a name such as ``censored``. Without one,
+            all rows are failures. Several entries and ends give several windows of observation.
         cause, kind, cost, count : str or None
             Columns of failure modes, PM types, costs, and numbers of tied failures.
         event_map : dict, optional
@@ -157,6 +175,13 @@ class Histories(HistoryStore):
         unmatched : {"error", "drop"}, default "error"
             What to do with rows that match no system in service at their time, and with systems
             that have no in-service date.
+        restored, downtime : str, optional
+            The column that says when a failed system ran again, or for how long it was down: in
+            the unit that the column's name gives, or else in that of the ages. A failure that is
+            logged while its system is down joins that incident.
+        resolution : float, str or "auto", optional
+            The step to which times were rounded, such as ``1`` or ``"1d"``. ``"auto"`` takes the
+            step of the grid that the failures lie on. By default the times are exact.
 
         Returns
         -------
@@ -173,6 +198,7 @@ class Histories(HistoryStore):
         options |= {"event_map": event_map, "gaps": gaps, "unit": unit, "dayfirst": dayfirst}
         options |= {"in_service": in_service, "since": since, "until": until, "retired": retired}
         options |= {"where": where, "merge_within": merge_within, "unmatched": unmatched}
+        options |= {"restored": restored, "downtime": downtime, "resolution": resolution}
         return cls(**parse_long(Table(df), **options))
 
     @classmethod
@@ -225,20 +251,21 @@ class Histories(HistoryStore):
         kind: Hashable = "kind",
         cost: Hashable = "cost",
         event_map: Mapping[Any, str] | None = None,
+        resolution: Any = None,
     ) -> Self:
         """Build histories from start/stop rows, as in R's survival package.
 
         Parameters
         ----------
         df : pandas or polars DataFrame
-            A row per interval (start, stop]. A system's intervals must join up.
+            A row per interval (start, stop]. A hole between two was not observed.
         system, start, stop : str
             Columns of ids and ages. A system's first start is its entry.
         event : str
             Column that says what happened at the stop: 1 or ``failure``, ``pm``, or 0 for nothing.
         covariates : sequence of str
             Columns that become time-dependent covariates.
-        cause, kind, cost, event_map
+        cause, kind, cost, event_map, resolution
             As in `from_frame`.
 
         Returns
@@ -252,7 +279,46 @@ class Histories(HistoryStore):
                 table.copy().claim(role, name, required=name is not None or role == "event")
         options: dict[str, Any] = {"system": system, "start": start, "stop": stop, "event": event}
         options |= {"cause": cause, "kind": kind, "cost": cost, "count": None, "retired": None}
-        return cls(**parse_long(table, time_covariates=covariates, event_map=event_map, **options))
+        options |= {"event_map": event_map, "resolution": resolution}
+        return cls(**parse_long(table, time_covariates=covariates, **options))
+
+    @classmethod
+    def from_counts(
+        cls,
+        df: Any,
+        *,
+        system: Hashable = "system",
+        start: Hashable = "start",
+        stop: Hashable = "stop",
+        count: Hashable = "count",
+        **options: Any,
+    ) -> Self:
+        """Build histories from the number of failures in each period.
+
+        Parameters
+        ----------
+        df : pandas or polars DataFrame
+            A row per system and period (start, stop]. A hole between two was not observed.
+        system, start, stop, count : str
+            Columns of ids, of ages or dates, and of the numbers of failures.
+        **options
+            As in `from_frame`, such as ``in_service`` and ``unit`` for dates.
+
+        Returns
+        -------
+        Histories
+            The systems, in natural order of their ids.
+
+        Examples
+        --------
+        >>> table = {"system": ["A", "A"], "start": [0, 30], "stop": [30, 60], "count": [0, 2]}
+        >>> Histories.from_counts(table)
+        Histories(1 system, 2 failures, 2 periods, ages 0 to 60)
+        """
+        table = Table(df)
+        table.copy().claim("count", count, required=True)
+        columns = {"system": system, "start": start, "stop": stop, "count": count, "event": None}
+        return cls(**parse_long(table, **{"cause": None, "kind": None} | options | columns))
 
     def with_covariates(
         self,
@@ -365,10 +431,22 @@ class Histories(HistoryStore):
         return cut.replace(failure_stopped=cut.failure_stopped & known, retired=cut.retired & known)
 
     def _cut(self, limit: Floats, keep: Flags) -> Self:
+        events, periods, down = self.events, self.periods, self.downtime
+        if periods is not None:  # A count is known only once its period is over.
+            limit, over = limit.copy(), periods.stop <= limit[periods.system]
+            np.minimum.at(limit, periods.system[~over], periods.start[~over])
+            periods, keep = keep_spans(periods, over), events.time <= limit[owners(events.offsets)]
+        entry, end = np.minimum(self.entry, limit), np.minimum(self.end, limit)
+        if down is not None:
+            stop = np.where(down.stop > end[down.system], np.inf, down.stop)
+            down = keep_spans(down._replace(stop=stop), keep[failure_rows(events, down)])
         return self.replace(
-            select_events(self.events, keep_rows(self.events.offsets, keep), keep),
-            entry=np.minimum(self.entry, limit),
-            end=np.minimum(self.end, limit),
+            select_events(events, keep_rows(events.offsets, keep), keep),
+            entry=entry,
+            end=end,
+            unobserved=clip_spans(self.unobserved, entry, end),
+            downtime=down,
+            periods=periods,
             failure_stopped=self.failure_stopped & (self.end <= limit),
             retired=self.retired & (self.end <= limit),
             paths=truncate_paths(self.paths, limit),
@@ -382,6 +460,8 @@ class Histories(HistoryStore):
         DataFrame
             A row per event. Failure-stopped systems have no ``end`` row, and a column
             ``failure_stopped`` is added when the rows alone would imply another stopping rule.
+            Downtime, counts and rounding get the columns ``restored_age``, ``count`` with
+            ``period_start``, and ``age_resolution``.
         """
         return long_frame(self)
 

@@ -1,30 +1,33 @@
 """Start/stop rows, as in R's survival package."""
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliafit._arrays import Flags, Floats
-from reliafit.data._clock import Clock
+from reliafit._arrays import Flags, Floats, Ints
+from reliafit.data._clock import DAY, Clock
 from reliafit.data._covariates import table_paths
 from reliafit.data._labels import quote
 from reliafit.data._layout import CovariatePaths, time_order
 from reliafit.data._log import Log
 from reliafit.data._roles import stem
+from reliafit.data._spans import Spans, spans_of
 from reliafit.data._times import complete_dates
+from reliafit.data._windows import reject_overlaps
 from reliafit.data._words import END, FAIL, IGNORE, NOTHING, meanings_of
 
 
 class Intervals(NamedTuple):
-    """Each system's first start, and its covariates, on the log's clock."""
+    """Each system's first start, its gaps and its covariates, on the log's clock."""
 
     entry: Floats
+    gaps: Spans
     paths: CovariatePaths | None
 
 
 def read_intervals(log: Log, covariates: Sequence[Hashable], clock: Clock) -> Intervals:
-    """Check that the intervals join up. Afterwards only a system's last row can be its end."""
+    """Check that no intervals overlap. Afterwards only a system's last row can be its end."""
     table, stops, column = log.table, log.time, log.found["start"]
     starts = complete_dates(table, column) if clock.dated else table.ages(column)
     table.reject(stops < starts, "the interval stops before it starts. Correct one of the two.")
@@ -35,14 +38,14 @@ def read_intervals(log: Log, covariates: Sequence[Hashable], clock: Clock) -> In
     previous = np.empty(len(order))
     previous[order] = np.roll(stops[order], 1)
     previous[first] = starts[first]
-    table.reject(
-        starts != previous,
-        lambda row: (
-            f"the interval starts at {clock.show(starts[row])}, but the one before it stops at "
-            f"{clock.show(previous[row])}. A system's intervals must join up, without holes or "
-            "overlaps."
-        ),
-    )
+    if log.holds_counts:
+        previous += _whole_last_days(log, starts, previous, first, clock)
+        table.reject(log.time == starts, "the period has no length. Correct its start or stop.")
+        log.period_start, stops = starts, log.time
+        table.notes.append("each row counts the failures of a period")
+    reject_overlaps(log, np.arange(len(starts)), starts, previous, clock)
+    hole = starts > previous
+    gaps = spans_of(log.system[hole], previous[hole], starts[hole], len(table.ids))
     is_last = np.zeros(len(order), bool)
     is_last[last] = True
     entry = np.full(len(table.ids), np.nan)
@@ -56,7 +59,20 @@ def read_intervals(log: Log, covariates: Sequence[Hashable], clock: Clock) -> In
     log.types = np.where(log.types == IGNORE, END, log.types)
     log.types[(log.types == END) & ~is_last] = NOTHING
     log.has_flags = False
-    return Intervals(entry, paths)
+    return Intervals(entry, gaps, paths)
+
+
+def _whole_last_days(log: Log, starts: Floats, previous: Floats, first: Ints, clock: Clock) -> Any:
+    """Let periods such as 1 to 31 January include their last day, and return what each gains."""
+    if not clock.dated or (starts % DAY).any() or (log.time % DAY).any():
+        return 0.0
+    holes = np.delete(starts - previous, first)
+    if (holes == 0).any() or not (holes == DAY).any():
+        return 0.0
+    log.time, gain = log.time + DAY, np.full(len(starts), DAY)
+    log.table.notes.append("a period includes its last day")
+    gain[first] = 0.0
+    return gain
 
 
 def _looks_inverted(log: Log, is_last: Flags, has_covariates: bool) -> bool:

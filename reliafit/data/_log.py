@@ -16,7 +16,11 @@ from reliafit.data._words import FAIL, IGNORE, PM, meanings_of, read_events, tel
 from reliafit.exceptions import DataError
 
 COLUMNS = ("system", "time", "event", "cause", "kind", "cost", "count")
+NAMED_ONLY = ("start", "stop", "restored", "downtime")
 STOP_COLUMN, AGE_COLUMN = "failure_stopped", "age_known"
+# `to_frame` writes these, under names that an export is unlikely to use for anything else.
+RESTORED_COLUMN, PERIOD_COLUMN, RESOLUTION_COLUMN = "restored_age", "period_start", "age_resolution"
+OWN_COLUMNS = (STOP_COLUMN, AGE_COLUMN, RESTORED_COLUMN, PERIOD_COLUMN, RESOLUTION_COLUMN)
 IGNORED = "ignored by event_map="
 
 
@@ -31,6 +35,8 @@ class Log:
     has_flags: bool = field(init=False)
     time: Floats = field(init=False)
     looks_inverted: bool = False
+    restored: Floats | None = None
+    period_start: Floats | None = None
 
     @property
     def system(self) -> Ints:
@@ -52,6 +58,15 @@ class Log:
         if rows.any():
             self.table.leave_out(rows, reason)
             self.types, self.time = self.types[~rows], self.time[~rows]
+            for name in "restored", "period_start":
+                if (times := getattr(self, name)) is not None:
+                    setattr(self, name, times[~rows])
+
+    @property
+    def holds_counts(self) -> bool:
+        """Whether the rows are periods, each with its number of failures and no event."""
+        found = self.found
+        return "start" in found and found["count"] is not None and found["event"] is None
 
     def read_types(
         self, event_map: Mapping[Any, str] | None, unmatched: str, default: int = FAIL
@@ -106,6 +121,7 @@ def claim_log(table: Table, columns: Mapping[str, Any], filtered: Sequence[Hasha
     """
     names = {role: columns.get(role, role) for role in COLUMNS}
     log = Log(table, names, {})
+    _claim_downtime(log, columns.get("restored"), columns.get("downtime"))
     if has_intervals(table, columns):
         for role, found in ("start", "start"), ("stop", "time"):
             log.found[found] = table.claim(role, columns.get(role) or role, required=True)
@@ -123,9 +139,23 @@ def claim_log(table: Table, columns: Mapping[str, Any], filtered: Sequence[Hasha
             log.found[role] = None
             if telling_column(table, table.unclaimed) is None:
                 log.asked = {**log.asked, "event": None}
-    for role in STOP_COLUMN, AGE_COLUMN:
+    for role in STOP_COLUMN, AGE_COLUMN, RESOLUTION_COLUMN:
         log.found[role] = table.claim(role, role)
+    counted = log.found["count"] == "count" and "start" not in log.found
+    log.found[PERIOD_COLUMN] = table.claim(PERIOD_COLUMN, PERIOD_COLUMN if counted else None)
+    if log.holds_counts:
+        log.asked = {**log.asked, "event": None}
     return log
+
+
+def _claim_downtime(log: Log, restored: Hashable, downtime: Hashable) -> None:
+    """Claim the column that was named. None is ever guessed, since their meanings vary."""
+    if restored is not None and downtime is not None:
+        raise ValueError("restored= and downtime= say the same thing. Give one of the two.")
+    for role, name in ("restored", restored), ("downtime", downtime):
+        log.found[role] = log.table.claim(role, name, required=name is not None)
+    if restored is None and downtime is None:
+        log.found["restored"] = log.table.claim(RESTORED_COLUMN, RESTORED_COLUMN)
 
 
 def _only_filters(log: Log, filtered: Sequence[Hashable]) -> bool:
@@ -174,4 +204,4 @@ def header_names(columns: Mapping[str, Any], roles: tuple[str, ...] = COLUMNS) -
         key = [key, *key.split(",")]
     if isinstance(key, list) and key:
         names |= {"system": key[0]} | {f"key {i}": part for i, part in enumerate(key[1:])}
-    return names | {role: columns[role] for role in ("start", "stop") if columns.get(role)}
+    return names | {role: columns[role] for role in NAMED_ONLY if columns.get(role)}

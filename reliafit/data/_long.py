@@ -14,6 +14,7 @@ from reliafit.data._columns import holds_years
 from reliafit.data._covariates import claim_covariates, paths_by_age
 from reliafit.data._dates import holds_dates, shown_day_first
 from reliafit.data._doubts import cancelled_jobs, check_ages, check_rivals, check_systems
+from reliafit.data._downtime import join_outages, outages, read_restorations
 from reliafit.data._events import (
     describe_rows,
     merge_incidents,
@@ -21,13 +22,16 @@ from reliafit.data._events import (
     sorted_events,
     with_pm,
 )
+from reliafit.data._grid import read_resolution
 from reliafit.data._intervals import Intervals, read_intervals, warn_of_inversion
 from reliafit.data._labels import as_text, listing, match, quote
 from reliafit.data._late import could_open_late, opens_late
-from reliafit.data._layout import Calendar, select_paths, stopped_by_failure
+from reliafit.data._layout import Calendar, Events, select_paths, stopped_by_failure
 from reliafit.data._limits import Limit, Scale, claim_limit, claim_retired, job_times
 from reliafit.data._log import (
     AGE_COLUMN,
+    PERIOD_COLUMN,
+    RESOLUTION_COLUMN,
     STOP_COLUMN,
     Log,
     check_kinds_have_events,
@@ -38,7 +42,9 @@ from reliafit.data._observation import Observation, Observer
 from reliafit.data._options import LogOptions
 from reliafit.data._pm_log import check_overlap, claim_pm_log, leave_out_repairs, read_pm_types
 from reliafit.data._register import claim_register_key, identify_register, inherited_key, joint_ids
+from reliafit.data._row_spans import RowSpans, whole_periods
 from reliafit.data._service import UNKNOWN, claim_service, service_dates
+from reliafit.data._spans import Spans, clip_spans, take_spans
 from reliafit.data._table import Table
 from reliafit.data._times import (
     complete_dates,
@@ -48,6 +54,7 @@ from reliafit.data._times import (
     refuse_date_options,
 )
 from reliafit.data._where import apply_where
+from reliafit.data._windows import read_starts_as_entries, read_windows
 from reliafit.data._words import END, ENTRY
 
 
@@ -90,14 +97,18 @@ class LogParser:
         if self.clock.dated and self.age_known:
             origin = service_dates(log, self.register, sources, options.in_service, self.clock)
         intervals = read_intervals(log, covariates, self.clock) if "start" in log.found else None
+        gaps = intervals.gaps if intervals else read_windows(log, self.clock)
+        read_restorations(log, self.clock)
+        if (column := log.found[PERIOD_COLUMN]) is not None:
+            log.period_start = self.table.numbers(column)
         if log.looks_inverted and not options.event_map:
             warn_of_inversion(log)
-        self.has_entries = intervals is not None or bool((log.types == ENTRY).any())
+        self.has_entries = gaps is not None or bool((log.types == ENTRY).any())
         self.has_ends = intervals is not None or bool((log.types == END).any())
 
         observer = Observer(Scale(self.logs, self.clock, origin), self.register, options.unmatched)
         seen = observer.observe(since, until, retired, intervals and intervals.entry)
-        parts = self._assemble(seen, intervals)
+        parts = self._assemble(seen, intervals, gaps)
         unstated = []
         if (
             self.clock.dated
@@ -189,10 +200,13 @@ class LogParser:
                 "out gaps=."
             )
         timed = [(log.table, log.found["time"]) for log in self.logs]
-        timed += [(self.table, self.log.found[r]) for r in ("start",) if r in self.log.found]
+        timed += [
+            (self.table, self.log.found[r]) for r in ("start", "restored") if self.log.found.get(r)
+        ]
         self._settle_day_order([*timed, *sources])
         for log in self.logs:
             log.time = complete_dates(log.table, log.found["time"])
+        read_starts_as_entries(self.log)
 
     def _settle_day_order(self, columns: list[tuple[Table, Hashable]]) -> None:
         """Let all the tables show the order of day and month, but for one that states its own."""
@@ -237,7 +251,9 @@ class LogParser:
             if table.ids is not ids:
                 table.system, table.ids = match(table.ids, ids)[table.system], ids
 
-    def _assemble(self, seen: Observation, intervals: Intervals | None) -> dict[str, Any]:
+    def _assemble(
+        self, seen: Observation, intervals: Intervals | None, gaps: Spans | None
+    ) -> dict[str, Any]:
         log, clock, ids = self.log, self.clock, self.table.ids
         shifted = clock.dated or not self.age_known
 
@@ -254,11 +270,14 @@ class LogParser:
             added = describe_rows(pm, ages(pm.time, pm.system), read_counts(pm, 0)[0])
             rows = with_pm(rows, added)
         events = sorted_events(rows, len(ids))
-        if (within := self.options.merge_within) is not None:
-            events, n_merged = merge_incidents(events, clock.span(within, "merge_within"))
-            self.table.count("row", "merged into an earlier failure (merge_within=)", n_merged)
-        end = ages(seen.end)
-        stopped = stopped_by_failure(events, end, seen.ended) & ~seen.cut
+        entry, end = np.minimum(ages(seen.entry), ages(seen.end)), ages(seen.end)
+        spans = RowSpans(log, ages, len(ids))
+        events, down = self._incidents(events, spans.downtime(copies), end)
+        periods = spans.periods()
+        if periods is not None:
+            entry, end = whole_periods(periods, entry, end)
+        unobserved = clip_spans(spans.in_ages(gaps), entry, end)
+        stopped = stopped_by_failure(events, end, seen.ended) & ~seen.cut & (periods is None)
         if (column := log.found[STOP_COLUMN]) is not None:
             stopped[log.system[self.table.numbers(column) == 0]] = False
 
@@ -279,7 +298,7 @@ class LogParser:
         return {
             "events": events,
             "ids": labels,
-            "entry": np.minimum(ages(seen.entry), end)[index],
+            "entry": entry[index],
             "end": end[index],
             "failure_stopped": stopped[index],
             "retired": seen.retired[index],
@@ -291,7 +310,31 @@ class LogParser:
             "calendar": calendar,
             "age_known": self.age_known,
             "dayfirst": self.table.dayfirst,
+            "unobserved": take_spans(unobserved, index),
+            "downtime": take_spans(down, index),
+            "periods": take_spans(periods, index),
+            "resolution": None
+            if periods
+            else read_resolution(self._resolution(), events, calendar),
         }
+
+    def _resolution(self) -> Any:
+        if self.options.resolution is None and (column := self.log.found[RESOLUTION_COLUMN]):
+            return float(self.table.numbers(column).max())
+        return self.options.resolution
+
+    def _incidents(
+        self, events: Events, down: Spans | None, end: Floats
+    ) -> tuple[Events, Spans | None]:
+        """Join the failures that are one incident, and return the incidents' downtime."""
+        if (within := self.options.merge_within) is not None:
+            events, n_merged = merge_incidents(events, self.clock.span(within, "merge_within"))
+            self.table.count("row", "merged into an earlier failure (merge_within=)", n_merged)
+        if down is None:
+            return events, None
+        events, n_joined = join_outages(events, down)
+        self.table.count("row", "merged into an earlier failure, as the system was down", n_joined)
+        return events, outages(events, down, end)
 
     def _check_opening(self, parts: dict[str, Any], first_row: float) -> list[str]:
         events, calendar, opening = parts["events"], parts["calendar"], first_row

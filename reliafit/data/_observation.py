@@ -48,7 +48,8 @@ def _boundary(log: Log, kinds: tuple[int, ...], name: str, clock: Clock, hint: s
             different,
             lambda row: (
                 f"there are two different {name}, at {clock.show(log.time[row])} and "
-                f"{clock.show(boundary[log.system[row]])}. Keep one per system.{hint}"
+                f"{clock.show(boundary[log.system[row]])}. Keep one per system, or give each "
+                f"window of observation an entry and an end.{hint}"
             ),
         )
     return boundary
@@ -81,6 +82,9 @@ class Observer:
         end_row, last_row = _end_rows(log, clock), None
         if until.given or np.isnan(end_row).any():
             last_row = row_extremes(self.logs, latest=True)
+            if log.restored is not None:  # A system was watched for as long as its repair took.
+                done = np.isfinite(log.restored)
+                np.fmax.at(last_row, log.system[done], log.restored[done])
         if starts is not None and str(since.value) in (LOG, SYSTEM):
             # The time of such a row is its stop, but it was observed from its start.
             opens = starts if since.value == SYSTEM else np.full(len(starts), np.nanmin(starts))

@@ -6,10 +6,8 @@ from typing import Any
 
 from reliafit.data._events import MAX_COUNT
 from reliafit.data._labels import listing
-from reliafit.data._log import COLUMNS
+from reliafit.data._log import COLUMNS, NAMED_ONLY
 from reliafit.data._where import Where
-
-_INTERVAL_COLUMNS = ("start", "stop")
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,7 @@ class LogOptions:
     retired: Hashable = "retired"
     where: Where = None
     merge_within: Any = None
+    resolution: Any = None
     unmatched: str = "error"
     time_covariates: Sequence[Hashable] = ()
     system_options: Mapping[str, Any] = field(default_factory=dict)
@@ -39,7 +38,7 @@ class LogOptions:
                 raise ValueError(
                     f"event_map= is {words!r}; give a dict such as {{'Breakdown': 'failure'}}."
                 )
-        for name in "since", "until", "merge_within":
+        for name in "since", "until", "merge_within", "resolution":
             if isinstance(value := getattr(self, name), bool):
                 raise ValueError(f"{name}= is {value}; give a time, or leave the option out.")
         if isinstance(key := self.columns.get("system"), list) and not key:
@@ -48,7 +47,7 @@ class LogOptions:
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "LogOptions":
         """Sort keyword arguments into columns and settings."""
-        roles, settings = (*COLUMNS, *_INTERVAL_COLUMNS), [f.name for f in fields(cls)[1:]]
+        roles, settings = (*COLUMNS, *NAMED_ONLY), [f.name for f in fields(cls)[1:]]
         if unknown := sorted(options.keys() - {*roles, *settings}):
             raise TypeError(
                 f"Unknown option {listing(unknown)}. The options are "

@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliafit._arrays import Codes, Floats, Ints
+from reliafit._arrays import Codes, Floats, Ints, frozen
 from reliafit._jit import inline, lean_kernel
+from reliafit.data._fleet import Ages
 from reliafit.data._histories import Histories
 from reliafit.data._layout import FAILURE
+from reliafit.data._spans import Spans
 
 IGNORED = -1  # This action does nothing.
 
 
 class RiskIntervals(NamedTuple):
-    """The pieces of all records, from age 0; system i owns ``offsets[i]:offsets[i + 1]``.
+    """The pieces of all records, from new; system i owns ``offsets[i]:offsets[i + 1]``.
 
     At its `stop` an interval has `failures`, all of which see the same state, and then one
     maintenance, its `action`. Further actions at that instant get intervals of length 0, and
@@ -31,7 +33,10 @@ class RiskIntervals(NamedTuple):
 
 
 class Records(NamedTuple):
-    """The arrays of `Histories` that the kernels read, and the action of each event kind."""
+    """The arrays of `Histories` that the kernels read, and the action of each event kind.
+
+    `origin` has the time at which each system was new. It is empty if that is 0 for all.
+    """
 
     offsets: Ints
     time: Floats
@@ -41,18 +46,54 @@ class Records(NamedTuple):
     end: Floats
     step_offsets: Ints
     step_time: Floats
+    toggles: Ages
+    origin: Floats
 
 
-def records_of(histories: Histories, actions: Ints) -> Records:
+NO_TOGGLES = Ages(frozen([], np.int64), frozen([]))
+
+
+def toggles_of(spans: Spans | None) -> Ages:
+    """Return the ages at which systems stop and resume being at risk, in turn."""
+    if spans is None:
+        return NO_TOGGLES
+    return Ages(frozen(2 * spans.offsets, np.int64), frozen(np.column_stack(spans[1:]).ravel()))
+
+
+def records_of(histories: Histories, actions: Ints, origin: Floats | None = None) -> Records:
     """Pick the arrays that kernels read."""
     events, paths = histories.events, histories.paths
-    return Records(*events[:3], actions, histories.entry, histories.end, paths.offsets, paths.time)
+    limits = histories.entry, histories.end, paths.offsets, paths.time
+    origin = NO_TOGGLES.time if origin is None else frozen(origin)
+    return Records(*events[:3], actions, *limits, toggles_of(histories.not_at_risk), origin)
+
+
+@inline
+def origin_of(records: Records, system: int) -> float:
+    """Return the time at which a system was new."""
+    return float(records.origin[system]) if len(records.origin) else 0.0
+
+
+@inline
+def first_toggle(toggles: Ages, system: int) -> int:
+    """Return the position of a system's first toggle."""
+    return int(toggles.offsets[system]) if len(toggles.time) else 0
+
+
+@inline
+def next_toggle(toggles: Ages, system: int, k: int, now: float) -> tuple[int, float]:
+    """Return the first toggle after `now`, from k on, and its age. It is even while at risk."""
+    last = first_toggle(toggles, system + 1)
+    while k < last and toggles.time[k] <= now:
+        k += 1
+    return k, toggles.time[k] if k < last else math.inf
 
 
 def cut(records: Records) -> RiskIntervals:
-    """Cut records at their entries, events and covariate steps."""
+    """Cut records at their entries, events, covariate steps, gaps and downtime."""
     n_systems = len(records.end)
-    room = len(records.time) + len(records.step_time) + 2 * n_systems
+    room = len(records.time) + len(records.step_time) + len(records.toggles.time)
+    room += 2 * n_systems
     out = RiskIntervals(
         np.zeros(n_systems + 1, np.int64),
         np.empty(room),
@@ -68,20 +109,24 @@ def cut(records: Records) -> RiskIntervals:
 
 
 @inline
-def _put(out: RiskIntervals, s: int, now: float, stop: float, entry: float, row: int) -> None:
+def _put(out: RiskIntervals, s: int, now: float, stop: float, at_risk: bool, row: int) -> None:
     at = np.uint64(s)  # This spares the test for a negative index on every access.
-    out.stop[at], out.length[at], out.at_risk[at] = stop, stop - now, now >= entry
+    out.stop[at], out.length[at], out.at_risk[at] = stop, stop - now, at_risk
     out.row[at], out.failures[at], out.action[at] = row, 0.0, IGNORED
 
 
 @inline
-def _next_change(records: Records, system: int, row: int, now: float) -> tuple[int, float]:
-    """Return the covariate step in force after `now`, and the age of the next step or the entry."""
+def _next_change(
+    records: Records, system: int, row: int, k: int, now: float
+) -> tuple[int, int, bool, float]:
+    """Return the covariate step and toggle after `now`, whether at risk, and until when."""
     last_row, entry = records.step_offsets[system + 1] - 1, records.entry[system]
     while row < last_row and records.step_time[row + 1] <= now:
         row += 1
-    step = records.step_time[row + 1] if row < last_row else math.inf
-    return row, min(step, entry) if now < entry else step
+    k, change = next_toggle(records.toggles, system, k, now)
+    if row < last_row and records.step_time[row + 1] < change:
+        change = records.step_time[row + 1]
+    return row, k, now >= entry and k % 2 == 0, entry if now < entry < change else change
 
 
 @lean_kernel
@@ -90,16 +135,17 @@ def _cut(records: Records, out: RiskIntervals) -> None:
     for system in range(len(records.end)):
         first, last = records.offsets[system], records.offsets[system + 1]
         times, kinds = records.time[first:last], records.kind[first:last]
-        entry, now, n_tied = records.entry[system], 0.0, 0
-        row, change = _next_change(records, system, records.step_offsets[system], now)
+        now, n_tied = origin_of(records, system), 0
+        row, k = records.step_offsets[system], first_toggle(records.toggles, system)
+        row, k, at_risk, change = _next_change(records, system, row, k, now)
         for event in range(len(times) + 1):
             closing = event == len(times)
             stop = records.end[system] if closing else times[event]
             while change < stop:
-                _put(out, s, now, change, entry, row)
+                _put(out, s, now, change, at_risk, row)
                 s, now = s + 1, change
-                row, change = _next_change(records, system, row, now)
-            _put(out, s, now, stop, entry, row)
+                row, k, at_risk, change = _next_change(records, system, row, k, now)
+            _put(out, s, now, stop, at_risk, row)
             if not closing:
                 out.action[s] = records.actions[kinds[event] + 1]
                 n_tied = n_tied + 1 if event and stop == times[event - 1] else 0
@@ -107,8 +153,8 @@ def _cut(records: Records, out: RiskIntervals) -> None:
             s, now = s + 1, stop
             if change == stop:
                 before = row
-                row, change = _next_change(records, system, row, now)
+                row, k, at_risk, change = _next_change(records, system, row, k, now)
                 if closing and row != before:  # These values hold from the end onwards.
-                    _put(out, s, now, stop, entry, row)
+                    _put(out, s, now, stop, at_risk, row)
                     s += 1
         out.offsets[system + 1] = s

@@ -1,7 +1,7 @@
 """The container behind `Histories`: what it holds, and how it is indexed, compared and copied."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -23,10 +23,13 @@ from reliafit.data._layout import (
     select_paths,
     stopped_by_failure,
 )
+from reliafit.data._spans import Spans, clip_spans, complement, own_spans, take_spans, union
 
 _PER_SYSTEM = ("ids", "entry", "end", "failure_stopped", "retired")
 _LABELS = ("causes", "pm_kinds")
 _OF_THE_LOG = ("ignored_columns", "calendar", "reading", "age_known", "unstated", "dayfirst")
+_ROUNDING = ("resolution", "is_spread")
+SPANS = ("unobserved", "downtime", "periods")
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -67,6 +70,11 @@ class HistoryStore:
     ignored_columns: tuple[str, ...]
     calendar: Calendar | None
     reading: tuple[str, ...]
+    unobserved: Spans | None
+    downtime: Spans | None
+    periods: Spans | None
+    resolution: float | None
+    is_spread: bool
     _attributes: Attributes | None
 
     def __init__(
@@ -88,6 +96,11 @@ class HistoryStore:
         age_known: bool = True,
         unstated: Sequence[str] = (),
         dayfirst: bool | None = None,
+        unobserved: Spans | None = None,
+        downtime: Spans | None = None,
+        periods: Spans | None = None,
+        resolution: float | None = None,
+        is_spread: bool = False,
     ) -> None:
         events = own_events(events)
         n = len(events.offsets) - 1
@@ -115,6 +128,11 @@ class HistoryStore:
             ignored_columns=tuple(ignored_columns),
             calendar=calendar,
             reading=tuple(reading),
+            unobserved=own_spans(unobserved),
+            downtime=own_spans(downtime),
+            periods=own_spans(periods),
+            resolution=None if resolution is None else float(resolution),
+            is_spread=bool(is_spread),
             _attributes=attributes,
         )
 
@@ -126,7 +144,23 @@ class HistoryStore:
     @property
     def exposure(self) -> Floats:
         """The time for which each system was observed and at risk."""
-        return frozen(self.end - self.entry)
+        lost = self.not_at_risk
+        return frozen(self.end - self.entry if lost is None else self.at_risk.totals())
+
+    @property
+    def windows(self) -> Spans:
+        """The stretches in which each system was observed."""
+        return complement(self.unobserved, self.entry, self.end)
+
+    @cached_property
+    def not_at_risk(self) -> Spans | None:
+        """The stretches within each record in which the system was unobserved or down."""
+        return own_spans(union(self.unobserved, clip_spans(self.downtime, self.entry, self.end)))
+
+    @property
+    def at_risk(self) -> Spans:
+        """The stretches in which each system was observed and running."""
+        return complement(self.not_at_risk, self.entry, self.end)
 
     @property
     def time_covariates(self) -> tuple[str, ...]:
@@ -160,11 +194,12 @@ class HistoryStore:
         return type(self)(self.events if events is None else events, **self._keywords() | changes)
 
     def _keywords(self) -> dict[str, Any]:
-        names = (*_PER_SYSTEM, *_LABELS, *_OF_THE_LOG, "paths")
+        names = (*_PER_SYSTEM, *_LABELS, *_OF_THE_LOG, *_ROUNDING, *SPANS, "paths")
         return {name: getattr(self, name) for name in names} | {"attributes": self._attributes}
 
     def _take(self, systems: Ints) -> Self:
         changes = {name: getattr(self, name)[systems] for name in _PER_SYSTEM}
+        changes |= {name: take_spans(getattr(self, name), systems) for name in SPANS}
         changes["paths"] = None
         if self.paths.names:
             changes["paths"] = select_paths(self.paths, *take_groups(self.paths.offsets, systems))
@@ -186,7 +221,8 @@ class HistoryStore:
                 as_text(h.ids),
                 *h.events,
                 *h.paths,
-                *(getattr(h, n) for n in (*_PER_SYSTEM[1:], *_LABELS, "age_known")),
+                *(getattr(h, n) for n in (*_PER_SYSTEM[1:], *_LABELS, "age_known", "resolution")),
+                *(part for name in SPANS for part in getattr(h, name) or (None,) * 3),
             ]
             for h in (self, other)
         )
@@ -203,6 +239,9 @@ class HistoryStore:
         parts = [f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
         if n_retired := int(self.retired.sum()):
             parts.append(f"{n_retired:,} retired")
+        for name, noun in zip(SPANS, ("gap", "outage", "period"), strict=True):
+            if (spans := getattr(self, name)) is not None:
+                parts.append(f"{len(spans.start):,} {noun}{'s' * (len(spans.start) != 1)}")
         if len(self):
             clock = "ages" if self.age_known else "ages unknown, times"
             parts.append(f"{clock} {self.entry.min():g} to {self.end.max():g}")

@@ -13,6 +13,7 @@ from reliafit.data._layout import DAYS_PER_UNIT
 from reliafit.data._log import Log
 from reliafit.data._roles import names_dates, names_gaps
 from reliafit.data._table import Table
+from reliafit.data._windows import read_starts_as_entries
 from reliafit.data._words import IN_SERVICE
 
 _TYPED_DECIMALS = 6
@@ -61,7 +62,8 @@ def read_ages(log: Log, gaps: bool | None, unit: str | None) -> Floats:
         table.notes.append(f"durations are in {unit}")
     elif unit is not None:
         refuse_date_options(log)
-    ages = table.ages(column)
+    log.time = ages = table.ages(column)
+    read_starts_as_entries(log)
     table.reject(
         (log.types == IN_SERVICE) & (ages != 0),
         "a system enters service at age 0. Count ages from there, or use the event 'entry' if "

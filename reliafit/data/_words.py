@@ -16,23 +16,25 @@ from reliafit.data._roles import plain_name, stem
 from reliafit.data._table import Table
 
 # The first five are in the order that they take at one instant.
-ENTRY, FAIL, PM, END, RETIRED, IN_SERVICE, IGNORE, NOTHING = range(8)
-EVENT_NAMES = ("entry", "failure", "pm", "end", "retired", "in_service", "ignore")
+ENTRY, FAIL, PM, END, RETIRED, IN_SERVICE, IGNORE, RESTORED, NOTHING = range(9)
+EVENT_NAMES = ("entry", "failure", "pm", "end", "retired", "in_service", "ignore", "restored")
 _UNKNOWN = -1
 _MOST_COMPARED = 500
 
 _SPELLINGS = {
     ENTRY: "entry",
-    FAIL: "failure failed fail f repair repaired cm corrective correctivemaintenance breakdown",
+    FAIL: "failure failed fail f repair repaired cm corrective correctivemaintenance breakdown "
+    "down",
     PM: "pm preventive preventative preventivemaintenance preventativemaintenance",
     END: "end censored censor censoring rightcensored suspended suspension s endofobservation",
     RETIRED: "retired retire retirement scrapped decommissioned disposed",
+    RESTORED: "restored restore restoration up",
     IN_SERVICE: "inservice installed install installation commissioned commissioning start",
 }
 _WORDS = {word: meaning for meaning, words in _SPELLINGS.items() for word in words.split()}
 _TRUE, _FALSE = ("1", "1.0", "1,0", "true", "yes", "y"), ("0", "0.0", "0,0", "false", "no", "n")
 # These mark the limits of a record and are no kind of job, so "*" does not cover them.
-_LIMITS = ("entry", "end", "censored", "retired", "inservice")
+_LIMITS = ("entry", "end", "censored", "retired", "inservice", "restored")
 CANCELLED = "cancel|^void|reject|duplicate"
 # What a word suggests. The first that fits wins, so that a cancelled repair is no failure.
 _HINTS = {

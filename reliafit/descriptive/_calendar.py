@@ -7,8 +7,9 @@ import pandas as pd
 
 from reliafit._arguments import flat_numbers
 from reliafit._arrays import Floats, owners
-from reliafit.data import Calendar, Histories
+from reliafit.data import Calendar, Histories, Spans
 from reliafit.data._clock import DAY, as_instants, option_date
+from reliafit.data._store import SPANS
 from reliafit.exceptions import DataError
 
 _REST = DAY - DAY / 86_400  # from midnight to the day's last second
@@ -31,12 +32,21 @@ def on_one_clock(histories: Histories, origin: np.datetime64 | None = None) -> H
         dates = Calendar(calendar.in_service[systems], calendar.unit).dates(ages)
         return np.asarray((dates - start) / calendar.step)
 
+    def on_clock(spans: Spans | None) -> Spans | None:
+        if spans is None:
+            return None
+        open_ended = np.isinf(spans.stop)
+        stop = elapsed(np.where(open_ended, 0.0, spans.stop), spans.system)
+        start = elapsed(spans.start, spans.system)
+        return Spans(spans.offsets, start, np.where(open_ended, np.inf, stop))
+
     return histories.replace(
         events._replace(time=elapsed(events.time, owners(events.offsets))),
         entry=elapsed(histories.entry),
         end=elapsed(histories.end),
         calendar=Calendar(np.full(len(histories), start), calendar.unit),
         paths=None,
+        **{name: on_clock(getattr(histories, name)) for name in SPANS},
     )
 
 

@@ -17,6 +17,8 @@ from reliafit.base import split_inputs
 from reliafit.data import Histories
 from reliafit.descriptive._calendar import are_dates, clock_of, clock_times, on_one_clock
 from reliafit.descriptive._jumps import Jumps
+from reliafit.descriptive._select import with_times
+from reliafit.descriptive._terminal import terminal_mean
 from reliafit.exceptions import DataError, DataWarning
 from reliafit.inference.intervals import normal_quantile
 
@@ -29,7 +31,8 @@ class MCFComparison:
     ----------
     statistic, pvalue : float
         The robust test of Lawless and Nadeau, which is standard normal if the two are equal and
-        positive where the first is higher; and its two-sided p-value.
+        positive where the first is higher; and its two-sided p-value. With ``terminal=True``, the
+        test is of the difference at the oldest age of both.
     curve : DataFrame
         ``difference``, ``stderr`` and the pointwise ``lower`` and ``upper``, by ``time``.
     """
@@ -47,6 +50,7 @@ class MeanCumulativeFunction(BaseEstimator):
 
     The variance is robust: it holds whatever the dependence between a system's failures, but
     needs some ten systems or more. With delayed entry, the curve counts from the first entry.
+    A system is at risk within its windows of observation, unless it is down.
 
     Parameters
     ----------
@@ -57,6 +61,9 @@ class MeanCumulativeFunction(BaseEstimator):
     scale : {"age", "calendar"}, default="age"
         For a dated log, ``"calendar"`` lines the systems up by date. The methods then take dates,
         each of which includes its whole day, or times since the first entry.
+    terminal : bool, default=False
+        Count the failures per system put into service, of which some retire and fail no more. By
+        default, retirement only ends a record, and the curve is that of a system that stays.
 
     Attributes
     ----------
@@ -75,10 +82,13 @@ class MeanCumulativeFunction(BaseEstimator):
     array([0.6585])
     """
 
-    def __init__(self, cause: Any = None, cost: bool = False, *, scale: str = "age") -> None:
+    def __init__(
+        self, cause: Any = None, cost: bool = False, *, scale: str = "age", terminal: bool = False
+    ) -> None:
         self.cause = cause
         self.cost = cost
         self.scale = scale
+        self.terminal = terminal
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate the curve.
@@ -94,30 +104,44 @@ class MeanCumulativeFunction(BaseEstimator):
             The fitted estimate.
         """
         one_of(self.scale, "scale", ("age", "calendar"))
+        one_of(self.terminal, "terminal", (False, True))
         histories = split_inputs(X, y)[1]
+        if histories.periods is not None:
+            histories = with_times(histories, "The curve between the limits of the periods")
+        if self.terminal and not histories.retired.any():
+            warn(
+                "No system is marked as retired, so terminal=True changes nothing. Read the log "
+                "with retired=, or with rows whose event is 'retired'.",
+                DataWarning,
+            )
         self._estimate(on_one_clock(histories) if self.scale == "calendar" else histories)
         self._warn_of_holes()
         return self
 
     def _estimate(self, histories: Histories) -> Self:
         self._histories = histories
-        jumps = Jumps.of(histories, self.cause, self.cost)
-        at_risk, rate = jumps.rates()
-        self.times_, self.mcf_, self.at_risk_ = jumps.times, rate.cumsum(), at_risk.astype(int)
-        self.variance_, self.end_ = jumps.variance(at_risk, rate), float(histories.end.max())
+        if self.terminal:
+            curve = terminal_mean(histories, self.cause, self.cost)
+            self.times_, self.mcf_, self.variance_, at_risk = curve
+        else:
+            jumps = Jumps.of(histories, self.cause, self.cost)
+            at_risk, rate = jumps.rates()
+            self.times_, self.mcf_ = jumps.times, rate.cumsum()
+            self.variance_ = jumps.variance(at_risk, rate)
+        self.at_risk_, self.end_ = at_risk.astype(int), float(histories.end.max())
         if len(histories) == 1:
-            self.variance_ = np.full(len(rate), np.nan)  # one system has no spread to measure
+            self.variance_ = np.full(len(at_risk), np.nan)  # one system has no spread to measure
         self.dates_ = self._index(self.times_) if self.scale == "calendar" else None
         return self
 
     def _warn_of_holes(self) -> None:
-        histories = self._histories
-        order = np.argsort(histories.entry)
-        reached = np.append(0.0, np.maximum.accumulate(histories.end[order])[:-1])
-        if (unseen := histories.entry[order] > reached).any():
+        windows = self._histories.windows
+        order = np.argsort(windows.start)
+        reached = np.append(0.0, np.maximum.accumulate(windows.stop[order])[:-1])
+        if (unseen := windows.start[order] > reached).any():
             i = unseen.argmax()
             warn(
-                f"No system is observed from {self._named(reached[i], histories.entry[order][i])}, "
+                f"No system is observed from {self._named(reached[i], windows.start[order][i])}, "
                 "so the curve leaves out the failures of that stretch.",
                 DataWarning,
             )
@@ -226,6 +250,8 @@ class MeanCumulativeFunction(BaseEstimator):
             raise DataError(
                 "Compare counts with counts or costs with costs, of 2 or more systems each."
             )
+        if self.terminal != other.terminal:
+            raise DataError("Only one curve allows for retirement. Give both the same terminal=.")
         if self.scale != other.scale:
             raise DataError("One curve is by age and the other by date. Give both the same scale.")
         if self.scale == "age":
@@ -239,8 +265,7 @@ class MeanCumulativeFunction(BaseEstimator):
         )
         return cast(MCFComparison, first._compare(second, level))
 
-    def _compare(self, other: "MeanCumulativeFunction", level: float) -> MCFComparison:
-        times = np.union1d(self.times_, other.times_)
+    def _robust_test(self, other: "MeanCumulativeFunction", times: Floats) -> float:
         groups = [Jumps.of(each._histories, each.cause, each.cost, times) for each in (self, other)]
         (n_a, rate_a), (n_b, rate_b) = (group.rates() for group in groups)
         total = np.maximum(n_a + n_b, 1.0)
@@ -248,10 +273,16 @@ class MeanCumulativeFunction(BaseEstimator):
         spread = float(np.linalg.norm(np.concatenate(parts)))
         if spread == 0.0:
             raise DataError("The groups have no failures at ages at which both are observed.")
-        statistic = float((n_a * n_b / total) @ (rate_a - rate_b)) / spread
+        return float((n_a * n_b / total) @ (rate_a - rate_b)) / spread
+
+    def _compare(self, other: "MeanCumulativeFunction", level: float) -> MCFComparison:
+        times = np.union1d(self.times_, other.times_)
+        statistic = self._robust_test(other, times)
         times = times[times <= min(self.end_, other.end_)]
         gap = self.predict(times) - other.predict(times)
         stderr = np.hypot(self.standard_error(times), other.standard_error(times))
+        if self.terminal:
+            statistic = float(gap[-1] / stderr[-1])
         reach = normal_quantile(level) * stderr
         columns = {"difference": gap, "stderr": stderr, "lower": gap - reach, "upper": gap + reach}
         curve = pd.DataFrame(columns, index=self._index(times))

@@ -6,7 +6,7 @@ from reliafit._arguments import one_of
 from reliafit.base import split_inputs
 from reliafit.data import Histories
 from reliafit.data._labels import quote
-from reliafit.descriptive._select import failures_of
+from reliafit.descriptive._select import failures_of, with_times
 from reliafit.descriptive._trend_statistics import laplace, many_renewals, mil_hdbk, one_renewal
 from reliafit.descriptive._windows import own_windows, pooled_window
 from reliafit.exceptions import DataError
@@ -66,7 +66,9 @@ def trend_test(
 
     Records may be time-stopped or failure-stopped, and have delayed entry. PM is ignored. With
     delayed entry or unknown ages, the tests against a renewal process use only the complete times
-    between failures. With unknown ages, a trend is one since the records opened.
+    between failures, and compare them within each window of observation. Time counts only while a
+    system is at risk. With unknown ages, a trend is one since the records opened. Rounded times
+    are spread over their step.
 
     Parameters
     ----------
@@ -95,11 +97,12 @@ def trend_test(
     'increasing'
     """
     one_of(method, "method", tuple(_NAMES))
-    histories = split_inputs(h)[1]
+    histories = with_times(split_inputs(h)[1], "The test")
     rows = failures_of(histories, cause)
     if not rows.any():
         raise DataError("There are no failures to test. Choose other systems, or another cause.")
-    windows = (pooled_window if pooled else own_windows)(histories, rows)
+    apart = method not in _POISSON  # A time between failures that spans a gap is not complete.
+    windows = pooled_window(histories, rows) if pooled else own_windows(histories, rows, apart)
     if method in _POISSON:
         outcome = _POISSON[method](windows)
     elif len(windows.length) == 1 and windows.from_new[0]:

@@ -88,6 +88,15 @@ def gamma_marginal(n_failures: Ints, cumulative: Floats, variance: float) -> Gam
     return part._replace(value=part.value + value, d_v=part.d_v + d_v, d_v_v=part.d_v_v + d_v_v)
 
 
+def log_marginal(n_failures: Ints, cumulative: Floats, variance: float) -> Floats:
+    """Return the value of `gamma_marginal` alone, for arrays of any shape."""
+    if variance < 1e-100:
+        return -cumulative
+    sums = np.append(0.0, np.log1p(variance * np.arange(n_failures.max(initial=0))).cumsum())
+    exposure = (1.0 / variance + n_failures) * np.log1p(variance * cumulative)
+    return np.asarray(sums[n_failures] - exposure)
+
+
 @helper
 def filtered_increment(n: float, cumulative: float, more: float, variance: float) -> float:
     """Return the rise of the compensator while S rises by `more` and nothing fails."""

@@ -142,7 +142,7 @@ def _closed_form(futures: Futures) -> tuple[Floats, Floats, Floats] | None:
     """Return the means by system, by step and by cause, if the model has them exactly."""
     process, past = futures.process, futures.past
     spec = process.spec(past, futures.policies, past.histories.end + futures.horizon)
-    if not process.has_exact_mean(spec):
+    if len(process.downtimes) or not process.has_exact_mean(spec):
         return None
     shares = np.arange(1, futures.n_steps + 1) / futures.n_steps
     means = [

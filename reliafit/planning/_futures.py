@@ -73,6 +73,7 @@ class Futures:
             self.past, self.policies, start + self.horizon, max_events=self.max_events
         )
         spec, causes = spec.changed(n_paths=n_paths), spec.past.histories.causes
+        spec = spec.with_downtime(process.downtimes)
         if quasi_random:
             spec = spec.changed(shared=True, table=quasi_random_exponentials(n_paths, seed))
         shapes = len(start), self.n_steps, len(causes)

@@ -12,6 +12,7 @@ from reliafit._warnings import collecting, warn
 from reliafit.base._binding import fleet_for
 from reliafit.base._replicates import Replicator
 from reliafit.data import Histories
+from reliafit.data._spans import clip_spans
 from reliafit.descriptive import MeanCumulativeFunction
 from reliafit.descriptive._calendar import clock_of, on_one_clock
 from reliafit.evaluation._unwrap import unwrap
@@ -61,7 +62,7 @@ def _on_scale(histories: Histories, scale: str) -> tuple[Histories, Callable[[An
 def timeline(
     histories: Histories, *, max_systems: int = 60, scale: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw each system's observation as a line, with its failures by cause and its PM.
+    """Draw each system's windows of observation, with its failures by cause, PM and downtime.
 
     Parameters
     ----------
@@ -88,7 +89,11 @@ def timeline(
     ylabel = "System" if n == len(histories) else f"{n} of {len(histories):,} systems"
     ax, time = axes(ax, age_label(histories), ylabel), place(events.time)
     row, size = owners(events.offsets), float(np.clip(600 / n, 10, 36))
-    ax.hlines(range(n), place(shown.entry), place(shown.end), color="#c4c4c4", lw=0.8, zorder=1)
+    seen = shown.windows
+    ax.hlines(seen.system, place(seen.start), place(seen.stop), color="#c4c4c4", lw=0.8, zorder=1)
+    if (down := clip_spans(shown.downtime, shown.entry, shown.end)) is not None:
+        limits = place(down.start), place(down.stop)
+        ax.hlines(down.system, *limits, color="#555555", lw=3, zorder=1, label="down")
     if (pm := events.is_pm).any():
         ax.scatter(time[pm], row[pm], 2 * size, "black", marker="|", lw=1, label="PM")
     for (label, chosen), colour, marker in zip(

@@ -12,6 +12,7 @@ from reliafit._arrays import Codes, Flags, Floats, Ints
 from reliafit._jit import check_interrupt, helper, inline, lean_kernel
 from reliafit._random import Stream, start_stream, uniform
 from reliafit.data import FAILURE
+from reliafit.simulation.downtime import drawn_at
 
 PERIODIC, VIRTUAL_AGE, INTENSITY, PROBABILITY = range(4)
 FINISHED, FULL, EXPLODED, ENDLESS, UNUSUAL = range(5)
@@ -42,7 +43,9 @@ class Request(NamedTuple):
     """What to simulate: `n_paths` futures of each system, until `end` or `n_failures` more.
 
     SamplePath j of every system takes its first exponentials from row j of `table`. With `shared`,
-    the rest of its random numbers are the same for every system too.
+    the rest of its random numbers are the same for every system too. Unless `first_path` is
+    empty, a system's j counts from its entry in that. Unless `downtimes` is empty, a system is
+    down for one of them after each failure, and first runs at its age in `restored`.
     """
 
     start: Floats
@@ -54,6 +57,9 @@ class Request(NamedTuple):
     shared: bool
     n_paths: int
     table: Floats
+    first_path: Ints
+    downtimes: Floats
+    restored: Floats
 
 
 class Output(NamedTuple):
@@ -72,6 +78,7 @@ class Output(NamedTuple):
     clock: Floats
     marks: Floats
     frailty: Floats
+    down_until: Floats
 
 
 class SamplePath(NamedTuple):
@@ -113,7 +120,8 @@ def set_marks(path: SamplePath, first: float, second: float) -> None:
 def set_frailty(path: SamplePath, frailty: float) -> None:
     """Note the frailty that the path drew."""
     if len(path.out.frailty):
-        path.out.frailty[path.system * path.request.n_paths + path.replicate] = frailty
+        own = path.replicate % path.request.n_paths
+        path.out.frailty[path.system * path.request.n_paths + own] = frailty
 
 
 @inline
@@ -171,17 +179,27 @@ def later(path: SamplePath, now: float, gap: float) -> float:
     """Return now + gap, moved on where rounding would make a tie."""
     counters = path.out.counters
     counters[_STALLED] = 0 if now + gap > now else counters[_STALLED] + 1
-    return now + gap if counters[_STALLED] == 0 else now * (1.0 + 2.0**-52) + 1e-300
+    return now + gap if counters[_STALLED] == 0 else now + (abs(now) * 2.0**-52 + 1e-300)
+
+
+@inline
+def is_down(path: SamplePath, time: float) -> bool:
+    """Tell whether the system is down, so that a failure at this age does not happen."""
+    return bool(time < path.out.down_until[0])
 
 
 @inline
 def record_failure(path: SamplePath, time: float, cause: int) -> bool:
-    """Record a failure unless it is past the end; False if the path must stop."""
+    """Record a failure unless the system is down or past its end; False if the path must stop."""
     counters, wanted = path.out.counters, path.request.n_failures[path.system]
     if not time <= path.end or time == math.inf:
         return stop(path, ENDLESS if path.end == math.inf else FINISHED)
     if counters[_STALLED] > 20:
         return stop(path, EXPLODED)
+    if len(path.request.downtimes):
+        if is_down(path, time):
+            return True
+        path.out.down_until[0] = time + drawn_at(path.request.downtimes, time)
     counters[_FAILURES] += 1
     counters[_EVENTS] += wanted < 0
     return _record(path, time, FAILURE, cause) and counters[_FAILURES] != wanted
@@ -190,6 +208,8 @@ def record_failure(path: SamplePath, time: float, cause: int) -> bool:
 @helper
 def _begin(request: Request, out: Output, number: int) -> SamplePath:
     system, replicate = number // request.n_paths, number % request.n_paths
+    replicate += request.first_path[system] if len(request.first_path) else 0
+    out.down_until[0] = request.restored[system] if len(request.downtimes) else -math.inf
     for slot in range(STATUS, N_COUNTERS):
         out.counters[slot] = 0
     out.counters[WRITTEN] = out.offsets[number]

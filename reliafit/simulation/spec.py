@@ -7,11 +7,12 @@ from typing import Any, Self
 import numpy as np
 from scipy.stats import qmc
 
-from reliafit._arrays import Floats, frozen, owners
+from reliafit._arrays import Floats, Ints, frozen, owners, take_groups
 from reliafit.data import Events, Histories
 from reliafit.data._fleet import Fleet
 from reliafit.data._labels import quote
 from reliafit.exceptions import SimulationError
+from reliafit.simulation.downtime import restored_at
 from reliafit.simulation.sample_paths import (
     ENDLESS,
     EXPLODED,
@@ -29,7 +30,7 @@ from reliafit.simulation.sample_paths import (
 
 MAX_EVENTS = 100_000
 _MOST_WASTED = 20_000_000  # events in exploded paths, after which one run gives up
-NO_TABLE = frozen(np.empty((0, 0)))
+NO_TABLE, FROM_FIRST_PATH = frozen(np.empty((0, 0))), frozen([], np.int64)
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ class SimulationSpec:
         If given, a path that explodes is left empty and noted here as (number, age), not raised.
     latent : dict, optional
         If given, `run` puts the ``marks`` of the events and the ``frailty`` of the paths in it.
+    like : Histories, optional
+        The log whose way of observing a sample is to copy.
     """
 
     past: Fleet
@@ -56,6 +59,7 @@ class SimulationSpec:
     step: float | None = None
     exploded: list[tuple[int, float]] | None = None
     latent: dict[str, Floats] | None = None
+    like: Histories | None = None
 
     @property
     def watches_condition(self) -> bool:
@@ -65,6 +69,44 @@ class SimulationSpec:
     def changed(self, **request: Any) -> Self:
         """Return the spec with some fields of its request replaced."""
         return replace(self, request=self.request._replace(**request))
+
+    def with_downtime(self, downtimes: Floats) -> Self:
+        """Return the spec in which each failure stops its system for one of these times."""
+        if not len(downtimes):
+            return self
+        restored = restored_at(self.past.histories, downtimes)
+        return self.changed(downtimes=downtimes, restored=restored)
+
+    def of_particles(self, particles: Fleet, systems: Ints, n_starts: int) -> Self:
+        """Return the spec for some systems, whose paths share out `n_starts` pasts each in turn."""
+        request, each = self.request, np.repeat(systems, n_starts)
+        schedule, n_paths = request.schedule, request.n_paths // n_starts
+        offsets, rows = take_groups(schedule.offsets, each)
+        by_system = {
+            name: frozen(getattr(schedule, name)[each])
+            for name in ("rules_from", "anchor", "multiple")
+        }
+        listed = {
+            "time": frozen(schedule.time[rows]),
+            "kind": frozen(schedule.kind[rows], np.int32),
+        }
+        first_path = np.tile(np.arange(n_starts) * n_paths, len(systems))
+        first_path += request.first_path[each] if len(request.first_path) else 0
+        return replace(
+            self,
+            past=particles,
+            exploded=None if self.exploded is None else [],
+            latent=None if self.latent is None else {},
+        ).changed(
+            start=frozen(request.start[each]),
+            end=frozen(request.end[each]),
+            n_failures=frozen(request.n_failures[each], np.int64),
+            schedule=schedule._replace(offsets=frozen(offsets, np.int64), **listed, **by_system),
+            seed=(request.seed + (0 if request.shared else int(systems[0]))) % 2**63,
+            n_paths=n_paths,
+            first_path=frozen(first_path, np.int64),
+            restored=frozen(request.restored[each]) if len(request.restored) else request.restored,
+        )
 
     def until(self, end: Floats) -> Self:
         """Return the spec with other ends."""
@@ -91,6 +133,7 @@ class SimulationSpec:
             clock=np.zeros((len(request.schedule.rule), 2)),
             marks=np.full((0 if self.latent is None else room, 2), np.nan),
             frailty=np.ones(0 if self.latent is None else n_paths),
+            down_until=np.empty(1),
         )
         done = wasted = 0
         while (done := (fast_path or simulate)(model, request, out, done)) < n_paths:

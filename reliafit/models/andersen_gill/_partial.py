@@ -59,9 +59,10 @@ def risk_sets(fleet: Fleet) -> RiskSets:
     kept = np.flatnonzero((pieces.at_risk > 0.0) & (pieces.length > 0.0))
     system, row, stop = owners(pieces.offsets)[kept], pieces.row[kept], pieces.stop[kept]
     new_system = np.diff(system, prepend=-1) != 0
-    opens = new_system | (np.diff(row, prepend=-1) != 0)
+    begin = np.where(kept == pieces.offsets[system], 0.0, pieces.stop[kept - 1])
+    opens = new_system | (np.diff(row, prepend=-1) != 0) | (begin != np.roll(stop, 1))
     heads = np.flatnonzero(opens)
-    starts = np.where(new_system[heads], histories.entry[system[heads]], stop[heads - 1])
+    starts = begin[heads]
     stops, X = stop[np.append(heads[1:], len(stop)) - 1], fleet.X[system[heads]]
     if histories.paths.names:
         X = np.hstack([X, histories.paths.values[row[heads]]])

@@ -11,8 +11,9 @@ from reliafit._jit import helper
 from reliafit.base._checks import refuse_failure_when_new
 from reliafit.base._process import Intensity, Process
 from reliafit.baselines import Piecewise
-from reliafit.data import Events
+from reliafit.data import Events, Spans
 from reliafit.data._fleet import Ages, Fleet
+from reliafit.data._spans import complement, elapsed
 from reliafit.models.andersen_gill._steps import knots_and_rates
 from reliafit.simulation.sample_paths import (
     SamplePath,
@@ -67,6 +68,8 @@ _simulate_paths = simulation_kernel(_simulate)
 class ProportionalRates(Process):
     """The rate h(t) exp(coef'x(t)), which neither repairs nor PM change."""
 
+    takes_gaps = True
+
     def baseline(self) -> tuple[Piecewise, dict[str, float]]:
         """Return h, and its own parameters."""
         knots, rates = knots_and_rates(self.params)
@@ -90,6 +93,17 @@ class ProportionalRates(Process):
         refuse_failure_when_new(fleet.histories)
 
     def intensity(self, fleet: Fleet, ages: Ages, after: bool = False) -> Intensity:
+        found, lost = self._from_entry(fleet, ages, after), fleet.histories.not_at_risk
+        if lost is not None:
+            limits = (Ages(lost.offsets, each) for each in lost[1:])
+            start, stop = (self._from_entry(fleet, each, False).compensator for each in limits)
+            # On the scale of the compensator, the stretches at risk are stretches again.
+            ends = np.zeros(len(fleet)), np.full(len(fleet), np.inf)
+            at_risk = complement(Spans(lost.offsets, start, stop), *ends)
+            found.compensator = elapsed(at_risk, ages.system, found.compensator)
+        return found
+
+    def _from_entry(self, fleet: Fleet, ages: Ages, after: bool) -> Intensity:
         (baseline, rates), risks, system = self.baseline(), self._risks(fleet), ages.system
         owner, row, risk = owners(risks.offsets), system, np.exp(risks.log_risk)
         opened = np.maximum(risks.time, fleet.histories.entry[owner])

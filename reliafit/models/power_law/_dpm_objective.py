@@ -22,6 +22,7 @@ from reliafit.inference.parameters import ParameterSpace
 from reliafit.inference.posterior import draws_table
 from reliafit.models.power_law._causes import Failures
 from reliafit.models.power_law._chain import Kept, Lengths, run_chain
+from reliafit.models.power_law._growth import exposed_from_new
 from reliafit.models.power_law._mixture import MixturePrior
 from reliafit.models.power_law._posterior import (
     closed_forms,
@@ -114,7 +115,9 @@ class MixtureObjective(Objective):
         values = [fixed.get(name, math.nan) for name in of_causes + coef_names(fleet.columns)]
         setup = set_up(fleet, self.failures, self.model.zeta, np.array(values))
         self._refuse_improper(setup.regression)
-        alike = np.ptp(histories.end) == 0 and not histories.entry.any() and not fleet.columns
+        alike = (
+            np.ptp(histories.end) == 0 and exposed_from_new(histories).all() and not fleet.columns
+        )
         marginals = (
             dict(zip(of_causes, closed_forms(setup.regression), strict=True))
             if alike and self.model.closed_form

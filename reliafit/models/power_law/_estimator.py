@@ -18,14 +18,14 @@ from reliafit.base._printing import safe_to_print
 from reliafit.base._process import Process
 from reliafit.baselines.weibull import Weibull
 from reliafit.data._fleet import Fleet
-from reliafit.exceptions import DataWarning
+from reliafit.exceptions import DataError, DataWarning
 from reliafit.inference.intervals import normal_quantile
 from reliafit.inference.objective import Objective
 from reliafit.inference.parameters import ParameterSpace
 from reliafit.inference.sampler import Sampling
 from reliafit.models.power_law._family import PowerLawFamily
-from reliafit.models.power_law._fit import PowerLawObjective
-from reliafit.models.power_law._growth import mtbf_factors, unbiased_shapes
+from reliafit.models.power_law._fit import CountsObjective, PowerLawObjective
+from reliafit.models.power_law._growth import exposed_from_new, mtbf_factors, unbiased_shapes
 from reliafit.models.power_law._process import PowerLaws
 
 
@@ -114,7 +114,8 @@ class PowerLawProcess(PowerLawFamily):
 
         For one system with n failures this is the estimate times (n - 1)/n, or (n - 2)/n if
         observation stopped at a failure. For a fleet it is Crow's conditional estimate, which
-        holds whatever the covariates and frailties are. Systems with delayed entry are left out.
+        holds whatever the covariates and frailties are. Systems with delayed entry, gaps or
+        downtime are left out.
 
         Parameters
         ----------
@@ -132,9 +133,13 @@ class PowerLawProcess(PowerLawFamily):
         if self.result_.training is None:
             raise ValueError("This model has known parameters, so there is no bias to correct.")
         histories, names = self.result_.training.histories, self._names("shape")
-        if histories.entry.any():
+        if histories.periods is not None:
+            raise DataError("The correction needs the times of failures. Use params_ for counts.")
+        if not exposed_from_new(histories).all():
             warn(
-                "Systems with delayed entry are left out of the bias-corrected shape.", DataWarning
+                "Systems with delayed entry, gaps or downtime are left out of the "
+                "bias-corrected shape.",
+                DataWarning,
             )
         table = unbiased_shapes(histories, self._cause_codes(histories), len(names), level)
         return safe_to_print(pd.DataFrame(table, names, ["estimate", "lower", "upper"]))
@@ -157,7 +162,7 @@ class PowerLawProcess(PowerLawFamily):
         -------
         Series
             ``estimate``, ``lower`` and ``upper``. The interval is Crow's exact one for a plain
-            power params at the end of one record, or of records that share their end. Otherwise it
+            power law at the end of one record, or of records that share their end. Otherwise it
             is by the delta method on the log scale. A Bayesian fit gives the posterior's.
         """
         check_is_fitted(self)
@@ -185,7 +190,12 @@ class PowerLawProcess(PowerLawFamily):
         if training is not None and plain:
             h = training.histories
             stopped = bool(h.failure_stopped.any())
-            if np.all(h.end == age) and not h.entry.any() and not (stopped and len(h) > 1):
+            if (
+                np.all(h.end == age)
+                and exposed_from_new(h).all()
+                and not h.periods
+                and not (stopped and len(h) > 1)
+            ):
                 factors = mtbf_factors(int(h.n_failures.sum()), stopped, level)
                 result[["lower", "upper"]] = result["estimate"] * factors
         return result
@@ -208,4 +218,4 @@ class PowerLawProcess(PowerLawFamily):
         causes, n_causes = self._cause_codes(fleet.histories), len(self._names("shape"))
         objective = PowerLawObjective(self._process({}), fleet, causes, n_causes, space)
         objective.sampling = Sampling.of(self)
-        return objective
+        return objective if fleet.histories.periods is None else CountsObjective(objective)

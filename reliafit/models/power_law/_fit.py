@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliafit._arrays import Floats, Ints
+from reliafit._arrays import Floats, Ints, keep_rows, owners
 from reliafit._interrupts import check_interrupt
+from reliafit.base._counts import maximize_from
 from reliafit.data._fleet import Fleet
 from reliafit.inference.estimate import Estimate
 from reliafit.inference.gamma_frailty import gamma_marginal
@@ -60,10 +61,24 @@ class PowerLawObjective(Objective):
         self.failures, self.seen = count_failures(histories, causes, n_causes), histories.end > 0
         at_start = space.to_params(space.start)[0] | space.fixed
         unit = np.array([at_start[str(name)] for name in space.names[0 : 2 * n_causes : 2]])
-        end, self.n = histories.end[self.seen], histories.n_failures[self.seen]
-        self.X = fleet.X[self.seen]
-        self.log_unit, self.log_end = np.log(unit), np.log(end[:, None] / unit)
-        self.log_span = np.log(end / histories.entry[self.seen])[:, None]
+        self.n, self.X = histories.n_failures[self.seen], fleet.X[self.seen]
+        # From here on there is a row for each stretch at risk; `first` has each system's first.
+        at_risk = histories.at_risk
+        kept = at_risk.stop > 0
+        stop, self.first = at_risk.stop[kept], keep_rows(at_risk.offsets, kept)[:-1][self.seen]
+        self.owner = (
+            slice(None) if len(stop) == len(self.n) else owners(np.append(self.first, len(stop)))
+        )
+        self.log_unit, self.log_end = np.log(unit), np.log(stop[:, None] / unit)
+        self.log_span = np.log(stop / at_risk.start[kept])[:, None]
+
+    def _by_system(self, values: Floats, axis: int = 0) -> Floats:
+        """Sum over each system's stretches at risk."""
+        return (
+            values
+            if len(self.log_end) == len(self.n)
+            else np.add.reduceat(values, self.first, axis)
+        )
 
     def _split(self, x: Floats) -> tuple[Floats, Floats, float, Floats]:
         """Return the intercepts, the log shapes, the frailty variance and the coefficients."""
@@ -74,10 +89,12 @@ class PowerLawObjective(Objective):
         intercept, log_shape, _, coefs = self._split(x)
         shape, k = np.exp(log_shape), 2 * self.n_causes
         power, span = shape * self.log_end, shape * self.log_span
-        at_end, before_entry = np.exp(intercept + power + (self.X @ coefs)[:, None]), np.exp(-span)
+        at_end = np.exp(intercept + power + (self.X @ coefs)[self.owner, None])
+        before_entry = np.exp(-span)
         observed, span = -np.expm1(-span), np.where(before_entry > 0.0, span, 0.0)
         value, first = at_end * observed, at_end * (power * observed + span * before_entry)
         second = first + at_end * (power**2 * observed + span * before_entry * (2 * power - span))
+        value, first, second = map(self._by_system, (value, first, second))
         total, gradient = value.sum(axis=1), np.zeros((len(value), len(x)))
         gradient[:, 0:k:2], gradient[:, 1:k:2] = value, first
         gradient[:, k + 1 :] = total[:, None] * self.X
@@ -99,7 +116,7 @@ class PowerLawObjective(Objective):
 
     def totals(self, rows: Floats) -> Floats:
         """Return the fleet's log-likelihood at each of many vectors."""
-        size = max(_CELLS // (len(self.n) * self.n_causes + int(self.n.max())), 1)
+        size = max(_CELLS // (self.log_end.size + int(self.n.max())), 1)
         return np.concatenate([self._totals(rows[k : k + size]) for k in range(0, len(rows), size)])
 
     def _totals(self, rows: Floats) -> Floats:
@@ -109,8 +126,11 @@ class PowerLawObjective(Objective):
         shape, log_risk = np.exp(log_shape), rows[:, k + 1 :] @ self.X.T
         value = (intercept + log_shape) @ number + shape @ (log_age - number * self.log_unit)
         value += log_risk @ self.n - log_age.sum()
-        at_end = np.exp(intercept[:, None] + shape[:, None] * self.log_end + log_risk[:, :, None])
+        at_end = np.exp(
+            intercept[:, None] + shape[:, None] * self.log_end + log_risk[:, self.owner, None]
+        )
         cumulative = np.sum(at_end * -np.expm1(-shape[:, None] * self.log_span), axis=2)
+        cumulative = self._by_system(cumulative, 1)
         if not variance.any():
             return np.asarray(value - cumulative.sum(axis=1))
         variance = np.maximum(variance, 1e-100)
@@ -164,12 +184,13 @@ class PowerLawObjective(Objective):
         x, free = self.space.start.copy(), self.space.free
         (number, log_age), n, k = self.failures, self.n, self.n_causes
         intercepts, shapes = slice(0, 2 * k, 2), slice(1, 2 * k, 2)
-        log_ratios = number * (n @ self.log_end / n.sum() + self.log_unit) - log_age
+        log_end = self.log_end[np.append(self.first[1:], len(self.log_end)) - 1]
+        log_ratios = number * (n @ log_end / n.sum() + self.log_unit) - log_age
         guess = np.clip(np.where(log_ratios > 0, number / log_ratios, 1.0), 0.1, 10.0)
         x[shapes] = np.where(free[shapes], np.log(guess), x[shapes])
         shape = np.exp(x[shapes])
         cumulative = np.exp(shape * self.log_end) * -np.expm1(-shape * self.log_span)
-        total = np.exp(self.X @ x[2 * k + 1 :]) @ cumulative
+        total = np.exp(self.X @ x[2 * k + 1 :]) @ self._by_system(cumulative)
         x[intercepts] = np.where(free[intercepts], np.log(number / total), 0.0)
         return x
 
@@ -187,3 +208,22 @@ class PowerLawObjective(Objective):
             return estimate
         score = float(self.log_likelihood(estimate.params).sum())
         return replace(estimate, log_likelihood=score, objective=estimate.log_likelihood)
+
+
+class CountsObjective(Objective):
+    """The likelihood of counts by period, whose fit starts from that of their spread times."""
+
+    def __init__(self, spread: PowerLawObjective) -> None:
+        super().__init__(spread.process, spread.fleet, spread.space)
+        self.spread = spread
+
+    def maximize(self, original: Estimate | None = None) -> Estimate:
+        """Use Newton's method."""
+        return maximize_from(self, self.spread.maximize())
+
+    def estimate(self, original: Estimate | None = None) -> Estimate:
+        """Return the maximum or the posterior."""
+        sampling = self.spread.sampling
+        estimate = sample_posterior(self, sampling, original) if sampling else self.maximize()
+        estimate.attributes["joint_log_likelihood_"] = estimate.log_likelihood
+        return estimate

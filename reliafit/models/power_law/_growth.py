@@ -5,20 +5,25 @@ import math
 import numpy as np
 from scipy import optimize, special, stats
 
-from reliafit._arrays import Floats, Ints, owners
+from reliafit._arrays import Flags, Floats, Ints, counts_of, owners
 from reliafit.data import Histories
+
+
+def exposed_from_new(histories: Histories) -> Flags:
+    """Flag the systems that were at risk throughout, from age 0."""
+    return np.asarray((histories.entry == 0) & (counts_of(histories.at_risk.offsets) == 1))
 
 
 def unbiased_shapes(histories: Histories, codes: Ints, n_causes: int, level: float) -> Floats:
     """Return rows of (estimate, lower, upper), from the failure times given their number.
 
     Given the count, log(end/t) is exponential with rate `shape` for every failure but one that
-    stopped the observation. Delayed entry spoils that, so such systems are left out.
+    stopped the observation. Time not at risk spoils that, so such systems are left out.
     """
     events = histories.events
     failed = events.is_failure
     system = owners(events.offsets)[failed]
-    used = histories.entry[system] == 0
+    used = exposed_from_new(histories)[system]
     used[np.cumsum(histories.n_failures)[histories.failure_stopped] - 1] = False
     depth = np.log(histories.end[system] / events.time[failed])
     count = np.bincount(codes[used], minlength=n_causes)

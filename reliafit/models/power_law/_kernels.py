@@ -1,4 +1,4 @@
-"""A power params process whose intensity is multiplied by a hidden frailty z: filter and simulator.
+"""A power law process whose intensity is multiplied by a hidden frailty z: filter and simulator.
 
 After n failures and a cumulative intensity E at z = 1, all that the record says
 of z is the factor z^n exp(-z E). Its mean under the frailty distribution is M(n, E).
@@ -17,6 +17,7 @@ from reliafit.baselines.weibull import (
     weibull_log_hazard,
 )
 from reliafit.data._fleet import Ages
+from reliafit.data._risk_intervals import first_toggle, next_toggle
 from reliafit.inference.gamma_frailty import (
     count_part,
     draw_frailty,
@@ -81,11 +82,18 @@ def _compensator(frailty: Frailty, n: int, cumulative: float, more: float) -> tu
 
 
 @helper
-def _cumulative_intensity(params: Parameters, system: int, start: float, stop: float) -> float:
+def _cumulative_intensity(
+    params: Parameters, toggles: Ages, system: int, k: int, start: float, stop: float
+) -> tuple[int, float]:
+    """Return the toggle reached from k, and the integral over the time at risk."""
     total = 0.0
-    for cause in range(len(params.scale)):
-        total += weibull_cumulative_hazard(_hazard(params, cause), start, stop - start)
-    return total * math.exp(params.log_risk[system])
+    while start < stop:
+        k, change = next_toggle(toggles, system, k, start)
+        for cause in range(0 if k % 2 else len(params.scale)):
+            width = min(stop, change) - start
+            total += weibull_cumulative_hazard(_hazard(params, cause), start, width)
+        start = change
+    return k, total * math.exp(params.log_risk[system])
 
 
 @helper
@@ -100,19 +108,26 @@ def _log_intensity(params: Parameters, system: int, time: float) -> float:
 
 @kernel
 def filter_intensity(
-    params: Parameters, failures: Ages, entry: Floats, ages: Ages, after: bool, out: Floats
+    params: Parameters,
+    failures: Ages,
+    entry: Floats,
+    toggles: Ages,
+    ages: Ages,
+    after: bool,
+    out: Floats,
 ) -> None:
     """Fill the rows of `out`: compensator, log intensity, frailty, and increments."""
     for system in range(len(entry)):
         first, last = failures.offsets[system], failures.offsets[system + 1]
         now, n, cumulative, compensator = entry[system], 0, 0.0, 0.0
+        k = first_toggle(toggles, system)
         for query in range(ages.offsets[system], ages.offsets[system + 1]):
             time, since = ages.time[query], 0.0
             while True:
                 failure = failures.time[first + n] if first + n < last else math.inf
                 passed = failure < time or (after and failure == time)
                 stop = max(failure if passed else time, now)
-                more = _cumulative_intensity(params, system, now, stop)
+                k, more = _cumulative_intensity(params, toggles, system, k, now, stop)
                 expected, mean = _compensator(params.frailty, n, cumulative, more)
                 now, cumulative, since = stop, cumulative + more, since + expected
                 if not passed:
@@ -125,12 +140,14 @@ def filter_intensity(
 
 @kernel
 def log_density(
-    params: Parameters, failures: Ages, entry: Floats, end: Floats, out: Floats
+    params: Parameters, failures: Ages, entry: Floats, end: Floats, toggles: Ages, out: Floats
 ) -> None:
     """Fill in each system's sum of log intensities at z = 1, plus log M(n, E)."""
     for system in range(len(entry)):
-        first = failures.offsets[system]
-        cumulative = _cumulative_intensity(params, system, entry[system], end[system])
+        first, k = failures.offsets[system], first_toggle(toggles, system)
+        cumulative = _cumulative_intensity(params, toggles, system, k, entry[system], end[system])[
+            1
+        ]
         n, total = failures.offsets[system + 1] - first, 0.0
         for k in range(n):
             total += _log_intensity(params, system, failures.time[first + k])

@@ -29,14 +29,15 @@ def set_up(fleet: Fleet, failures: Failures, zeta: float, fixed: Floats) -> Setu
     """Prepare the regression. `fixed` has the shapes, alphas and coefficients: NaN where free."""
     histories, k = fleet.histories, len(failures.number)
     shape, alpha, coef = fixed[:k], fixed[k : 2 * k], fixed[2 * k :]
-    reference = histories.end.max()
+    reference, at_risk = histories.end.max(), histories.at_risk
     with np.errstate(divide="ignore"):
-        log_end, log_entry = np.log(histories.end / reference), np.log(histories.entry / reference)
+        log_end, log_entry = np.log(at_risk.stop / reference), np.log(at_risk.start / reference)
     log_age = failures.log_age - failures.number * math.log(reference)
     guess = np.clip(failures.number / np.maximum(-log_age, 1e-9), 0.1, 10.0)
     free_shape, free_alpha = np.isnan(shape), np.isnan(alpha)
     shape = np.where(free_shape, guess, shape)
     window = np.exp(np.outer(shape, log_end)) - np.exp(np.outer(shape, log_entry))
+    window = np.ascontiguousarray(np.add.reduceat(window, at_risk.offsets[:-1], axis=1))
     risk = np.exp(fleet.X @ np.nan_to_num(coef))
     X = fleet.X[:, np.isnan(coef)]
     size = np.sqrt((X**2).mean(axis=0))
@@ -48,6 +49,7 @@ def set_up(fleet: Fleet, failures: Failures, zeta: float, fixed: Floats) -> Setu
         float(zeta),
         frozen(log_end),
         frozen(log_entry),
+        frozen(at_risk.offsets, np.int64),
         frozen((X @ unwhiten).T),
         frozen(free_alpha, bool),
         frozen(free_shape, bool),
@@ -56,7 +58,7 @@ def set_up(fleet: Fleet, failures: Failures, zeta: float, fixed: Floats) -> Setu
         np.zeros(X.shape[1]),
         risk,
         window,
-        np.empty(len(X)),
+        np.empty(len(log_end)),
         np.log(2.0 / np.sqrt(counts)),
     )
     return Setup(regression, unwhiten)

@@ -11,10 +11,12 @@ from reliafit._arrays import Floats, frozen
 from reliafit._parameter import Params
 from reliafit.base._causes import cause_codes
 from reliafit.base._checks import refuse_failure_when_new
+from reliafit.base._counts import log_likelihood_of_counts
 from reliafit.base._process import Intensity, Process
 from reliafit.baselines.weibull import limit_for
 from reliafit.data import Events
 from reliafit.data._fleet import Ages, Fleet
+from reliafit.data._risk_intervals import toggles_of
 from reliafit.models.power_law._kernels import (
     Frailty,
     Parameters,
@@ -49,9 +51,10 @@ def by_cause(stem: str, causes: tuple[str, ...]) -> list[str]:
 
 
 class PowerLaws(Process):
-    """Minimal repair, a power params for each cause, and a gamma frailty if it has a variance."""
+    """Minimal repair, a power law for each cause, and a gamma frailty if it has a variance."""
 
     state_names = ("frailty",)
+    takes_gaps = takes_counts = True
 
     def __init__(self, model: Any, params: Params) -> None:
         super().__init__(model, params)
@@ -71,14 +74,16 @@ class PowerLaws(Process):
 
     def log_likelihood(self, fleet: Fleet) -> Floats:
         histories, out = fleet.histories, np.empty(len(fleet))
-        log_density(self.for_kernels(fleet), fleet.failures(), histories.entry, histories.end, out)
+        if histories.periods is not None:
+            return log_likelihood_of_counts(self, fleet)
+        observed = histories.entry, histories.end, toggles_of(histories.not_at_risk)
+        log_density(self.for_kernels(fleet), fleet.failures(), *observed, out)
         return out
 
     def intensity(self, fleet: Fleet, ages: Ages, after: bool = False) -> Intensity:
         out = np.empty((4, len(ages.time)))
-        filter_intensity(
-            self.for_kernels(fleet), fleet.failures(), fleet.histories.entry, ages, after, out
-        )
+        observed = fleet.histories.entry, toggles_of(fleet.histories.not_at_risk)
+        filter_intensity(self.for_kernels(fleet), fleet.failures(), *observed, ages, after, out)
         return Intensity(out[0], out[1], {"frailty": out[2]}, out[3])
 
     def has_exact_mean(self, spec: SimulationSpec) -> bool:
@@ -103,10 +108,10 @@ class PowerLaws(Process):
 
     def simulate(self, spec: SimulationSpec) -> Events:
         params, past = self.for_kernels(spec.past), spec.past.histories
-        cumulative, frailty = (
-            cumulative_intensities(params, past.entry, past.end).sum(axis=1),
-            params.frailty,
-        )
+        at_risk, frailty = past.at_risk, params.frailty
+        by_stretch = params._replace(log_risk=params.log_risk[at_risk.system])
+        parts = cumulative_intensities(by_stretch, at_risk.start, at_risk.stop).sum(axis=1)
+        cumulative = np.add.reduceat(parts, at_risk.offsets[:-1])
         cdf = np.empty((len(past), 0))
         if len(frailty.atoms):
             evidence = np.outer(past.n_failures, frailty.log_atoms) - np.outer(
@@ -140,6 +145,8 @@ class PowerLaws(Process):
 
 class MixturePowerLaws(PowerLaws):
     """The same, with a frailty on the atoms of a fitted Dirichlet process mixture."""
+
+    takes_counts = False
 
     def __init__(self, model: Any, params: Params) -> None:
         super().__init__(model, params)

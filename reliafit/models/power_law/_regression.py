@@ -8,7 +8,7 @@ reference time, a free alpha_q leaves the factor A_q^(-n_q).
 import math
 from typing import NamedTuple
 
-from reliafit._arrays import Flags, Floats
+from reliafit._arrays import Flags, Floats, Ints
 from reliafit._jit import helper
 from reliafit._random import Stream, log_gamma, normal, uniform
 from reliafit._vector_math import dot, dot3, exp
@@ -21,7 +21,8 @@ class Regression(NamedTuple):
     """The data, state and working memory of these updates.
 
     `X` has a whitened row for each free coefficient. `log_proposal_scale` has an entry
-    for each shape, then two for each coefficient.
+    for each shape, then two for each coefficient. `log_entry`, `log_end` and `proposal` have one
+    for each stretch at risk, and system j owns ``offsets[j]:offsets[j + 1]``.
     """
 
     number: Floats
@@ -29,6 +30,7 @@ class Regression(NamedTuple):
     zeta: float
     log_end: Floats
     log_entry: Floats
+    offsets: Ints
     X: Floats
     free_alpha: Flags
     free_shape: Flags
@@ -67,6 +69,11 @@ def _move_shape(model: Regression, q: int, z: Floats, tuning: float, stream: Str
     shape, proposal, window = model.shape[q] * math.exp(change), model.proposal, model.window[q]
     for j in range(len(proposal)):
         proposal[j] = exp(shape * model.log_end[j]) - exp(shape * model.log_entry[j])
+    for j in range(len(window) if len(proposal) > len(window) else 0):
+        total = 0.0
+        for k in range(model.offsets[j], model.offsets[j + 1]):
+            total += proposal[k]
+        proposal[j] = total
     log_ratio = (model.number[q] + 1.0 - model.zeta) * change + (
         shape - model.shape[q]
     ) * model.log_age[q]
@@ -75,7 +82,7 @@ def _move_shape(model: Regression, q: int, z: Floats, tuning: float, stream: Str
     )
     if _accepts(model, q, log_ratio if shape > LEAST_SHAPE else -math.inf, tuning, stream):
         model.shape[q] = shape
-        for j in range(len(proposal)):
+        for j in range(len(window)):
             window[j] = proposal[j]
 
 

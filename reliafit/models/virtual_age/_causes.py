@@ -36,11 +36,12 @@ class CausesLikelihood:
         """Return the likelihood less half the sum of squares of ``root @ x``."""
         return replace(self, root=root)
 
-    def system_sums(self, x: Floats, free: Flags) -> SystemSums:
-        """Return the two parts of each system's log-likelihood at a frailty of 1."""
-        values, gradients = np.zeros((2, len(self.counts))), np.zeros((2, len(self.counts), len(x)))
+    def system_sums(self, x: Floats, free: Flags, groups: Ints | None = None) -> SystemSums:
+        """Return the two parts of the log-likelihood at a frailty of 1, by system or group."""
+        n = len(self.counts) if groups is None else len(groups) - 1
+        values, gradients = np.zeros((2, n)), np.zeros((2, n, len(x)))
         for part, place in zip(self.parts, self.places, strict=True):
-            sums = part.system_sums(x[place], free[place])
+            sums = part.system_sums(x[place], free[place], groups)
             values += sums[:2]
             gradients[:, :, place] += sums[2:]
         return SystemSums(values[0], values[1], gradients[0], gradients[1])
@@ -56,6 +57,16 @@ class CausesLikelihood:
             gradient[place] += first
             hessian[np.ix_(place, place)] += second
         return value
+
+    def weighted_hessian(
+        self, x: Floats, free: Flags, groups: Ints, of_t: Floats, of_s: Floats
+    ) -> Floats:
+        """Return the Hessian of a weighted sum of the groups' T, less one of their S."""
+        as_given, hessian = free.copy(), np.empty((len(x),) * 2)
+        as_given[self._intercepts()] = False
+        parts = [part.weighted(of_s, of_t, groups) for part in self.parts]
+        self._add_parts(parts, x.copy(), as_given, np.empty(len(x)), hessian)
+        return hessian
 
     def _intercepts(self) -> list[int]:
         return [place[0] for place in self.places]

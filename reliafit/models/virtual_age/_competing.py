@@ -27,6 +27,7 @@ from reliafit.simulation.sample_paths import (
     EXPLODED,
     SamplePath,
     draw_exponential,
+    is_down,
     later,
     next_pm,
     record_failure,
@@ -143,11 +144,14 @@ def _simulate_path(model: _Model, path: SamplePath) -> None:
             stop(path, EXPLODED if math.isnan(gap) else ENDLESS)
             return
         if limit > now and gap <= limit - now:
-            now = last_failure = min(later(path, now, gap), limit)
+            now = min(later(path, now, gap), limit)
+            down = is_down(path, now)
             if not record_failure(path, now, model.codes[cause]):
                 return
             _advance(model, risk, gap)
-            _maintain(model, cause, FAILURE)
+            if not down:
+                _maintain(model, cause, FAILURE)
+                last_failure = now
             model.threshold[cause] = draw_exponential(path) / frailty
             continue
         if limit == path.end and pm_time > limit:

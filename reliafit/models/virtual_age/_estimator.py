@@ -6,7 +6,7 @@ from typing import Any, cast
 import pandas as pd
 from sklearn.base import clone
 
-from reliafit._arguments import one_of
+from reliafit._arguments import one_of, whole_number
 from reliafit._arrays import Floats
 from reliafit._parameter import Params
 from reliafit._transform import ParameterTransform
@@ -23,7 +23,6 @@ from reliafit.inference.intervals import normal_quantile
 from reliafit.inference.objective import Objective
 from reliafit.inference.parameters import ParameterSpace
 from reliafit.inference.sampler import Sampling
-from reliafit.models.virtual_age._bayes import BayesObjective
 from reliafit.models.virtual_age._change_point import search_change
 from reliafit.models.virtual_age._effects import Maintenance
 from reliafit.models.virtual_age._learning import (
@@ -33,10 +32,12 @@ from reliafit.models.virtual_age._learning import (
     require_dates,
     with_knots,
 )
-from reliafit.models.virtual_age._objective import VirtualAgeObjective, pilot_ages
+from reliafit.models.virtual_age._objectives import objective_for, pilot_ages
 from reliafit.models.virtual_age._process import VirtualAgeProcess
 from reliafit.models.virtual_age._structure import Structure
 from reliafit.models.virtual_age._summaries import likelihood_ratio_tests, term_table
+from reliafit.models.virtual_age._unseen_process import UnseenPastProcess
+from reliafit.simulation.practice import LazyPractice
 from reliafit.terms import ChangePoint, Term
 
 
@@ -70,6 +71,12 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         the cause that failed, and PM on all. The frailty, terms and coefficients are shared.
     min_cause_failures : float, default=0
         With `by_cause`, causes with fewer failures are pooled as ``other``.
+    unseen : {"integrate", "none"}, default="integrate"
+        What happened before a system's entry and in the gaps of its record. ``"integrate"``
+        averages over the failures that it may have had, with PM as in the fleet's records.
+        ``"none"`` takes it that nothing happened.
+    n_particles : int, default=128
+        The unseen pasts that are simulated for each system. More lessen the Monte Carlo error.
     method : {"ml", "bayes"}, default="ml"
         Maximum likelihood, or the posterior, whose mean becomes ``params_``.
     priors : dict, optional
@@ -84,7 +91,8 @@ class VirtualAgeCoxModel(RecurrentEventModel):
     horizon : float, optional
         The default horizon of `predict`.
     random_state : int, Generator or RandomState, optional
-        Seeds the chains, and is the default seed of `sample`. An integer also seeds `predict`.
+        Seeds the chains, and is the default seed of `sample`. An integer also seeds `predict`,
+        and the unseen pasts.
 
     Attributes
     ----------
@@ -106,6 +114,11 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         For ``"bayes"``, the draws, and ``rhat``, ``ess`` and ``geweke`` by parameter.
     frailty_ : DataFrame
         With a frailty, each training system's posterior ``mean``, ``sd`` and 95% interval.
+    monte_carlo_error_ : Series
+        If unseen failures were integrated over, each estimate's Monte Carlo error as a share of
+        its statistical error. ``stderr_`` includes both.
+    log_likelihood_error_ : float
+        In that case, the Monte Carlo error of ``log_likelihood_``.
     joint_log_likelihood_ : float
         With `by_cause`, the log-likelihood of the times and the causes, which the fit maximises.
 
@@ -134,6 +147,8 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         terms: Sequence[Term] | None = None,
         by_cause: bool = False,
         min_cause_failures: float = 0,
+        unseen: str = "integrate",
+        n_particles: int = 128,
         method: str = "ml",
         priors: Mapping[str, Any] | None = None,
         n_draws: int = 2000,
@@ -152,6 +167,8 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         self.terms = terms
         self.by_cause = by_cause
         self.min_cause_failures = min_cause_failures
+        self.unseen = unseen
+        self.n_particles = n_particles
         self.method = method
         self.priors = priors
         self.n_draws = n_draws
@@ -202,6 +219,10 @@ class VirtualAgeCoxModel(RecurrentEventModel):
     ) -> list[ParameterTransform]:
         Sampling.of(self)
         one_of(self.frailty, "frailty", (None, "gamma"))
+        one_of(self.unseen, "unseen", ("integrate", "none"))
+        if whole_number(self.n_particles, "n_particles") < 4:
+            raise ValueError(f"n_particles is {self.n_particles}; give at least 4.")
+        self._practice = None if fleet is None else LazyPractice(fleet.histories)
         terms, groups = checked_terms(self.terms), self._cause_groups(fleet, known)
         self.causes_ = tuple(dict.fromkeys(groups.values()))
         plain = {name.removesuffix(f"_{c}") for name in known for c in self.causes_} or known
@@ -213,7 +234,7 @@ class VirtualAgeCoxModel(RecurrentEventModel):
             weibull = Structure(
                 get_baseline("weibull"), maintenance, (), bool(self.frailty), groups
             )
-            return pilot_ages(VirtualAgeProcess(self, {}, weibull), data, self.fixed or {})
+            return pilot_ages(self._process_of({}, weibull), data, self.fixed or {})
 
         self.baseline_ = learn_baseline(self, fleet, ages_at_failure)
         self.terms_ = self._learn_terms(terms, fleet)
@@ -270,11 +291,14 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         return terms if all(map(is_resolved, terms)) else with_change(search_change(fit, fleet))
 
     def _process(self, params: Params) -> VirtualAgeProcess:
-        return VirtualAgeProcess(self, params, self._structure)
+        return self._process_of(params, self._structure)
+
+    def _process_of(self, params: Params, structure: Structure) -> VirtualAgeProcess:
+        if self.unseen == "none":
+            return VirtualAgeProcess(self, params, structure)
+        return UnseenPastProcess(self, params, structure, self._practice)
 
     def _objective(self, fleet: Fleet, space: ParameterSpace) -> Objective:
-        if (sampling := Sampling.of(self)) is None:
-            return VirtualAgeObjective(self._process({}), fleet, space)
-        objective = BayesObjective(self._process({}), fleet, space)
-        objective.sampling = sampling
+        objective = objective_for(self._process({}), fleet, space)
+        objective.sampling = Sampling.of(self)
         return objective

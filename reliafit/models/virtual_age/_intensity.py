@@ -11,7 +11,7 @@ from reliafit._vector_math import exp
 from reliafit.base._process import Intensity
 from reliafit.baselines.hazard import Hazard, cumulative_hazards, log_hazards
 from reliafit.data._fleet import Ages
-from reliafit.data._risk_intervals import RiskIntervals, cut
+from reliafit.data._risk_intervals import Records, RiskIntervals, cut, origin_of
 from reliafit.models.virtual_age._ageing import Ageing, empty_ageing, fill_ages, set_speeds
 from reliafit.models.virtual_age._kernel_process import KernelProcess
 
@@ -51,10 +51,13 @@ def _integrate_intervals(
 
 
 @helper
-def _locate(intervals: RiskIntervals, ageing: Ageing, ages: Ages, after: bool, work: _Work) -> None:
+def _locate(
+    records: Records, intervals: RiskIntervals, ageing: Ageing, ages: Ages, after: bool, work: _Work
+) -> None:
     """Find the interval of each age, and the virtual age gained in it by then."""
     for system in range(len(intervals.offsets) - 1):
-        s, last, begin = intervals.offsets[system], intervals.offsets[system + 1] - 1, 0.0
+        s, last = intervals.offsets[system], intervals.offsets[system + 1] - 1
+        begin = origin_of(records, system)
         for query in range(ages.offsets[system], ages.offsets[system + 1]):
             time = ages.time[query]
             while s < last and (time > intervals.stop[s] or (after and time == intervals.stop[s])):
@@ -111,5 +114,5 @@ def _fill_intensity(
         intervals, process.effects, process.values, (-1, -1), ageing, ageing.start, ageing.start
     )
     _integrate_intervals(process, intervals, ageing, work)
-    _locate(intervals, ageing, ages, after, work)
+    _locate(process.records, intervals, ageing, ages, after, work)
     _add_up(process.hazard, intervals, ageing, ages, work, out)

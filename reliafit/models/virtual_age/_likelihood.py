@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliafit._arrays import Flags, Floats, counts_of
+from reliafit._arrays import Flags, Floats, Ints, counts_of
 from reliafit._jit import check_interrupt, helper, inline, lean_kernel
 from reliafit._vector_math import dot
 from reliafit.baselines.hazard import set_coordinates
@@ -184,10 +184,10 @@ def _evaluate(problem: Problem, x: Floats, free: Flags, gradient: Floats, hessia
 
 @lean_kernel
 def _sums_by_system(
-    problem: Problem, x: Floats, free: Flags, values: Floats, gradients: Floats
+    problem: Problem, x: Floats, free: Flags, offsets: Ints, values: Floats, gradients: Floats
 ) -> None:
-    """Fill in each system's T and S and their gradients, with the intercept included."""
-    offsets, factor = problem.intervals.offsets, math.exp(x[0])
+    """Fill in T and S and their gradients for each group of intervals, intercept included."""
+    factor = math.exp(x[0])
     _move_to(problem, x, free)
     for system in range(len(offsets) - 1):
         check_interrupt()
@@ -221,11 +221,16 @@ class Likelihood:
         """Return the likelihood less half the sum of squares of ``root @ x``."""
         return Likelihood(self.problem._replace(penalty_root=root))
 
-    def weighted(self, frailties: Floats) -> "Likelihood":
-        """Return the likelihood in which each system's S is multiplied by a known frailty."""
+    def weighted(
+        self, of_s: Floats, of_t: Floats | None = None, groups: Ints | None = None
+    ) -> "Likelihood":
+        """Return the likelihood with weights on the S and any on the T, by system or group."""
         intervals = self.problem.intervals
-        at_risk = intervals.at_risk * np.repeat(frailties, counts_of(intervals.offsets))
-        return Likelihood(self.problem._replace(intervals=intervals._replace(at_risk=at_risk)))
+        sizes = counts_of(intervals.offsets if groups is None else groups)
+        intervals = intervals._replace(at_risk=intervals.at_risk * np.repeat(of_s, sizes))
+        if of_t is not None:
+            intervals = intervals._replace(failures=intervals.failures * np.repeat(of_t, sizes))
+        return Likelihood(self.problem._replace(intervals=intervals))
 
     def evaluate(self, x: Floats, free: Flags, gradient: Floats, hessian: Floats) -> float:
         """Return the value and fill in the derivatives; a free intercept may be profiled out."""
@@ -237,9 +242,10 @@ class Likelihood:
         """Run Newton's method on the free coordinates."""
         return _maximize(self.problem, start, free, box, tolerance, max_iter)
 
-    def system_sums(self, x: Floats, free: Flags) -> SystemSums:
-        """Return the two parts of each system's log-likelihood at a frailty of 1."""
-        n = len(self.problem.intervals.offsets) - 1
+    def system_sums(self, x: Floats, free: Flags, groups: Ints | None = None) -> SystemSums:
+        """Return the two parts of the log-likelihood at a frailty of 1, by system or group."""
+        groups = self.problem.intervals.offsets if groups is None else groups
+        n = len(groups) - 1
         values, gradients = np.empty((2, n)), np.empty((2, n, len(x)))
-        _sums_by_system(self.problem, x, free, values, gradients)
+        _sums_by_system(self.problem, x, free, groups, values, gradients)
         return SystemSums(values[0], values[1], gradients[0], gradients[1])

@@ -1,7 +1,7 @@
 """The likelihood of a virtual age model, and its maximum."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,7 +10,6 @@ import pandas as pd
 
 from reliafit._arrays import Floats
 from reliafit._parameter import Params
-from reliafit.base._causes import cause_codes
 from reliafit.base._printing import safe_to_print
 from reliafit.baselines import get_baseline
 from reliafit.baselines.transform import BaselineTransform, without_suffix
@@ -20,8 +19,10 @@ from reliafit.inference.estimate import Estimate
 from reliafit.inference.gamma_frailty import gamma_marginal, posterior_table
 from reliafit.inference.newton import Maximum
 from reliafit.inference.objective import Derivatives, Objective
-from reliafit.inference.parameters import ParameterSpace, checked_values
+from reliafit.inference.parameters import ParameterSpace
 from reliafit.inference.penalized import choose_strengths, penalty_root, with_penalty
+from reliafit.inference.sampler import Sampling, sample_posterior
+from reliafit.models.virtual_age._bayes import posterior_frailties
 from reliafit.models.virtual_age._causes import AnyLikelihood, CausesLikelihood
 from reliafit.models.virtual_age._change_point import SEARCH_FREEDOM
 from reliafit.models.virtual_age._effects import HARM_GRID
@@ -49,6 +50,7 @@ class VirtualAgeObjective(Objective):
     """
 
     process: VirtualAgeProcess
+    sampling: Sampling | None = None
 
     def __init__(self, process: VirtualAgeProcess, fleet: Fleet, space: ParameterSpace) -> None:
         super().__init__(process, fleet, space)
@@ -75,16 +77,19 @@ class VirtualAgeObjective(Objective):
         return self._likelihood_of(self.fleet)
 
     def _likelihood_of(self, fleet: Fleet) -> AnyLikelihood:
-        structure, parts, places = self._structure, [], []
-        frailty, n = structure.frailty and not structure.groups, len(self.space.names)
+        if self._structure.groups:
+            return self.likelihood_by_cause(fleet)
+        return self.likelihood_by_cause(fleet, self._structure.frailty).parts[0]
+
+    def likelihood_by_cause(self, fleet: Fleet, frailty: bool = False) -> CausesLikelihood:
+        """Return the likelihood of some whole records, whose parts may have a frailty each."""
+        structure, parts, places, n = self._structure, [], [], len(self.space.names)
         shared = [i for i in range(len(self._baselines) * self._n_own, n) if i != self._variance]
         for q, (transform, first) in enumerate(self._baselines):
             hazard = transform.hazard(transform.start, with_intercept=False)
             n_free = int(self._effects[first : first + self._n_own].sum())
             parts.append(Likelihood(make_problem(hazard, structure, q, fleet, n_free, frailty)))
             places.append(np.array([*range(first, first + self._n_own), *shared]))
-        if not structure.groups:
-            return parts[0]
         counts = fleet.histories.n_failures
         return CausesLikelihood(parts, places, self._variance, counts, np.empty((0, n)))
 
@@ -98,6 +103,14 @@ class VirtualAgeObjective(Objective):
     def system_sums(self, x: Floats) -> SystemSums:
         """Return the two parts of each system's log-likelihood at a frailty of 1."""
         return self._likelihood.system_sums(np.array(x, float), self.space.free)
+
+    def cumulative(self, x: Floats) -> Floats:
+        """Return each system's cumulative intensity at a frailty of 1."""
+        return self.system_sums(x).cumulative_intensity
+
+    def total(self, x: Floats) -> float:
+        """Return the fleet's log-likelihood."""
+        return self.derivatives(x).value
 
     def values(self, x: Floats) -> Floats:
         """Return each system's log-likelihood."""
@@ -130,21 +143,30 @@ class VirtualAgeObjective(Objective):
                 if same
                 else None
             )
-        if any(transform.penalties for transform in space.transforms):
-            estimate = self._maximize_penalized(near)
-        else:
-            found, unimodal = self._find_maximum(np.empty((0, len(space.names))), near)
-            estimate = space.estimate(self._with_curvature(self._likelihood, found))
-            estimate.unimodal = unimodal
+        estimate = self._maximum(near)
         if self._rhos and not self._structure.maintenance.reduces_intensity:
             estimate.warnings += self._ageing_warnings(estimate)
         if self._effects.any() and not self._baseline.continuous:
             estimate.warnings.append(_JUMPS)
         return estimate
 
+    def _maximum(self, near: Floats | None) -> Estimate:
+        if any(transform.penalties for transform in self.space.transforms):
+            return self._maximize_penalized(near)
+        found, unimodal = self._find_maximum(np.empty((0, len(self.space.names))), near)
+        estimate = self.space.estimate(self._with_curvature(self._likelihood, found))
+        estimate.unimodal = unimodal
+        return estimate
+
     def estimate(self, original: Estimate | None = None) -> Estimate:
-        """Maximise the likelihood, and add what the model reports besides."""
-        return self.completed(self.maximize(original))
+        """Maximise the likelihood or sample the posterior, and add what else the model reports."""
+        if self.sampling is None:
+            return self.completed(self.maximize(original))
+        estimate = self.completed(sample_posterior(self, self.sampling, original))
+        if "frailty_" in estimate.attributes and original is None:
+            table = estimate.attributes["frailty_"]
+            table[["mean", "sd", "lower", "upper"]] = posterior_frailties(self, estimate)
+        return estimate
 
     def completed(self, estimate: Estimate) -> Estimate:
         """Add the frailties, the score of the times alone, and the warnings about the terms."""
@@ -155,7 +177,7 @@ class VirtualAgeObjective(Objective):
         estimate.warnings += term_warnings(structure, histories)
         if structure.frailty:
             variance = estimate.params["frailty_variance"]
-            cumulative = self.system_sums(self.space.to_vector(estimate.params))[1]
+            cumulative = self.cumulative(self.space.to_vector(estimate.params))
             table = posterior_table(histories.n_failures, cumulative, variance)
             table.index = pd.Index(histories.ids, name="system")
             estimate.attributes["frailty_"] = safe_to_print(table)
@@ -280,6 +302,10 @@ class VirtualAgeObjective(Objective):
             for finding in findings
         ]
 
+    def _like(self, process: VirtualAgeProcess, space: ParameterSpace) -> "VirtualAgeObjective":
+        """Return the objective of the same data under another structure."""
+        return VirtualAgeObjective(process, self.fleet, space)
+
     def _beats_a_constant_hazard(self, estimate: Estimate) -> bool:
         """Test the likelihood ratio, unless the user has fixed part of the baseline."""
         space, constant = self.space, get_baseline("exponential")
@@ -287,7 +313,9 @@ class VirtualAgeObjective(Objective):
             return True
         places = [list(estimate.params).index(str(space.names[i])) for i in self._rhos]
         errors = np.sqrt(estimate.covariance.diagonal()[places])
-        if self._likelihood.n_failures > LARGE_FLEET and np.all((errors > 0) & (errors < _SHARP)):
+        if self.fleet.histories.n_failures.sum() > LARGE_FLEET and np.all(
+            (errors > 0) & (errors < _SHARP)
+        ):
             return True
         transforms = [
             constant.transform(t.typical_age, t.suffix) if isinstance(t, BaselineTransform) else t
@@ -295,7 +323,7 @@ class VirtualAgeObjective(Objective):
         ]
         simple, process = ParameterSpace(transforms, space.fixed), copy.copy(self.process)
         process.baseline, process.structure = constant, replace(self._structure, baseline=constant)
-        null = VirtualAgeObjective(process, self.fleet, simple).maximize()
+        null = self._like(process, simple).maximize()
         n_rhos = len(self._rhos) if null.degrees_of_freedom else 0
         freedom = estimate.degrees_of_freedom or space.free.sum()
         # The threshold allows for one parameter of shape, and rises with each further one.
@@ -303,19 +331,3 @@ class VirtualAgeObjective(Objective):
         return bool(
             2.0 * (estimate.log_likelihood - null.log_likelihood) >= _CLEAR_AGEING + further
         )
-
-
-def pilot_ages(process: VirtualAgeProcess, fleet: Fleet, fixed: Mapping[str, float]) -> Floats:
-    """Return the virtual ages at failure under a process that is fitted without covariates."""
-    transforms = process.structure.transforms(fleet.typical_age())
-    links = [each for each in transforms if not isinstance(each, BaselineTransform)]
-    names = {name for link in links for name in link.names}
-    known = checked_values({k: v for k, v in dict(fixed).items() if k in names}, links, "fixed")
-    plain = Fleet(fleet.histories.replace(paths=None), fleet.X[:, :0], ())
-    objective = VirtualAgeObjective(process, plain, ParameterSpace(transforms, known))
-    fitted = process.with_params(objective.maximize().params)
-    ages = list(fitted.conditional(plain, plain.failures()).state.values())
-    if not process.causes:
-        return ages[0]
-    causes = cause_codes(plain.histories, process.structure.groups, process.causes)
-    return np.array(ages)[causes, np.arange(len(causes))]

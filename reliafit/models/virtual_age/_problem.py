@@ -12,6 +12,7 @@ from reliafit.data._fleet import Fleet
 from reliafit.data._risk_intervals import Records, RiskIntervals, cut
 from reliafit.models.virtual_age._ageing import Ageing, empty_ageing
 from reliafit.models.virtual_age._ages import Effects
+from reliafit.models.virtual_age._complete import origin_of
 from reliafit.models.virtual_age._reductions import Reductions, make_reductions
 from reliafit.models.virtual_age._structure import Structure
 from reliafit.models.virtual_age._terms import Slots, StepTerms, merged_steps, step_terms
@@ -75,7 +76,8 @@ def make_problem(
     """Make room for an unpenalised fit in which `n_free` values of the effects are estimated."""
     histories, terms = fleet.histories, step_terms(structure.terms, fleet.histories.calendar)
     effects = structure.maintenance.table(int(counts_of(histories.events.offsets).max()))
-    intervals, slots = _intervals(structure.records(histories, cause), histories, terms)
+    origin = origin_of(fleet)
+    intervals, slots = _intervals(structure.records(histories, cause, origin), histories, terms)
     n, design, n_levels = len(intervals.length), _design(fleet, intervals), int(terms.first[-1])
     variance = 1 + hazard.n_coordinates + 2 * len(effects.memory) + n_levels
     n_coordinates, n_failures = variance + frailty + len(design), float(intervals.failures.sum())
@@ -84,12 +86,13 @@ def make_problem(
     ageing, reductions = empty_ageing(intervals, effects), None
     if structure.maintenance.reduces_intensity:
         reductions, n_free = make_reductions(hazard, intervals, effects, ageing.start), 0
+    # The kernels read neither the stops nor the rows, so their memory is given back.
+    stop = np.empty(0) if origin is None else intervals.stop
     return Problem(
         hazard=hazard,
         n_failures=n_failures,
         effects=effects,
-        # The likelihood reads neither of these, so their memory is given back.
-        intervals=intervals._replace(stop=np.empty(0), row=np.empty(0, np.int64)),
+        intervals=intervals._replace(stop=stop, row=np.empty(0, np.int64)),
         design=design,
         slots=slots,
         n_levels=n_levels,

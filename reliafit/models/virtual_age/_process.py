@@ -13,6 +13,7 @@ from reliafit._arrays import Floats, counts_of, frozen
 from reliafit._parameter import Params
 from reliafit._warnings import warn
 from reliafit.base._checks import refuse_failure_when_new, warn_of_unknown_ages, warn_of_unseen_past
+from reliafit.base._counts import log_likelihood_of_counts
 from reliafit.base._process import Intensity, Process, log_likelihood_parts
 from reliafit.baselines.transform import without_suffix
 from reliafit.data import Events, Histories
@@ -22,6 +23,7 @@ from reliafit.exceptions import DataError, DataWarning
 from reliafit.inference.gamma_frailty import gamma_marginal, posterior_mean
 from reliafit.models.virtual_age._ages import ALL, STEADY
 from reliafit.models.virtual_age._competing import simulate_causes
+from reliafit.models.virtual_age._complete import CompletedFleet, origin_of
 from reliafit.models.virtual_age._effects import Effect, Maintenance, parse_effect
 from reliafit.models.virtual_age._frailty import filtered
 from reliafit.models.virtual_age._intensity import intensity_at
@@ -48,7 +50,7 @@ _NO_LONG_RUN = (
 class VirtualAgeProcess(Process):
     """The intensity z A h(V) exp(coef'x(t) + terms(t)), summed over any causes."""
 
-    models_pm = True
+    models_pm = takes_gaps = takes_counts = True
     _last: tuple[Fleet, int, list[KernelProcess]] | None = None
 
     def __init__(self, model: Any, params: Params, structure: Structure) -> None:
@@ -69,8 +71,9 @@ class VirtualAgeProcess(Process):
         return self.structure.maintenance
 
     @property
-    def _variance(self) -> float:
-        return float(self.params["frailty_variance"]) if self.structure.frailty else 0.0
+    def variance(self) -> float:
+        """The variance of the frailty, which is 0 if there is none."""
+        return float(self.params.get("frailty_variance", 0.0)) if self.structure.frailty else 0.0
 
     def _has_term(self, kind: Any) -> bool:
         return any(isinstance(term, kind) for term in self.structure.terms)
@@ -85,19 +88,38 @@ class VirtualAgeProcess(Process):
             )
         if not self.baseline.allows_failure_when_new:
             refuse_failure_when_new(histories)
-        if not self._failures_leave_no_mark():
-            warn_of_unseen_past(histories)
+        if histories.periods is not None and not self.counts_are_exact():
+            warn(
+                "The failures were counted by period, and this model needs their times, so they "
+                "are spread at random over their periods. That hides short gaps, and biases the "
+                "shape and the repair effect. With repair='minimal', counts are exact.",
+                DataWarning,
+            )
         present = np.unique(histories.events.kind) if histories.pm_kinds else np.empty(0, int)
         kinds = [histories.pm_kinds[code] for code in present[present >= 0]]
-        pm_acts = kinds and self.knows_pm and not self._constant_hazard
-        if pm_acts or not self._failures_leave_no_mark():
-            warn_of_unknown_ages(histories)
+        self._warn_of_the_unseen(
+            histories, bool(kinds) and self.knows_pm and not self._constant_hazard
+        )
         if unknown := [kind for kind in kinds if not self.maintenance.knows(kind)]:
             warn(
                 f"The model has no parameter for PM of kind {listing(unknown)}, which its training "
                 "data lacked, so that PM is taken to have no effect.",
                 DataWarning,
             )
+
+    def _warn_of_the_unseen(self, histories: Histories, pm_acts: bool) -> None:
+        if not self._failures_leave_no_mark():
+            warn_of_unseen_past(histories)
+        if pm_acts or not self._failures_leave_no_mark():
+            warn_of_unknown_ages(histories)
+
+    def counts_are_exact(self) -> bool:
+        """Tell whether counts by period have a likelihood of their own, as under minimal repair."""
+        return self._failures_leave_no_mark() and not self.causes
+
+    def completed(self, fleet: Fleet) -> Fleet:
+        """Return the fleet with what the model takes to have happened unseen."""
+        return fleet
 
     def check_plan_kind(self, kind: str) -> None:
         seen = [*self.pm_kinds, *self.maintenance.by_kind]
@@ -207,7 +229,7 @@ class VirtualAgeProcess(Process):
             return math.inf if log_ratio < 0.0 else 0.0
         if rho == 1.0:
             mean_life = self.baseline.mean_and_variance(params, risk)[0]
-            return None if self._variance else float(1.0 / mean_life)
+            return None if self.variance else float(1.0 / mean_life)
         return risk * self.baseline.limit(params) if rho <= 0.0 or repair.memory != ALL else None
 
     @property
@@ -233,7 +255,7 @@ class VirtualAgeProcess(Process):
                 self.baseline.hazard(params),
                 effects,
                 maintenance.values(params),
-                self.structure.records(histories, q),
+                self.structure.records(histories, q, origin_of(fleet)),
                 *risks,
             )
             for q, params in enumerate(self._by_cause())
@@ -281,10 +303,10 @@ class VirtualAgeProcess(Process):
 
     def mean_frailty(self, fleet: Fleet) -> Floats:
         """Return each system's posterior mean frailty."""
-        if not self._variance:
+        if not self.variance:
             return np.ones(len(fleet))
         n_failures = fleet.histories.n_failures
-        return np.asarray(posterior_mean(n_failures, self.cumulative(fleet), self._variance))
+        return np.asarray(posterior_mean(n_failures, self.cumulative(fleet), self.variance))
 
     def intensity(self, fleet: Fleet, ages: Ages, after: bool = False) -> Intensity:
         found = self.conditional(fleet, ages, after)
@@ -292,13 +314,15 @@ class VirtualAgeProcess(Process):
             return found
         failures = fleet.failures()
         at_failures = self.conditional(fleet, failures).compensator
-        return filtered(found, ages, at_failures, failures, self._variance, after)
+        return filtered(found, ages, at_failures, failures, self.variance, after)
 
     def log_likelihood(self, fleet: Fleet) -> Floats:
+        if fleet.histories.periods is not None and self.counts_are_exact():
+            return log_likelihood_of_counts(self, fleet)
         terms, cumulative = log_likelihood_parts(fleet, self.conditional)
-        if not self._variance:
+        if not self.variance:
             return terms - cumulative
-        frailty = gamma_marginal(fleet.histories.n_failures, cumulative, self._variance)
+        frailty = gamma_marginal(fleet.histories.n_failures, cumulative, self.variance)
         return np.asarray(terms + frailty.value)
 
     def simulate(self, spec: SimulationSpec) -> Events:
@@ -319,9 +343,11 @@ class VirtualAgeProcess(Process):
         if not (self.structure.terms or self.structure.frailty):
             return NO_FACTORS
         columns = [latest(events, kind, -math.inf) for kind in (events.is_failure, events.is_pm)]
-        cumulative = self.cumulative(past) if self._variance else np.zeros(len(past))
+        cumulative = self.cumulative(past) if self.variance else np.zeros(len(past))
         rows = np.column_stack([*columns, histories.n_failures, cumulative])
-        return Factors(*self._terms(histories), self._variance, frozen(rows))
+        if isinstance(past, CompletedFleet) and past.later is not None:
+            rows[:, 2:] += past.later
+        return Factors(*self._terms(histories), self.variance, frozen(rows))
 
     def _integrated_since_maintenance(self, fleet: Fleet) -> Floats:
         histories = fleet.histories

@@ -34,6 +34,7 @@ from reliafit.simulation.sample_paths import (
     VIRTUAL_AGE,
     SamplePath,
     draw_exponential,
+    is_down,
     later,
     next_pm,
     record_failure,
@@ -195,12 +196,15 @@ def _simulate_path(model: _Model, path: SamplePath) -> None:  # noqa: C901
             stop(path, EXPLODED if math.isnan(gap) else ENDLESS)
             return
         if limit > now and gap <= limit - now:
-            now = last_failure = min(later(path, now, gap), limit)
+            now = min(later(path, now, gap), limit)
+            down = is_down(path, now)
             if not record_failure(path, now, model.codes[cause]):
                 return
             _advance(model, risk, gap)
-            _maintain(model, cause, process.records.actions[0])
-            model.threshold[cause], integrated, step = draw_exponential(path) / frailty, 0.0, 0.0
+            if not down:
+                _maintain(model, cause, process.records.actions[0])
+                integrated, last_failure = 0.0, now
+            model.threshold[cause], step = draw_exponential(path) / frailty, 0.0
             continue
         if limit == path.end and pm_time > limit:
             return

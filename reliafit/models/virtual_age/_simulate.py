@@ -41,6 +41,7 @@ from reliafit.simulation.sample_paths import (
     VIRTUAL_AGE,
     SamplePath,
     draw_exponential,
+    is_down,
     later,
     next_pm,
     record_failure,
@@ -181,11 +182,13 @@ def _simulate_path(model: _Model, path: SamplePath) -> None:  # noqa: C901
             return
         if limit > now and gap <= limit - now and gap < math.inf:
             time = min(later(path, now, gap), limit)
+            wear, down = aged(wear, gap), is_down(path, time)
             if not record_failure(path, time, -1):
                 return
-            wear = maintained(process, aged(wear, gap), model.recent, model.counts, -1)
-            now, threshold, integrated, step = time, draw_exponential(path) / frailty, 0.0, 0.0
-            last_failure = now
+            if not down:
+                wear = maintained(process, wear, model.recent, model.counts, -1)
+                integrated, last_failure = 0.0, time
+            now, threshold, step = time, draw_exponential(path) / frailty, 0.0
             continue
         if limit == math.inf or (never and min(pm_time, path.end) == math.inf):
             stop(path, ENDLESS)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reliafit._arrays import frozen
+from reliafit._arrays import Floats, frozen
 from reliafit._parameter import Variance
 from reliafit._transform import Link, ParameterTransform
 from reliafit.base._causes import OTHER
@@ -62,13 +62,14 @@ class Structure:
         blocks += map(Levels, self.terms)
         return blocks + [Link(_VARIANCE, "identity", 0.5, 0.0, 1e4, 1.0)] * self.frailty
 
-    def records(self, histories: Histories, q: int) -> Records:
+    def records(self, histories: Histories, q: int, origin: Floats | None = None) -> Records:
         """Return the records as cause q sees them: other failures are events that do nothing."""
         actions = self.maintenance.actions(histories.pm_kinds)
         if not self.groups:
-            return records_of(histories, actions)
+            return records_of(histories, actions, origin)
         own = [self.groups.get(name, OTHER) == self.causes[q] for name in histories.causes]
         events = histories.events
         other = (events.kind == FAILURE) & ~np.array([*own, False])[events.cause]
         kind = frozen(np.where(other, len(histories.pm_kinds), events.kind), np.int32)
-        return records_of(histories, frozen([*actions, IGNORED], np.int64))._replace(kind=kind)
+        actions = frozen([*actions, IGNORED], np.int64)
+        return records_of(histories, actions, origin)._replace(kind=kind)

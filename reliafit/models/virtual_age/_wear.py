@@ -7,7 +7,7 @@ import numpy as np
 
 from reliafit._arrays import Floats, frozen
 from reliafit._jit import helper, inline, lean_kernel
-from reliafit.data._risk_intervals import IGNORED
+from reliafit.data._risk_intervals import IGNORED, origin_of
 from reliafit.inference.gamma_frailty import draw_frailty
 from reliafit.models.virtual_age._ages import maintain, plain, speed_exponent, tally
 from reliafit.models.virtual_age._kernel_process import KernelProcess
@@ -58,7 +58,7 @@ def start_of(process: KernelProcess) -> Start:
     start = Start(
         _NEW.repeat(n, axis=0), np.zeros((n, effects.depth, 4)), np.zeros((n, len(effects.memory)))
     )
-    if len(records.time) or records.end.any():
+    if len(records.time) or records.end.any() or len(records.origin):
         _replay(process, start)
     return start
 
@@ -95,7 +95,7 @@ def _replay(process: KernelProcess, out: Start) -> None:
     records = process.records
     for system in range(len(records.end)):
         recent, counts = out.recent[system], out.counts[system]
-        wear, now = Wear(0.0, 0.0, 0.0, 1.0), 0.0
+        wear, now = Wear(0.0, 0.0, 0.0, 1.0), origin_of(records, system)
         for event in range(records.offsets[system], records.offsets[system + 1]):
             wear, now = aged(wear, records.time[event] - now), records.time[event]
             wear = maintained(process, wear, recent, counts, records.kind[event])
