@@ -26,7 +26,7 @@ if TYPE_CHECKING:
         VirtualAgeCoxModel,
         load_model,
     )
-    from reliafit.planning import forecast, optimize_pm
+    from reliafit.planning import FleetForecaster, backtest, forecast, optimize_pm
     from reliafit.report import analyze
 
 try:
@@ -36,6 +36,7 @@ except PackageNotFoundError:  # a checkout that is not installed
 
 __all__ = [
     "AndersenGill",
+    "FleetForecaster",
     "ForecastScorer",
     "Histories",
     "ImprovementFactorRegressor",
@@ -48,6 +49,7 @@ __all__ = [
     "VirtualAgeCoxModel",
     "analyze",
     "availability",
+    "backtest",
     "bootstrap",
     "datasets",
     "effects",

@@ -1,12 +1,15 @@
 """Plans that say when preventive maintenance (PM) is done.
 
 Pass one, or a list of them, as ``plan=``. What the maintenance does is set by the model.
+``plan="continue"`` carries on each system's recorded PM. In a list, it serves the kinds of PM that
+the other policies do not name.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 
@@ -118,4 +121,4 @@ class AtFailureProbability:
 
 
 Policy = Periodic | AtTimes | AtVirtualAge | AtIntensity | AtFailureProbability
-Plan = Policy | Sequence[Policy] | None
+Plan = Policy | Literal["continue"] | Sequence[Policy | Literal["continue"]] | None

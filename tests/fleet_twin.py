@@ -53,6 +53,7 @@ def random_model(rng):
     """Return the settings and the parameters of a random mix of the options."""
     names = [name for name in TERMS if rng.random() < 0.6]
     settings = {
+        "unseen": "none",
         "baseline": str(rng.choice(["weibull", "log_linear"])),
         "repair": str(rng.choice(["minimal", "perfect", "ara1", "ara_inf"])),
         "pm": [None, "perfect", "ara_inf"][rng.integers(3)],

@@ -1,6 +1,7 @@
 """The Andersen-Gill model against R, a plain twin and closed forms."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,14 +14,17 @@ from reliafit.baselines import Piecewise
 from reliafit.datasets import load_valve_seats
 from reliafit.exceptions import FitWarning
 
+REFERENCE = Path(__file__).parent / "data" / "reference"
+CASES = json.loads((REFERENCE / "andersen_gill.json").read_text())["cases"]
+
 
 @pytest.mark.parametrize("timed", [False, True])
-@pytest.mark.parametrize("ties", ["efron", "breslow"])
-@pytest.mark.parametrize("terms", ["treat", "full"])
-def test_r_survival(reference_data, terms, ties, timed):
-    folder = reference_data / "reference"
-    case = json.loads((folder / "andersen_gill.json").read_text())["cases"][f"cgd/{terms}/{ties}"]
-    rows, columns = pd.read_csv(folder / case["data"]), case["covariates"]
+@pytest.mark.parametrize("name", CASES)
+def test_r_survival(request, name, timed):
+    case, folder = CASES[name], REFERENCE
+    if name.startswith("readmission"):  # Its covariates change with time.
+        folder, timed = request.getfixturevalue("reference_data") / "reference", True
+    rows, columns, ties = pd.read_csv(folder / case["data"]), case["covariates"], case["ties"]
     y = Histories.from_intervals(rows, system="id", covariates=columns if timed else ())
     X = None if timed else rows.groupby("id")[columns].first()
     model, names = AndersenGill(ties).fit(X, y), [f"coef_{column}" for column in columns]

@@ -152,13 +152,14 @@ def test_a_likelihood_without_a_maximum_does_not_converge():
     assert not model.converged_
 
 
-def test_delayed_entry_warns_unless_the_model_is_poisson(recwarn):
+def test_delayed_entry_warns_only_if_a_model_with_memory_ignores_it(recwarn):
     entries = pd.DataFrame({"system": Y.ids, "time": 0.01, "event": "entry"})
     histories = Histories.from_frame(pd.concat([fleet_table()[list(entries)], entries]))
-    VirtualAgeCoxModel(repair="minimal").fit(histories)
+    VirtualAgeCoxModel(repair="minimal", unseen="none").fit(histories)
+    VirtualAgeCoxModel().fit(histories)
     assert not recwarn.list
     with pytest.warns(DataWarning, match="entry|enter"):
-        VirtualAgeCoxModel().fit(histories)
+        VirtualAgeCoxModel(unseen="none").fit(histories)
 
 
 @ignore_doubts

@@ -67,7 +67,7 @@ def test_the_period_of_a_log_of_whole_days_starts_with_its_first_row():
     assert summarize(fleet, "", (), None).period == "2023-01-13 to the end of 2023-01-22"
 
 
-@pytest.mark.parametrize("model", [rf.VirtualAgeCoxModel(repair="perfect"), rf.MaskedSRPWeibull(4)])
+@pytest.mark.parametrize("model", [rf.VirtualAgeCoxModel(repair="ara1"), rf.MaskedSRPWeibull(4)])
 def test_a_model_with_memory_warns_of_unknown_ages(model):
     fleet = dated(poisson_times(4, 4, 0, 100), 100, age_known=False)
     rf.VirtualAgeCoxModel(repair="minimal").fit(fleet)

@@ -140,7 +140,7 @@ def test_bad_files_get_a_clear_error(tmp_path):
         with pytest.raises(DataError, match="not a whole reliafit model"):
             load_model(bad)
     for change, message in [
-        ({"version": 3}, "newer reliafit"),
+        ({"version": 4}, "newer reliafit"),
         ({"class": "os.system"}, "model_class"),
         ({"estimate": 3}, "not a whole"),
     ]:

@@ -68,7 +68,8 @@ def to_effect(effect):
 
 def settings(model):
     """The constructor arguments that match a twin's model."""
-    return {**model, "repair": to_effect(model["repair"]), "pm": to_effect(model["pm"])}
+    effects = {"repair": to_effect(model["repair"]), "pm": to_effect(model["pm"])}
+    return {**model, **effects, "unseen": "none"}
 
 
 def known(model, params):

@@ -82,25 +82,26 @@ def typical_system(model: Any, X: Any, covariates: Any) -> Fleet:
     return one_system(model, X, covariates)
 
 
-def horizons(model: Any, horizon: Any, past: Fleet) -> Floats:
+def horizons(model: Any, horizon: Any, past: Histories) -> Floats:
     """Return how far ahead to look for each system; 0 for a retired one."""
     horizon = getattr(model, "horizon", None) if horizon is None else horizon
     if horizon is None and math.isnan(model.horizon_):
         raise ValueError("This model has seen no data to take a horizon from. Pass horizon=.")
-    horizon = model.horizon_ if horizon is None else by_id(horizon, past.histories.ids)
-    return frozen(per_system(horizon, len(past), "horizon") * ~past.histories.retired)
+    horizon = model.horizon_ if horizon is None else by_id(horizon, past.ids)
+    return frozen(per_system(horizon, len(past), "horizon") * ~past.retired)
 
 
-def future_policies(model: Any, plan: Plan) -> list[Policy]:
+def future_policies(model: Any, plan: Plan, past: Histories) -> list[Policy]:
     """Return a plan as a list, and warn if the PM of the training data silently stops."""
-    trained = model.result_.training is not None
-    if plan is None and trained and model.pm_kinds_ and model.process_.models_pm:
+    training = model.result_.training
+    if plan is None and training is not None and model.pm_kinds_ and model.process_.models_pm:
         warn(
-            "The training data had PM, but with plan=None there is none from here on. Pass a "
-            "plan such as Periodic(interval), or plan=[] to confirm that there is no PM.",
+            "The training data had PM, but with plan=None there is none from here on. Pass "
+            "plan='continue', a plan such as Periodic(interval), or plan=[] to confirm that there "
+            "is no PM.",
             DataWarning,
         )
-    return policies_of(plan)
+    return policies_of(plan, past, training and training.histories)
 
 
 def timed_covariates(model: Any) -> tuple[str, ...] | None:

@@ -375,8 +375,9 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             Predict from the end of each record. Without histories, systems are new.
         horizon : float or array-like of shape (n_systems,), optional
             By default the constructor's, or else the median length of the training records.
-        plan : policy or list of policies, optional
-            Future PM, from `reliafit.policies`. By default there is none.
+        plan : policy, "continue", or a list of them, optional
+            Future PM, from `reliafit.policies`; or each system's PM as in its record. By default
+            there is none.
         covariates : DataFrame, optional
             Future paths of time-dependent covariates, as in `sample`. By default, those that
             the histories carry, with the last value holding.
@@ -395,8 +396,9 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         SimulationError
             If a simulated future explodes, so that the mean may be infinite.
         """
-        past, policies = present_fleet(self, X, histories, covariates), future_policies(self, plan)
-        end = past.histories.end + horizons(self, horizon, past)
+        past = present_fleet(self, X, histories, covariates)
+        policies = future_policies(self, plan, past.histories)
+        end = past.histories.end + horizons(self, horizon, past.histories)
         return expected_counts(self.process_, past, policies, end, n_paths, max_events)
 
     def predict_reliability(
@@ -425,7 +427,7 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             The probabilities; 1 for a retired system.
         """
         past = present_fleet(self, X, histories, covariates)
-        return reliability(self.process_, past, future_policies(self, plan), times)
+        return reliability(self.process_, past, future_policies(self, plan, past.histories), times)
 
     def sample(
         self,
@@ -508,7 +510,10 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             X, histories if like is None else like, covariates, rng, n_systems
         )
         if like is None:
-            policies, stops = future_policies(self, plan), stopping_rules(start, end, n_failures)
+            policies, stops = (
+                future_policies(self, plan, start),
+                stopping_rules(start, end, n_failures),
+            )
             start = start if start.end.any() else with_attributes(start, X)
             spec = process.spec(fleet_for(self, X, start), policies, *stops, None, max_events)
             spec = spec.with_downtime(process.downtimes)

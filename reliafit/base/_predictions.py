@@ -44,7 +44,12 @@ def expected_counts(
 def _distinct_systems(past: Fleet, end: Floats) -> tuple[Any, Any]:
     """Return the systems to simulate, and each system's place among them: new twins share one."""
     histories = past.histories
-    if histories.end.any() or histories.paths.names or len(histories.attributes.columns):
+    if (
+        histories.end.any()
+        or histories.paths.names
+        or len(histories.attributes.columns)
+        or histories.calendar
+    ):
         return np.arange(len(past)), np.arange(len(past))
     rows = np.column_stack([past.X, end])
     _, distinct, source = np.unique(rows, axis=0, return_index=True, return_inverse=True)

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -15,10 +15,17 @@ from reliafit.data import Events, Histories
 from reliafit.data._fleet import Ages, Fleet
 from reliafit.data._labels import label_text
 from reliafit.policies import AtTimes, Periodic, Policy
+from reliafit.simulation.continuing import Continue
 from reliafit.simulation.downtime import NO_DOWNTIME
 from reliafit.simulation.sample_paths import Request
 from reliafit.simulation.schedule import build_schedule
-from reliafit.simulation.spec import FROM_FIRST_PATH, MAX_EVENTS, NO_TABLE, SimulationSpec
+from reliafit.simulation.spec import (
+    FROM_FIRST_PATH,
+    MAX_EVENTS,
+    NO_FACTORS,
+    NO_TABLE,
+    SimulationSpec,
+)
 
 
 class Residuals(NamedTuple):
@@ -167,6 +174,10 @@ class Process(ABC):
         """Return the records with the PM that the model takes to have been done unseen."""
         return histories
 
+    def drawn_pasts(self, past: Fleet, seed: int) -> list[Fleet]:
+        """Return equally likely versions of the records, from which it is quicker to simulate."""
+        return [past]
+
     def check_plan_kind(self, kind: str) -> None:  # noqa: B027
         """Refuse to plan a kind of PM whose effect is not known."""
 
@@ -226,13 +237,15 @@ class Process(ABC):
     def spec(
         self,
         past: Fleet,
-        policies: list[Policy],
+        policies: Sequence[Policy | Continue],
         end: Any,
         n_failures: Any = -1,
         like: Histories | None = None,
         max_events: int = MAX_EVENTS,
     ) -> SimulationSpec:
         """Describe one future for each system, on an unseeded stream."""
+        going_on = next((each for each in policies if isinstance(each, Continue)), None)
+        policies = [each for each in policies if not isinstance(each, Continue)]
         if not self.follows_condition and not all(
             isinstance(policy, Periodic | AtTimes) for policy in policies
         ):
@@ -246,6 +259,11 @@ class Process(ABC):
             self.check_plan_kind(kind)
         histories = past.histories
         all_kinds = tuple(dict.fromkeys([*histories.pm_kinds, *kinds]))
+        if going_on is not None:
+            all_kinds = tuple(dict.fromkeys([*all_kinds, *going_on.practice]))
+            like = going_on.continued(
+                histories if like is None else like, frozen(end), all_kinds, kinds
+            )
         causes = tuple(dict.fromkeys([*histories.causes, *self.causes]))
         if (all_kinds, causes) != (histories.pm_kinds, histories.causes):
             past = replace(past, histories=histories.replace(pm_kinds=all_kinds, causes=causes))
@@ -254,7 +272,9 @@ class Process(ABC):
             end=frozen(end),
             n_failures=frozen(np.full(len(past), n_failures), np.int64),
             max_events=whole_number(max_events, "max_events"),
-            schedule=build_schedule(histories, policies, [*map(all_kinds.index, kinds)], like),
+            schedule=build_schedule(
+                histories, policies, [*map(all_kinds.index, kinds)], like, going_on is None
+            ),
             seed=0,
             shared=False,
             n_paths=1,
@@ -262,5 +282,6 @@ class Process(ABC):
             first_path=FROM_FIRST_PATH,
             downtimes=NO_DOWNTIME,
             restored=NO_DOWNTIME,
+            factors=NO_FACTORS,
         )
         return SimulationSpec(past, request)

@@ -62,7 +62,7 @@ def spec_like(
     if max_events == MAX_EVENTS:
         max_events += 10 * int(like.n_failures.max())
     past = replace(fleet, histories=_at_entry(like))
-    spec = process.spec(past, policies_of(plan), end, n_failures, like, max_events)
+    spec = process.spec(past, policies_of(plan, fleet.histories), end, n_failures, like, max_events)
     return replace(spec.with_downtime(recorded_downtimes(like)), like=fleet.histories)
 
 

@@ -21,6 +21,11 @@ from reliafit.inference.parameters import ParameterSpace
 
 def save_model(model: Any, path: str | os.PathLike[str]) -> None:
     """Write a fitted model."""
+    write_archive(path, saved_contents(model))
+
+
+def saved_contents(model: Any) -> dict[str, Any]:
+    """Return all that is saved of a fitted model."""
     result = model.result_
     estimate, training = result.estimate, result.training
     contents: dict[str, Any] = {
@@ -57,7 +62,7 @@ def save_model(model: Any, path: str | os.PathLike[str]) -> None:
         restore_model(type(model), contents)
     except ValueError as error:
         raise ValueError(f"The settings were changed after the fit ({error}). Fit again.") from None
-    write_archive(path, contents)
+    return contents
 
 
 def _estimate(saved: Mapping[str, Any], stderr: pd.Series, redundant: list[str]) -> Estimate:

@@ -42,11 +42,9 @@ def terminal_mean(histories: Histories, cause: Any, cost: bool) -> TerminalMean:
         own = jumps._replace(size=sizes)
         return own.variance(*own.rates())
 
-    # The product limit reacts to a retirement in inverse proportion to the share that stays.
     scale = max(np.abs(mean).max(initial=0.0), 1e-300)
-    d = leaves / np.where(hazard < 1.0, 1.0 - hazard, np.inf)[jumps.place]
-    a = (size * in_service[jumps.place] + mean[jumps.place] * d) / scale
-    aa, dd = sum_of_squares(a), sum_of_squares(d)
-    ad, share = 0.5 * (sum_of_squares(a + d) - aa - dd), mean / scale
+    a = (size * in_service[jumps.place] + mean[jumps.place] * leaves) / scale
+    aa, dd = sum_of_squares(a), sum_of_squares(leaves)
+    ad, share = 0.5 * (sum_of_squares(a + leaves) - aa - dd), mean / scale
     variance = scale**2 * np.maximum(aa - 2.0 * share * ad + share**2 * dd, 0.0)
     return TerminalMean(jumps.times, mean, variance, at_risk)

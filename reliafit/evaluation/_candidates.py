@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliafit._arrays import owners
+from reliafit._arrays import counts_of, owners
 from reliafit.base import RecurrentEventModel
 from reliafit.base._causes import group_causes
 from reliafit.data import Histories
+from reliafit.evaluation._season import spans_two_years
 from reliafit.models import (
     ImprovementFactorRegressor,
     MaskedSRPWeibull,
@@ -17,8 +18,9 @@ from reliafit.models import (
     PowerLawProcess,
     VirtualAgeCoxModel,
 )
+from reliafit.terms import Season, SinceFailure
 
-CONSTANT_RATE = "constant rate"
+CONSTANT_RATE, RECENT_RATE = "constant rate", "recent rate"
 MASKED = "masked sockets"
 BY_CAUSE = "power law by cause"
 GAMMA_FRAILTY, DPM_FRAILTY = "power law, gamma frailty", "power law, DPM frailty"
@@ -26,7 +28,11 @@ FAILURES_PER_PARAMETER = 4
 RARE_CAUSE = 10  # causes with fewer failures are pooled
 LEAST_FOR_GAMMA, _DPM_SYSTEMS = 5, range(10, 2001)  # beyond, the chains would slow the comparison
 _MOST_RANDOM_EVENTS = 3000  # likewise for the integration over random maintenance effects
-_MIN_EVENTS_PER_PM_KIND = 5
+_MIN_EVENTS_PER_PM_KIND, _MOST_KINDS = 5, 4
+_RARE_SHARE = 0.05  # Causes with a smaller share of the failures are pooled.
+_MOST_MONTHS = 200_000
+_MANY_FAILURES, _MOST_FOR_BATHTUB = 100, 20_000
+_FEWEST_PARTICLES = 8
 _FEW_FAILURES, _NEGLIGIBLE_SHARE = 3, 0.05
 _REPAIRS = ("minimal", "perfect", "ara1", "ara_inf", "qr")
 _OTHER_BASELINES = (("minimal", "log_linear"), ("ara_inf", "log_linear"), ("perfect", "lognormal"))
@@ -52,9 +58,7 @@ def default_candidates(
     """
     n_coefficients = n_covariates + len(histories.time_covariates)
     most_params = histories.n_failures.sum() / FAILURES_PER_PARAMETER - n_coefficients
-    null: RecurrentEventModel = VirtualAgeCoxModel(
-        baseline="exponential", repair="minimal", pm=None
-    )
+    null: RecurrentEventModel = constant_rate()
     # Simplest first, so that an exact tie goes to the simpler model.
     richer = sorted(
         [
@@ -68,6 +72,107 @@ def default_candidates(
     return chosen | (
         {} if n_sockets is None or unseen_past else {MASKED: MaskedSRPWeibull(n_sockets)}
     )
+
+
+def constant_rate() -> VirtualAgeCoxModel:
+    """Return the model that every other has to beat."""
+    return VirtualAgeCoxModel(baseline="exponential", repair="minimal", pm=None)
+
+
+def affordable_particles(histories: Histories, work: int = 2**20) -> int:
+    """Return the particles that keep a fit to about `work` simulated events; 0 if none do."""
+    late = (
+        (histories.entry > 0)
+        | (not histories.age_known)
+        | (counts_of(histories.windows.offsets) > 1)
+    )
+    rate = (histories.n_failures + 0.5) / np.maximum(
+        histories.exposure, np.median(histories.exposure)
+    )
+    unseen = (
+        np.minimum(rate * (histories.end - histories.exposure), 30.0)
+        if histories.age_known
+        else 20.0
+    )
+    events = np.sum(
+        late
+        * (
+            counts_of(histories.events.offsets)
+            + 2 * counts_of(histories.windows.offsets)
+            + unseen
+            + 8
+        )
+    )
+    if events * _FEWEST_PARTICLES > 4 * work:
+        return 0
+    return int(np.clip(2 ** np.floor(np.log2(work / max(events, 1))), _FEWEST_PARTICLES, 128))
+
+
+def pm_by_kind(histories: Histories) -> Any:
+    """Return an effect for each kind of PM that is frequent, or one for all."""
+    kinds = histories.events.kind[histories.events.is_pm]
+    counts = np.bincount(kinds, minlength=len(histories.pm_kinds))
+    frequent = counts >= max(
+        _MIN_EVENTS_PER_PM_KIND, np.sort(counts)[::-1][:_MOST_KINDS].min(initial=len(kinds))
+    )
+    if not 1 < frequent.sum() <= 2 * _MOST_KINDS:
+        return "ara_inf" if counts.any() else None
+    return {
+        kind: "ara_inf" if enough else "minimal"
+        for kind, enough in zip(histories.pm_kinds, frequent, strict=True)
+    }
+
+
+def least_for_cause(histories: Histories) -> int:
+    """Return the failures that a cause needs to be told from the others."""
+    return max(RARE_CAUSE, math.ceil(_RARE_SHARE * histories.n_failures.sum()))
+
+
+def affords_season(histories: Histories) -> bool:
+    """Tell whether a log can show a season, at a risk interval for each month of each record."""
+    if not spans_two_years(histories) or histories.calendar is None:
+        return False
+    days = histories.calendar.step / np.timedelta64(1, "D")
+    return bool(np.sum(histories.end - histories.entry) * days / 30.4 <= _MOST_MONTHS)
+
+
+def forecast_candidates(histories: Histories, n_covariates: int) -> dict[str, RecurrentEventModel]:
+    """Return a few unlike models that are quick to fit, and that half of the log can support."""
+    n_failures, pm = histories.n_failures.sum(), pm_by_kind(histories)
+    room = 0.5 * n_failures / FAILURES_PER_PARAMETER - n_covariates - len(histories.time_covariates)
+    frailty = "gamma" if len(histories) >= LEAST_FOR_GAMMA and room >= 3 else None
+    particles = min(affordable_particles(histories, 2**18), 32)
+    wear: dict[str, Any] = {
+        "pm": pm if room >= 4 else None,
+        "frailty": frailty,
+        "n_particles": max(particles, 4),
+    }
+    steady: dict[str, Any] = {
+        "baseline": "exponential",
+        "repair": "minimal",
+        "pm": None,
+        "frailty": frailty,
+    }
+    found = {RECENT_RATE: constant_rate()}
+    if room >= 1 and (histories.age_known or pm is not None):
+        found["minimal repair"] = VirtualAgeCoxModel(repair="minimal", **wear)
+    if room >= 3 and particles and histories.periods is None:
+        found["imperfect repair"] = VirtualAgeCoxModel(**wear)
+    if n_failures < _MANY_FAILURES:
+        return dict(found)
+    if histories.periods is None:
+        # Only the time to a record's first failure depends on what was not seen.
+        found["repeat failures"] = VirtualAgeCoxModel(
+            **steady, terms=[SinceFailure(6)], unseen="none"
+        )
+    if histories.age_known and n_failures <= _MOST_FOR_BATHTUB:
+        found["bathtub"] = VirtualAgeCoxModel("bathtub", "minimal", **wear)
+    if affords_season(histories):
+        found["season"] = VirtualAgeCoxModel(**steady, terms=[Season()])
+    least = least_for_cause(histories)
+    if len(set(group_causes(histories, least).values())) > 1 and not has_unseen_past(histories):
+        found["by cause"] = VirtualAgeCoxModel(**wear, by_cause=True, min_cause_failures=least)
+    return dict(found)
 
 
 def has_unseen_past(histories: Histories) -> bool:

@@ -15,7 +15,7 @@ from reliafit.base._alignment import row_labels
 from reliafit.data import is_histories
 
 
-def unwrap(estimator: Any, X: Any = None) -> tuple[RecurrentEventModel, Any]:
+def unwrap(estimator: Any, X: Any = None, also: type = RecurrentEventModel) -> tuple[Any, Any]:
     """Return the model at the end of ``estimator``, and ``X`` as that model receives it.
 
     Parameters
@@ -25,6 +25,8 @@ def unwrap(estimator: Any, X: Any = None) -> tuple[RecurrentEventModel, Any]:
         FrozenEstimators around one.
     X : array-like, Histories or None
         Covariates as ``estimator`` takes them. Histories and None pass through unchanged.
+    also : type, optional
+        Another class at which to stop.
 
     Returns
     -------
@@ -32,7 +34,7 @@ def unwrap(estimator: Any, X: Any = None) -> tuple[RecurrentEventModel, Any]:
     X : array-like, Histories or None
         Rows keep their labels, so that the model can check them against the histories.
     """
-    while not isinstance(estimator, RecurrentEventModel):
+    while not isinstance(estimator, (RecurrentEventModel, also)):
         if isinstance(estimator, FrozenEstimator):
             estimator = estimator.estimator
         elif isinstance(estimator, Pipeline):

@@ -1,7 +1,8 @@
 """Reads saved models."""
 
 import os
-from typing import cast
+from importlib import import_module
+from typing import Any
 
 from reliafit.base import RecurrentEventModel
 from reliafit.base._archive import MALFORMED, MAX_BYTES, damaged, read_archive
@@ -29,8 +30,8 @@ def load_model(
     *,
     model_class: type[RecurrentEventModel] | None = None,
     max_bytes: int = MAX_BYTES,
-) -> RecurrentEventModel:
-    """Read a model that ``save`` wrote, in this release or an earlier one.
+) -> Any:
+    """Read a model or a forecaster that ``save`` wrote, in this release or an earlier one.
 
     Parameters
     ----------
@@ -52,11 +53,25 @@ def load_model(
         If the file is damaged, of another kind, or from a newer release.
     """
     contents = read_archive(path, max_bytes)
-    known = {cls.__name__: cls for cls in (_MODELS if model_class is None else [model_class])}
-    name = str(contents.get("class"))
-    if name not in known:
-        raise DataError(f"{path} holds a model of class {name!r}. Pass that class as model_class=.")
+    known = {cls.__name__: cls for cls in (*_MODELS, *filter(None, [model_class]))}
+
+    def class_of(name: object) -> Any:
+        if name not in known:
+            raise DataError(
+                f"{path} holds a model of class {name!r}. Pass that class as model_class=."
+            )
+        return known[name]
+
     try:
-        return cast(RecurrentEventModel, restore_model(known[name], contents))
+        if (name := str(contents.get("class"))) == "FleetForecaster":
+            # The forecaster lies in a higher layer, and is needed only for its own files.
+            forecaster = import_module("reliafit.planning").FleetForecaster
+            saving = import_module("reliafit.planning._saving")
+            return saving.restore_forecaster(forecaster, contents, class_of)
+        if model_class is not None:
+            known = {model_class.__name__: model_class}
+        return restore_model(class_of(name), contents)
+    except DataError:
+        raise
     except MALFORMED as error:
         raise damaged(path, error) from None

@@ -1,6 +1,18 @@
 """From a fitted model to a decision, through the estimator contract alone."""
 
-from reliafit.planning._forecast import Forecast, forecast
+from reliafit.planning._backtest import backtest
+from reliafit.planning._forecast import forecast
+from reliafit.planning._forecaster import FleetForecaster
 from reliafit.planning._optimize import PMOptimum, optimize_pm
+from reliafit.planning._outcome import Forecast
+from reliafit.planning._scores import Backtest
 
-__all__ = ["Forecast", "PMOptimum", "forecast", "optimize_pm"]
+__all__ = [
+    "Backtest",
+    "FleetForecaster",
+    "Forecast",
+    "PMOptimum",
+    "backtest",
+    "forecast",
+    "optimize_pm",
+]

@@ -13,8 +13,10 @@ from reliafit.base._process import Process
 from reliafit.data import FAILURE
 from reliafit.data._fleet import Fleet
 from reliafit.policies import Policy
-from reliafit.simulation.spec import quasi_random_exponentials
+from reliafit.simulation.spec import SimulationSpec, quasi_random_exponentials
 
+N_STEPS, PATHS_PER_DRAW = 20, 8
+_MOST_WITH_UNSEEN = 1024  # systems, each of which has its particles
 _CELLS = 2**22  # systems x paths that are counted at once
 _PATHS_AT_ONCE = 2**16
 
@@ -58,29 +60,48 @@ class Futures:
     def parts(self, n_paths: int, n_at_once: int) -> list["Futures"]:
         """Split the fleet, so that each part's counts and each call's events stay small."""
         size = max(min(_CELLS // n_paths, _PATHS_AT_ONCE // n_at_once), 1)
+        histories = self.past.histories
+        if not histories.age_known or histories.entry.any() or histories.unobserved is not None:
+            size = min(size, _MOST_WITH_UNSEEN)
+        size = -(-len(histories) // -(-len(histories) // size))  # so that the parts are even
         cuts = [slice(first, first + size) for first in range(0, len(self.past), size)]
         return [replace(self, past=self.past[cut], horizon=self.horizon[cut]) for cut in cuts]
 
+    def spec(self) -> SimulationSpec:
+        """Describe one future of each system."""
+        end = self.past.histories.end + self.horizon
+        return self.process.spec(self.past, self.policies, end, max_events=self.max_events)
+
     def count(
-        self, draws: Sequence[Params], n_paths: int, seed: int, quasi_random: bool = False
+        self,
+        draws: Sequence[Params],
+        n_paths: int,
+        seed: int,
+        quasi_random: bool = False,
+        factors: Floats | None = None,
+        stop_early: bool = False,
     ) -> Counts:
         """Simulate `n_paths` futures under each draw. One that explodes counts as infinite.
 
-        `quasi_random` paths are shared by the systems, which suits means alone.
+        `quasi_random` paths are shared by the systems, which suits means alone. `factors` on the
+        intensity have a row for each future, and a column for each system. With `stop_early`, the
+        first explosion ends the work.
         """
         process, start = self.process, self.past.histories.end
-        spec = process.spec(
-            self.past, self.policies, start + self.horizon, max_events=self.max_events
-        )
+        spec = self.spec()
         spec, causes = spec.changed(n_paths=n_paths), spec.past.histories.causes
         spec = spec.with_downtime(process.downtimes)
         if quasi_random:
             spec = spec.changed(shared=True, table=quasi_random_exponentials(n_paths, seed))
         shapes = len(start), self.n_steps, len(causes)
         out = Counts._make(np.zeros((len(draws) * n_paths, n)) for n in shapes)
+        pasts = process.drawn_pasts(spec.past, seed) if len(draws) > 1 else [spec.past]
         for i, params in enumerate(draws):
-            rows = Counts._make(part[i * n_paths : (i + 1) * n_paths] for part in out)
-            run = replace(spec.changed(seed=seed + i), exploded=[])
+            own = slice(i * n_paths, (i + 1) * n_paths)
+            rows = Counts._make(part[own] for part in out)
+            run = replace(spec.changed(seed=seed + i), past=pasts[i % len(pasts)], exploded=[])
+            if factors is not None:
+                run = run.changed(factors=frozen(factors[own].T.ravel()))
             events = process.with_params(params).simulate(run)
             arrays = (
                 frozen(events.offsets, np.int64),
@@ -93,4 +114,6 @@ class Futures:
                 step = int((time - start[system]) / self.horizon[system] * self.n_steps)
                 rows.systems[path, system] = rows.causes[path] = np.inf
                 rows.steps[path, min(max(step, 0), self.n_steps - 1)] = np.inf
+            if stop_early and run.exploded:
+                break
         return out._replace(causes=out.causes[:, [causes.index(cause) for cause in process.causes]])

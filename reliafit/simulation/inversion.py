@@ -42,6 +42,7 @@ class _Paths:
                 keys = chosen % request.n_paths if request.shared else chosen
                 rng = np.random.default_rng([request.seed, count])
                 draws = rng.exponential(size=keys.max() + 1)[keys]
+            draws = draws / request.factors[chosen] if len(request.factors) else draws
             self.threshold[chosen] = draws / self.risk[self.system[chosen]]
 
     def advance(self, paths: Ints, limit: Floats) -> Flags:

@@ -22,10 +22,17 @@ _MOST_UNSEEN = 2000
 
 
 class Practice(NamedTuple):
-    """The usual time between PM of one kind, and whether it keeps to a schedule."""
+    """The usual time between PM of one kind, and whether it keeps to a schedule.
+
+    `pattern` has typical intervals of irregular PM, as shares of the mean. `monthly` PM keeps to
+    a day of the month. If the systems have their PM on the same dates, `last_date` is the latest.
+    """
 
     interval: float
     regular: bool
+    pattern: tuple[float, ...] = (1.0,)
+    monthly: bool = False
+    last_date: np.datetime64 | None = None
 
 
 def pm_times(histories: Histories, kind: str) -> Ages:
@@ -74,8 +81,35 @@ def fleet_practice(histories: Histories) -> dict[str, Practice]:
         if np.isnan(interval) and np.isfinite(own).sum() > 0.5 * np.sum(counts_of(pm.offsets) > 0):
             interval = np.nanmedian(own)
         regular = bool(np.isfinite(interval))
-        found[kind] = Practice(float(interval if regular else observed / n_seen), regular)
+        found[kind] = (
+            Practice(float(interval), True, (1.0,), *_by_calendar(histories, pm, interval))
+            if regular
+            else Practice(float(observed / n_seen), False, _pattern(lengths))
+        )
     return found
+
+
+def _pattern(lengths: Floats) -> tuple[float, ...]:
+    """Return the mean interval of each quarter, in an order that keeps near the overall mean."""
+    if len(lengths) < 8:
+        return (1.0,)
+    means = np.array([part.mean() for part in np.array_split(np.sort(lengths), 4)])
+    return tuple((means / means.mean())[[2, 0, 3, 1]].tolist())
+
+
+def _by_calendar(h: Histories, pm: Ages, interval: float) -> tuple[bool, np.datetime64 | None]:
+    """Return whether regular PM keeps to a day of the month, and its last date if it is shared."""
+    if h.calendar is None or len(pm.time) < 2:
+        return False, None
+    dates = h.calendar._replace(in_service=h.calendar.in_service[pm.system]).dates(pm.time)
+    days, repeated = dates.astype("M8[D]"), np.diff(pm.system) == 0
+    same_day = (np.diff(days - days.astype("M8[M]")) == np.timedelta64(0, "D"))[repeated]
+    monthly = interval * h.calendar.step > np.timedelta64(27, "D") and same_day.any()
+    started = np.unique(h.calendar.in_service[pm.system].astype("M8[D]"))
+    shared = len(started) > 1 and 3 * len(np.unique(days)) <= len(days) / max(
+        len(h) / len(started), 1.0
+    )
+    return bool(monthly and same_day.mean() >= _MOST), dates.max() if shared else None
 
 
 @dataclass(frozen=True)
@@ -136,16 +170,28 @@ def with_unseen_pm(histories: Histories, practice: Mapping[str, Practice]) -> Hi
     has_none = np.ones(len(unseen.start), bool)
     has_none[locate(unseen, owner[recorded], events.time[recorded])] = False
     unseen = keep_spans(unseen, has_none & (unseen.stop > unseen.start))
+    found = {
+        kind: _unseen_times(histories, unseen, pm_times(histories, kind), usual)
+        for kind, usual in practice.items()
+    }
+    return with_pm(histories, found, kinds)
+
+
+def with_pm(
+    histories: Histories, by_kind: Mapping[str, tuple[Ints, Floats]], kinds: tuple[str, ...]
+) -> Histories:
+    """Return the records with more PM, given by its systems and ages, and with these kinds."""
+    if not by_kind:
+        return histories.replace(pm_kinds=kinds)
     parts = [
         (*found, np.full(len(found[0]), kinds.index(kind), np.int32))
-        for kind, usual in practice.items()
-        for found in [_unseen_times(histories, unseen, pm_times(histories, kind), usual)]
+        for kind, found in by_kind.items()
     ]
     system, time, codes = map(np.concatenate, zip(*parts, strict=True))
     order = time_order(system, time, codes)
     offsets, no_cause = group_offsets(system, len(histories)), np.full(len(time), -1, np.int32)
     added = Events(offsets, time[order], codes[order], no_cause)
-    return histories.replace(merge_events(events, added), pm_kinds=kinds)
+    return histories.replace(merge_events(histories.events, added), pm_kinds=kinds)
 
 
 def _unseen_times(h: Histories, unseen: Spans, pm: Ages, usual: Practice) -> tuple[Ints, Floats]:

@@ -45,7 +45,8 @@ class Request(NamedTuple):
     SamplePath j of every system takes its first exponentials from row j of `table`. With `shared`,
     the rest of its random numbers are the same for every system too. Unless `first_path` is
     empty, a system's j counts from its entry in that. Unless `downtimes` is empty, a system is
-    down for one of them after each failure, and first runs at its age in `restored`.
+    down for one of them after each failure, and first runs at its age in `restored`. Unless
+    `factors` is empty, it has a factor on the intensity for each path of each system.
     """
 
     start: Floats
@@ -60,6 +61,7 @@ class Request(NamedTuple):
     first_path: Ints
     downtimes: Floats
     restored: Floats
+    factors: Floats
 
 
 class Output(NamedTuple):
@@ -79,6 +81,7 @@ class Output(NamedTuple):
     marks: Floats
     frailty: Floats
     down_until: Floats
+    factor: Floats
 
 
 class SamplePath(NamedTuple):
@@ -100,12 +103,12 @@ def draw_uniform(path: SamplePath) -> float:
 
 @inline
 def draw_exponential(path: SamplePath) -> float:
-    """Return a unit exponential number: the integrated intensity until the next failure."""
+    """Return the model's integrated intensity until the next failure: an exponential number."""
     used = path.out.counters[_DRAWS]
     if used < path.request.table.shape[1]:
         path.out.counters[_DRAWS] += 1
-        return path.request.table[path.replicate, used]
-    return -math.log(draw_uniform(path))
+        return path.request.table[path.replicate, used] / path.out.factor[0]
+    return -math.log(draw_uniform(path)) / path.out.factor[0]
 
 
 @inline
@@ -210,6 +213,7 @@ def _begin(request: Request, out: Output, number: int) -> SamplePath:
     system, replicate = number // request.n_paths, number % request.n_paths
     replicate += request.first_path[system] if len(request.first_path) else 0
     out.down_until[0] = request.restored[system] if len(request.downtimes) else -math.inf
+    out.factor[0] = request.factors[number] if len(request.factors) else 1.0
     for slot in range(STATUS, N_COUNTERS):
         out.counters[slot] = 0
     out.counters[WRITTEN] = out.offsets[number]

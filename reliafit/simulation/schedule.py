@@ -1,6 +1,7 @@
 """Turns a PM plan, and any recorded PM to be copied, into a schedule for the simulators."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from reliafit.policies import (
     Plan,
     Policy,
 )
+from reliafit.simulation.continuing import Continue
+from reliafit.simulation.practice import fleet_practice
 from reliafit.simulation.sample_paths import (
     INTENSITY,
     PERIODIC,
@@ -26,14 +29,21 @@ from reliafit.simulation.sample_paths import (
 _JITTER = 0.02  # the share by which the intervals of a periodic schedule may differ
 
 
-def policies_of(plan: Plan) -> list[Policy]:
-    """Return a plan as a list."""
+def policies_of(plan: Plan, *records: Histories | None) -> list[Any]:
+    """Return a plan as a list. "continue" follows the practice of the records, the later first."""
     policies = [] if plan is None else list(plan) if isinstance(plan, list | tuple) else [plan]
-    checked = [policy for policy in policies if isinstance(policy, Policy)]
+    checked: list[Any] = [policy for policy in policies if isinstance(policy, Policy | Continue)]
+    for _ in (policy for policy in policies if isinstance(policy, str) and policy == "continue"):
+        found = [
+            fleet_practice(each)
+            for each in dict(zip(map(id, records), records, strict=True)).values()
+            if each is not None
+        ]
+        checked.append(Continue({kind: usual for each in found for kind, usual in each.items()}))
     if len(checked) < len(policies):
         raise ValueError(
             f"plan is {plan!r}; give an object from reliafit.policies, such as Periodic(100), "
-            "or a list of them."
+            "or 'continue', or a list of them."
         )
     return checked
 
@@ -61,19 +71,25 @@ def _rule(policy: Policy) -> tuple[int, float]:
 
 
 def build_schedule(
-    past: Histories, policies: list[Policy], kinds: list[int], copied: Histories | None
+    past: Histories,
+    policies: list[Policy],
+    kinds: list[int],
+    copied: Histories | None,
+    take_over: bool = True,
 ) -> PMSchedule:
     """Return the schedule from the end of `past`.
 
     `kinds` has the code of each policy's PM. The PMs of `copied` that `past` lacks come first,
-    and the plan takes over after the last of them.
+    and the plan will `take_over` after the last of them, or else run beside them.
     """
     n, known = len(past), (past if copied is None else copied).events
     is_pm = known.is_pm
-    rules_from = np.maximum(past.end, latest(known, is_pm, 0.0))
     owner = owners(known.offsets)
     to_copy = is_pm & (known.time > past.end[owner])
     listed = [(owner[to_copy], known.time[to_copy], known.kind[to_copy])]
+    if not take_over:
+        known, is_pm = past.events, past.events.is_pm
+    rules_from = np.maximum(past.end, latest(known, is_pm, 0.0))
     rules, anchors, counts = [], [], []
     for policy, kind in zip(policies, kinds, strict=True):
         last = latest(known, is_pm if policy.kind is None else known.kind == kind, -math.inf)

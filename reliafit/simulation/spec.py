@@ -30,7 +30,7 @@ from reliafit.simulation.sample_paths import (
 
 MAX_EVENTS = 100_000
 _MOST_WASTED = 20_000_000  # events in exploded paths, after which one run gives up
-NO_TABLE, FROM_FIRST_PATH = frozen(np.empty((0, 0))), frozen([], np.int64)
+NO_TABLE, NO_FACTORS, FROM_FIRST_PATH = frozen(np.empty((0, 0))), frozen([]), frozen([], np.int64)
 
 
 @dataclass(frozen=True)
@@ -104,6 +104,7 @@ class SimulationSpec:
             schedule=schedule._replace(offsets=frozen(offsets, np.int64), **listed, **by_system),
             seed=(request.seed + (0 if request.shared else int(systems[0]))) % 2**63,
             n_paths=n_paths,
+            factors=frozen(request.factors.reshape(len(request.start), -1)[systems].ravel()),
             first_path=frozen(first_path, np.int64),
             restored=frozen(request.restored[each]) if len(request.restored) else request.restored,
         )
@@ -134,6 +135,7 @@ class SimulationSpec:
             marks=np.full((0 if self.latent is None else room, 2), np.nan),
             frailty=np.ones(0 if self.latent is None else n_paths),
             down_until=np.empty(1),
+            factor=np.ones(1),
         )
         done = wasted = 0
         while (done := (fast_path or simulate)(model, request, out, done)) < n_paths:
@@ -166,7 +168,7 @@ class SimulationSpec:
     def scheduled_pm(self, until: Floats) -> Events:
         """Return each system's PMs by the clock, up to an age."""
         unlimited = frozen(np.full(len(self.past), -1), np.int64)
-        once = self.changed(end=frozen(until), n_failures=unlimited, n_paths=1)
+        once = self.changed(end=frozen(until), n_failures=unlimited, n_paths=1, factors=NO_FACTORS)
         return replace(once, latent=None).run(simulate_schedule, 0)
 
     def continued(self, events: Events, end: Floats, failure_stopped: Any) -> Histories:

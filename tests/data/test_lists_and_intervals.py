@@ -61,7 +61,7 @@ def test_intervals(intervals):
     assert h.attributes.to_dict("list") == {"size": [5, 7]}
 
 
-@pytest.mark.parametrize(("start", "message"), [(5, "join up"), (3, "join up"), (7, "stops bef")])
+@pytest.mark.parametrize(("start", "message"), [(3, "must not overlap"), (7, "stops bef")])
 def test_bad_intervals(intervals, start, message):
     intervals.loc[0, "start"] = start
     with pytest.raises(DataError, match=f"system 1: .*{message}"):

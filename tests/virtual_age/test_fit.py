@@ -110,7 +110,7 @@ def test_fit_with_ties_and_delayed_entry():
     entries = pd.DataFrame({"system": histories.ids, "time": 2.75, "event": "entry"})
     frame = pd.concat([frame[["system", "time", "event"]], entries], ignore_index=True)
     assert frame[frame["event"] == "failure"].duplicated().any()
-    fitted = VirtualAgeCoxModel().fit(X, Histories.from_frame(frame))
+    fitted = VirtualAgeCoxModel(unseen="none").fit(X, Histories.from_frame(frame))
     assert_is_the_twins_maximum(fitted, model, records(frame, X))
 
 

@@ -27,7 +27,7 @@ def test_scores_are_the_twins(effect, word):
     settings = {"baseline": "weibull", "repair": word, "pm": word, "by_cause": False}
     twins = [Twin(settings, params, y[[i]], X["load"].iloc[i]) for i in range(len(y))]
     model = VirtualAgeCoxModel.from_params(
-        params, repair=effect, pm=effect, time_covariates=["heat"]
+        params, repair=effect, pm=effect, time_covariates=["heat"], unseen="none"
     )
     assert_allclose(model.score_samples(X, y), [t.log_likelihood() for t in twins], atol=1e-6)
 

@@ -1,6 +1,7 @@
 """Agreement with values computed elsewhere, mostly with the R package VAM."""
 
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -31,8 +32,8 @@ NAMES = [
 
 
 @pytest.fixture(params=NAMES)
-def reference(request, reference_data):
-    folder = reference_data / "virtual_age"
+def reference(request):
+    folder = Path(__file__).parents[1] / "data" / "virtual_age"
     expected = json.loads((folder / "expected.json").read_text())[request.param]
     expected["point"] |= expected["model"]["fixed"] or {}
     return folder / f"{request.param}.csv", expected

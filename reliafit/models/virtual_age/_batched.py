@@ -46,7 +46,7 @@ def can_simulate_batched(process: KernelProcess, spec: SimulationSpec) -> bool:
     """Tell whether there is no PM, downtime, covariate step, grid, speed or layer kept apart."""
     schedule, effects = spec.request.schedule, process.effects
     others = len(schedule.time) + len(schedule.rule) + len(process.records.step_time)
-    others += len(spec.request.downtimes) + len(spec.request.first_path)
+    others += len(spec.request.downtimes) + len(spec.request.first_path) + len(spec.request.factors)
     return (
         spec.step is None and others + effects.depth == 0 and max(effects.growth.tolist()) == STEADY
     )

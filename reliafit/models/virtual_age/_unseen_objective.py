@@ -33,6 +33,7 @@ from reliafit.simulation.spec import merge_events
 _PILOT_FAILURES, _MOST_PILOT_FAILURES = 20, 200
 _UNSEEN_REPAIR = "unseen repair"
 _SAMPLED_SYSTEMS = 1000
+_MOST_PARTICLES = 2**16
 
 
 class _Pass(NamedTuple):
@@ -205,7 +206,19 @@ class UnseenPastObjective(VirtualAgeObjective):
         )
         sample = self if stride == 1 else type(self)(self.process, self.fleet[::stride], space)
         rough = sample._climb(near, root, max(size // 4, min(size, 16)), 1.0, 20)[0]
-        found, last = self._climb(rough.x, root, size, 0.1, 10)
+        start = rough.x
+        while True:
+            found, last = self._climb(start, root, size, 0.1, 6)
+            # In a small fleet, noise can swamp the curvature along a weakly identified direction.
+            size *= 4
+            steady = found.converged and not space.estimate(found).undetermined
+            if (
+                steady
+                or size * len(self.fleet) > _MOST_PARTICLES
+                or size > 16 * self.process.n_particles
+            ):
+                break
+            start = start if found.converged else found.x
         scores, variances = self._process_at(found.x).score_with_variance(
             self.fleet, self.process.settings()
         )

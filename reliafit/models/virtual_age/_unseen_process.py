@@ -183,6 +183,18 @@ class UnseenPastProcess(VirtualAgeProcess):
         past = self.completed(spec.past)
         return spec if past is spec.past else replace(spec, past=past)
 
+    def drawn_pasts(self, past: Fleet, seed: int) -> list[Fleet]:
+        if not lacks_failures(past := self.completed(past)):
+            return [past]
+        size = min(self.n_particles, _LEAST_PARTICLES)
+        particles = ParticleFilter(self, past, Settings(size, seed % 2**63, MAX_EVENTS)).run()
+        chosen = resampled(particles.weights, size, uniforms(particles.keys + seed % 2**63))
+        # Particles are in the order of their starts, which the systems must not have in common.
+        return [
+            particles.particles[each]
+            for each in np.random.default_rng(seed).permuted(chosen, axis=1).T
+        ]
+
     def simulate(self, spec: SimulationSpec) -> Events:
         spec = self._from_completed(spec)
         if not lacks_failures(past := spec.past):
