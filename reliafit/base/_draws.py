@@ -114,9 +114,10 @@ def _straightened(
     def power(params: Params | dict[str, Floats]) -> Floats:
         return np.asarray(1.0 / np.log(space.multiplied(params, 1.0)[name] / params[name]))
 
-    shift, ratio = np.log(draws[name] / best[name]), power(draws) / power(best)
-    change = np.log(ratio)
-    if np.ptp(change) < 1e-9:
+    with np.errstate(all="ignore"):
+        shift, ratio = np.log(draws[name] / best[name]), power(draws) / power(best)
+        change = np.log(ratio)
+    if not np.isfinite(change).all() or np.ptp(change) < 1e-9:
         return draws[name]
     if late is not None:
         shape = -float(power(best))

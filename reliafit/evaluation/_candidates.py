@@ -108,6 +108,20 @@ def affordable_particles(histories: Histories, work: int = 2**20) -> int:
     return int(np.clip(2 ** np.floor(np.log2(work / max(events, 1))), _FEWEST_PARTICLES, 128))
 
 
+def gaps_look_regular(histories: Histories) -> bool:
+    """Tell whether successive times between failures are more alike than at a constant rate.
+
+    The measure is the local variation of Shinomoto, Shima and Tanji (2003), which is 1 for a
+    Poisson process, whatever each system's rate.
+    """
+    events = histories.events
+    gaps = np.diff(events.time[events.is_failure])
+    same = np.diff(owners(events.offsets)[events.is_failure]) == 0
+    pairs = same[1:] & same[:-1] & (gaps[1:] + gaps[:-1] > 0)
+    ratios = np.diff(gaps)[pairs] / (gaps[1:] + gaps[:-1])[pairs]
+    return bool(3.0 * np.sum(ratios**2) < len(ratios) - 1.5 * math.sqrt(len(ratios)))
+
+
 def pm_by_kind(histories: Histories) -> Any:
     """Return an effect for each kind of PM that is frequent, or one for all."""
     kinds = histories.events.kind[histories.events.is_pm]
@@ -156,7 +170,9 @@ def forecast_candidates(histories: Histories, n_covariates: int) -> dict[str, Re
     found = {RECENT_RATE: constant_rate()}
     if room >= 1 and (histories.age_known or pm is not None):
         found["minimal repair"] = VirtualAgeCoxModel(repair="minimal", **wear)
-    if room >= 3 and particles and histories.periods is None:
+    # After an unseen past, imperfect repair is slow, and adds little unless gaps are regular.
+    pays = not has_unseen_past(histories) or (particles and gaps_look_regular(histories))
+    if room >= 3 and pays and histories.periods is None:
         found["imperfect repair"] = VirtualAgeCoxModel(**wear)
     if n_failures < _MANY_FAILURES:
         return dict(found)

@@ -44,18 +44,17 @@ class Drift(NamedTuple):
         each = length / n_steps
         # The level is that of the last period's middle.
         lengths = np.append(0.5 + 0.5 * each, np.full(n_steps - 1, each))
-        variance = (
-            lengths * _WALKS[walk, None] ** 2
-            + rng.poisson(_P_JUMP * lengths, (n, n_steps)) * _LARGE**2
-        )
+        # A fleet that has never drifted can still jump, since a jump is too rare to have shown.
+        drifts = (rng.permutation(n) + rng.random() >= self.p_none * n)[:, None]
+        jumps = rng.poisson(_P_JUMP * lengths, (n, n_steps))
+        variance = drifts * lengths * _WALKS[walk, None] ** 2 + jumps * _LARGE**2
         steps = rng.standard_normal((n, n_steps)) * np.sqrt(variance)
         spikes = rng.random((n, n_steps)) < _P_SPIKE
         precision = max(each, 1.0) / (_NOISES[noise, None] ** 2 + spikes * _LARGE**2)
         now = self.levels[level] + (rng.random(n) - 0.5) * np.diff(self.levels[:2])
-        logs = now[:, None] + np.clip(steps.cumsum(axis=1), -_FURTHEST, _FURTHEST)
-        factors = np.mean(np.exp(logs) * rng.standard_gamma(precision) / precision, axis=1)
-        none = rng.permutation(n) + rng.random() < self.p_none * n
-        return np.where(none, 1.0, np.maximum(factors, 1e-12))
+        logs = drifts * now[:, None] + np.clip(steps.cumsum(axis=1), -_FURTHEST, _FURTHEST)
+        noises = np.where(drifts, rng.standard_gamma(precision) / precision, 1.0)
+        return np.asarray(np.maximum(np.mean(np.exp(logs) * noises, axis=1), 1e-12))
 
 
 def _levels(seen: Floats, expected: Floats) -> Floats:

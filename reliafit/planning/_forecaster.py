@@ -23,6 +23,7 @@ from reliafit.base._inputs import column_names
 from reliafit.base._printing import safe_to_print
 from reliafit.data import Histories
 from reliafit.data._fleet import record_keys
+from reliafit.data._rounding import spread
 from reliafit.evaluation._candidates import RECENT_RATE, constant_rate, forecast_candidates
 from reliafit.evaluation._folds import Sample
 from reliafit.evaluation._unwrap import unwrap
@@ -37,6 +38,7 @@ from reliafit.planning._saving import save_forecaster
 from reliafit.planning._service import time_ahead
 from reliafit.planning._system_effects import SystemEffects
 from reliafit.planning._tuning import RUNS_AWAY, event_limit, source_of, tune
+from reliafit.planning._weights import for_horizon
 from reliafit.policies import Plan, Policy
 from reliafit.simulation.schedule import policies_of
 
@@ -298,6 +300,8 @@ class FleetForecaster(BaseEstimator):
         if not (weights := self._weights_for(settings.plan)):
             weights, settings = self._weighted(), settings._replace(plan="continue")
         ahead, span = time_ahead(self, horizon, histories), shared_clock(self._training).span
+        tested = DEFAULT_SHARE * span if self.backtest_ is None else self.backtest_.horizon
+        weights = for_horizon(weights, tested, float(ahead.max()))
         if ahead.max() > span:
             warn(
                 f"The horizon of {ahead.max():.4g} reaches far beyond the data, which span "

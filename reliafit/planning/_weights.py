@@ -27,6 +27,15 @@ def prior_counts(aic: Floats) -> Floats:
     return _BASE + _BY_AIC * shares
 
 
+def for_horizon(weights: dict[str, float], tested: float, horizon: float) -> dict[str, float]:
+    """Move the weights up to half way toward equal ones, beyond the horizon that tested them."""
+    share, equal = (
+        0.5 * (1.0 - tested / max(horizon, tested, 1e-300)),
+        sum(weights.values()) / len(weights),
+    )
+    return {name: weight + share * (equal - weight) for name, weight in weights.items()}
+
+
 def _density(totals: Floats, observed: float) -> float:
     """Return the density of the root of the total, by a heavy-tailed fit to the futures."""
     roots = np.sqrt(totals + 0.375)

@@ -34,6 +34,7 @@ _PILOT_FAILURES, _MOST_PILOT_FAILURES = 20, 200
 _UNSEEN_REPAIR = "unseen repair"
 _SAMPLED_SYSTEMS = 1000
 _MOST_PARTICLES = 2**16
+_SMALL_RHO, _NEARLY_NEW = 0.2, 0.95
 
 
 class _Pass(NamedTuple):
@@ -187,19 +188,49 @@ class UnseenPastObjective(VirtualAgeObjective):
 
         return maximize_noisy(evaluate, x, self.space.free, self.space.box, tolerance, max_iter)[:2]
 
+    def _start(self, near: Floats | None) -> tuple[Floats, Floats | None]:
+        """Return the pilot's maximum, and the strengths of its penalties."""
+        space, pilot = self.space, self.pilot()
+        fits = [pilot._maximum(near)]
+        rhos = [str(space.names[i]) for i in self._rhos if str(space.names[i]).startswith("repair")]
+        if not self.fleet.histories.age_known and any(fits[0].params[n] < _SMALL_RHO for n in rhos):
+            # With weak repairs, the pilot's few unseen failures are far from a steady state.
+            for rho in (0.3, 1.0):
+                held = space.with_fixed(dict.fromkeys(rhos, rho))
+                other = VirtualAgeObjective(pilot.process, pilot.fleet, held)
+                other.strengths = fits[0].strengths
+                fits.append(other._maximum(None))
+        starts = np.array(
+            [np.where(space.free, space.to_vector(f.params), space.start) for f in fits]
+        )
+        lowest = np.minimum(space.box.lower[self._rhos], 0.0) + 0.02
+        starts[:, self._rhos] = np.clip(starts[:, self._rhos], lowest, 1.0)
+        with np.errstate(all="ignore"):
+            best = np.nan_to_num(self.totals(starts), nan=-np.inf).argmax() if len(fits) > 1 else 0
+        return starts[best], fits[0].strengths
+
     def _maximum(self, near: Floats | None) -> Estimate:
+        estimate, space = self._climb_from(near), self.space
+        names = [str(space.names[i]) for i in self._rhos]
+        if estimate.converged or not (
+            high := [n for n in names if estimate.params[n] > _NEARLY_NEW]
+        ):
+            return estimate
+        # A hazard that is infinite at age 0 gives the likelihood a cusp at rho = 1.
+        held = type(self)(self.process, self.fleet, space.with_fixed(dict.fromkeys(high, 1.0)))
+        held.strengths = estimate.strengths
+        other = held._maximum(None)
+        if other.maximum < estimate.maximum - 2.0 * estimate.attributes["log_likelihood_error_"]:
+            return estimate
+        return replace(
+            other, on_bound=other.on_bound + high, undetermined=other.undetermined + high
+        )
+
+    def _climb_from(self, near: Floats | None) -> Estimate:
         """Climb from a pilot fit, first on few particles and few systems."""
         space, strengths, size = self.space, self.strengths, self.process.n_particles
         if near is None or (space.penalties() and strengths is None):
-            first = self.pilot()._maximum(near)
-            near, strengths = (
-                np.where(space.free, space.to_vector(first.params), space.start),
-                first.strengths,
-            )
-            inner = np.clip(
-                near[self._rhos], np.minimum(space.box.lower[self._rhos], 0.0) + 0.02, 1.0
-            )
-            near[self._rhos] = inner
+            near, strengths = self._start(near)
         root = penalty_root(space, np.empty(0) if strengths is None else strengths)
         stride = max(
             min(len(self.fleet), self.fleet.histories.n_failures.sum() // 4) // _SAMPLED_SYSTEMS, 1
@@ -212,10 +243,13 @@ class UnseenPastObjective(VirtualAgeObjective):
             # In a small fleet, noise can swamp the curvature along a weakly identified direction.
             size *= 4
             steady = found.converged and not space.estimate(found).undetermined
+            steady |= (
+                not found.converged and found.n_iter == 1
+            )  # Noise does not stop a search dead.
             if (
                 steady
                 or size * len(self.fleet) > _MOST_PARTICLES
-                or size > 16 * self.process.n_particles
+                or size > 4 * self.process.n_particles
             ):
                 break
             start = start if found.converged else found.x
