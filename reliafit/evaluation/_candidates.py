@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from reliafit._arrays import counts_of, owners
+from reliafit._warnings import collecting
+from reliafit.exceptions import DataError
 from reliafit.base import RecurrentEventModel
 from reliafit.base._causes import group_causes
 from reliafit.data import Histories
@@ -33,6 +36,7 @@ _RARE_SHARE = 0.05  # Causes with a smaller share of the failures are pooled.
 _MOST_MONTHS = 200_000
 _MANY_FAILURES, _MOST_FOR_BATHTUB = 100, 20_000
 _FEWEST_PARTICLES = 8
+_SOCKETS, _MOST_MASKED = (2, 3, 5, 8, 16), 12
 _FEW_FAILURES, _NEGLIGIBLE_SHARE = 3, 0.05
 _REPAIRS = ("minimal", "perfect", "ara1", "ara_inf", "qr")
 _OTHER_BASELINES = (("minimal", "log_linear"), ("ara_inf", "log_linear"), ("perfect", "lognormal"))
@@ -150,6 +154,19 @@ def affords_season(histories: Histories) -> bool:
     return bool(np.sum(histories.end - histories.entry) * days / 30.4 <= _MOST_MONTHS)
 
 
+def _like_components(h: Histories) -> RecurrentEventModel | None:
+    """Return a model of like components that are replaced one by one, if short records suit one."""
+    whole = h.not_at_risk is None and not (has_unseen_past(h) or h.events.is_pm.any())
+    if not whole or h.time_covariates or h.n_failures.max() > _MOST_MASKED or len(h) not in _DPM_SYSTEMS:
+        return None
+    with collecting(), suppress(DataError):
+        partial = VirtualAgeCoxModel().fit(h)
+        if partial.params_["shape"] > 1.0 and partial.params_["repair_rho"] > 2.0 * partial.stderr_["repair_rho"]:
+            best = min((MaskedSRPWeibull(n).fit(h) for n in _SOCKETS), key=lambda each: each.aic_)
+            return MaskedSRPWeibull(best.n_sockets) if best.aic_ < partial.aic_ - 2.0 else None
+    return None
+
+
 def forecast_candidates(histories: Histories, n_covariates: int) -> dict[str, RecurrentEventModel]:
     """Return a few unlike models that are quick to fit, and that half of the log can support."""
     n_failures, pm = histories.n_failures.sum(), pm_by_kind(histories)
@@ -167,13 +184,17 @@ def forecast_candidates(histories: Histories, n_covariates: int) -> dict[str, Re
         "pm": None,
         "frailty": frailty,
     }
-    found = {RECENT_RATE: constant_rate()}
+    found: dict[str, RecurrentEventModel] = {RECENT_RATE: constant_rate()}
     if room >= 1 and (histories.age_known or pm is not None):
         found["minimal repair"] = VirtualAgeCoxModel(repair="minimal", **wear)
+    if room >= 1 and histories.age_known:
+        found["log-linear trend"] = VirtualAgeCoxModel("log_linear", "minimal", **wear)
     # After an unseen past, imperfect repair is slow, and adds little unless gaps are regular.
     pays = not has_unseen_past(histories) or (particles and gaps_look_regular(histories))
     if room >= 3 and pays and histories.periods is None:
         found["imperfect repair"] = VirtualAgeCoxModel(**wear)
+    if "imperfect repair" in found and (masked := _like_components(histories)) is not None:
+        found["like components"] = masked
     if n_failures < _MANY_FAILURES:
         return dict(found)
     if histories.periods is None:

@@ -3,7 +3,8 @@
 from reliafit.planning._backtest import backtest
 from reliafit.planning._forecast import forecast
 from reliafit.planning._forecaster import FleetForecaster
-from reliafit.planning._optimize import PMOptimum, optimize_pm
+from reliafit.planning._optimize import optimize_pm
+from reliafit.planning._optimum import PMOptimum
 from reliafit.planning._outcome import Forecast
 from reliafit.planning._scores import Backtest
 

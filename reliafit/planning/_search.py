@@ -14,7 +14,8 @@ from reliafit.planning._costs import Costs
 from reliafit.policies import AtFailureProbability, AtIntensity, Periodic
 
 _RATIO = 2.0 ** (1 / 3)  # between neighbouring thresholds
-_MOST_STEPS = 45
+_MOST_STEPS, _MOST_FAILURES = 45, 500
+NEAR_BEST = 0.05
 _LEAST_SAVING = 0.01  # less than this share is within the error of simulation
 
 
@@ -36,6 +37,8 @@ def _threshold(costs: Costs, plan: type, size: float) -> float:
 
 def scan(costs: Costs, plan: type) -> tuple[Floats, Floats]:
     """Return thresholds and their rates, reaching out until the least lies well inside."""
+    if costs.plan is None:
+        return _scan_counts(costs)
     if plan is Periodic and costs.horizon is not None:
         # The cost drops whenever one PM fewer fits in, so the least is at an even division.
         counts = np.arange(2, 13)
@@ -60,6 +63,35 @@ def scan(costs: Costs, plan: type) -> tuple[Floats, Floats]:
     return np.array(list(by_threshold)), np.array(list(by_threshold.values()))
 
 
+def _scan_counts(costs: Costs) -> tuple[Floats, Floats]:
+    """Try numbers of failures until the least lies well inside, and then those next to it."""
+    found: dict[int, float] = {}
+
+    def add(counts: Floats) -> int:
+        for n in {*map(round, counts)} - found.keys():
+            found[n] = costs.rate(costs.process.params, n)
+        return min(found, key=found.__getitem__)
+
+    best = add(np.arange(1.0, 9.0))
+    while 2 * best > max(found) and max(found) < _MOST_FAILURES:
+        best = add(max(found) * 2.0 ** (np.arange(1, 4) / 3))
+    add(np.linspace(0.8 * best, 1.25 * best, 12))
+    return np.array(sorted(found), float), np.array([found[n] for n in sorted(found)])
+
+
+def near_best(thresholds: Floats, rates: Floats, best: float, cost: float) -> tuple[float, float]:
+    """Return the thresholds on each side of the best at which the cost is 5% higher."""
+    if math.isinf(best):
+        return best, best
+    ends, most = [], (1.0 + NEAR_BEST) * cost
+    for side in (np.flatnonzero(thresholds < best)[::-1], np.flatnonzero(thresholds > best)):
+        logs, heights = np.log(np.append(best, thresholds[side])), np.append(cost, rates[side])
+        # The cost rises about as the square of the distance, so its root is interpolated.
+        rises = np.sqrt(np.maximum.accumulate(np.minimum(heights, 1e300)) - cost)
+        ends.append(math.exp(np.interp(math.sqrt(most - cost), rises, logs)))
+    return ends[0], ends[1]
+
+
 def least(
     thresholds: Floats,
     rates: Floats,
@@ -75,12 +107,13 @@ def least(
     if not 0 < i < len(rates) - 1 or np.isinf(rates[near]).any():
         return best, cost
     logs = np.log(thresholds[near])
-    if refine is not None:
+    if refine is not None and refine[0].plan is not None:
         return _refined(*refine, logs, best, cost)
-    return (_vertex(logs, rates[near]) if smooth else best), cost
+    return (vertex(logs, rates[near]) if smooth else best), cost
 
 
-def _vertex(logs: Floats, rates: Floats) -> float:
+def vertex(logs: Floats, rates: Floats) -> float:
+    """Return the threshold at which a parabola in its log is lowest."""
     curvature, slope, _ = np.polyfit(logs - logs.mean(), rates, 2)
     lowest = logs.mean() - 0.5 * slope / curvature if curvature > 0 else logs[rates.argmin()]
     return math.exp(np.clip(lowest, logs[0], logs[-1]))
@@ -105,5 +138,5 @@ def _refined(
         return math.exp(found.x), float(found.fun)
     # A parabola through several points smooths what noise the common random numbers leave.
     points = np.linspace(logs[0], logs[-1], 9)
-    best = _vertex(points, np.array([rate(math.exp(point)) for point in points]))
+    best = vertex(points, np.array([rate(math.exp(point)) for point in points]))
     return best, rate(best)

@@ -14,6 +14,7 @@ from reliafit._arrays import Floats
 
 _HALF_LIVES = np.array([1.5, 3.0, 6.0, 12.0, 24.0, 100.0])  # in periods
 _PRIOR_COUNTS = 2.0 ** np.array([-3, -2, -1, 0, 1, 2, 3, 4, 5, 6, 8])
+_SURPRISE = 8.0  # A loss of log-likelihood beyond this counts for less and less.
 _MEMORY = 5.0  # The half-life of the evidence on those two.
 
 
@@ -36,7 +37,7 @@ def find_system_effects(seen: Floats, expected: Floats, ahead: float) -> SystemE
     # The fleet's own level is left to the drift.
     expected = expected * np.divide(seen.sum(axis=0), totals, np.zeros(n_periods), where=totals > 0)
     width, k = int(np.clip(round(ahead), 2, n_periods // 5)), _PRIOR_COUNTS[:, None, None]
-    (gain, squares), count = np.zeros((2, len(k), len(_HALF_LIVES))), 0.0
+    gains, recency, squares, count = [], [], np.zeros((len(k), len(_HALF_LIVES))), 0.0
     for origin in range(n_periods - width, width - 1, -width):
         later, means = (table[:, origin : origin + width].sum(axis=1) for table in (seen, expected))
         if not means.any():
@@ -44,14 +45,17 @@ def find_system_effects(seen: Floats, expected: Floats, ahead: float) -> SystemE
         ratios = (k + _discounted(seen, origin)) / (k + _discounted(expected, origin))
         ratios *= means.sum() / (ratios @ means)[:, :, None]
         weight, failed = 0.5 ** ((n_periods - width - origin) / _MEMORY), later > 0
-        gain += weight * np.log(ratios[:, :, failed]) @ later[failed]
+        gains.append(np.append(np.log(ratios[:, :, failed]) @ later[failed], 0.0))
+        recency.append(weight)
         squares += np.sum((later - ratios * means) ** 2, axis=2)
         count += means.sum()
     if n == 1 or not count:
         return SystemEffects(np.ones(n), np.zeros(n))
     # Failures that come in clusters say less than their number suggests.
-    evidence = gain / max(squares.min() / count, 1.0) - np.log(gain.size)
-    weights = special.softmax(np.append(evidence, 0.0))
+    losses = (np.max(gains, axis=1, keepdims=True) - gains) / max(squares.min() / count, 1.0)
+    # One upheaval must not outweigh all the periods since.
+    evidence = -_SURPRISE * (recency @ np.log1p(losses / _SURPRISE))
+    weights = special.softmax(evidence + np.append(np.zeros(squares.size), np.log(squares.size)))
     rates = k + _discounted(expected, n_periods)
     ratios = (k + _discounted(seen, n_periods)) / rates
     mean = weights[:-1] @ ratios.reshape(-1, n) + weights[-1]

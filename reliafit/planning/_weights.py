@@ -28,11 +28,9 @@ def prior_counts(aic: Floats) -> Floats:
 
 
 def for_horizon(weights: dict[str, float], tested: float, horizon: float) -> dict[str, float]:
-    """Move the weights up to half way toward equal ones, beyond the horizon that tested them."""
-    share, equal = (
-        0.5 * (1.0 - tested / max(horizon, tested, 1e-300)),
-        sum(weights.values()) / len(weights),
-    )
+    """Move the weights toward equal ones, as the horizon outgrows the one that tested them."""
+    share = 1.0 - np.sqrt(tested / horizon) if horizon > tested else 0.0
+    equal = sum(weights.values()) / len(weights)
     return {name: weight + share * (equal - weight) for name, weight in weights.items()}
 
 

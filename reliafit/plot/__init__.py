@@ -1,7 +1,7 @@
 """Plots, on matplotlib. Each takes ``ax=``, returns the axes, and never calls ``show``."""
 
 from reliafit.plot._data import duane, mcf, timeline
-from reliafit.plot._decisions import cost_curve, forecast
+from reliafit.plot._decisions import backtest, cost_curve, forecast
 from reliafit.plot._evaluation import comparison, residuals, study
 from reliafit.plot._inference import likelihood_contour, likelihood_profile, traces
 from reliafit.plot._models import (
@@ -14,6 +14,7 @@ from reliafit.plot._models import (
 from reliafit.plot._terms import term
 
 __all__ = [
+    "backtest",
     "comparison",
     "component_reliability",
     "cost_curve",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from reliafit.planning import Forecast, PMOptimum
+from reliafit.planning import Backtest, Forecast, PMOptimum
 from reliafit.plot._style import BLUE, GREY, RED, axes, band, legend, log_scale
 from reliafit.plot._time import date_axis
 
@@ -49,6 +49,38 @@ def forecast(result: Forecast, *, ax: Axes | None = None) -> Axes:
     if dates is not None:
         date_axis(ax)
     ax.locator_params(axis="y", integer=True)
+    legend(ax)
+    return ax
+
+
+def backtest(result: Backtest, *, ax: Axes | None = None) -> Axes:
+    """Draw the forecast from each past cut-off, beside what happened and the plain forecast.
+
+    Parameters
+    ----------
+    result : Backtest
+        From `reliafit.backtest`, or a forecaster's ``backtest_``.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    table = result.table.replace(np.inf, np.nan)
+    ax = axes(ax, "Cut-off", f"Failures within {result.horizon:.4g} of it")
+    # The forecasts are scaled to the part of the fleet that was still observed.
+    own = table[["expected", "lower", "upper", "plain_expected"]].mul(
+        table["share_observed"], axis=0
+    )
+    interval = f"{result.level:.0%} interval"
+    ax.vlines(own.index, own["lower"], own["upper"], color=BLUE, alpha=0.25, lw=10, label=interval)
+    ax.plot(own.index, own["expected"], "_", color=BLUE, ms=14, mew=2, label="forecast")
+    ax.plot(own.index, own["plain_expected"], "x", color=GREY, label="recent rate")
+    ax.plot(own.index, table["observed"], "o", color=RED, label="what happened")
+    ax.set_ylim(0, None)
+    if isinstance(table.index, pd.DatetimeIndex):
+        date_axis(ax)
     legend(ax)
     return ax
 
