@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from reliafit import __version__
 from reliafit._commands.output import say
 from reliafit._reading_flags import add_reading_flags, with_flags
+from reliafit.policies import Periodic
 
 __all__ = ["main"]
 
@@ -96,12 +97,30 @@ def _pm_effect(text: str) -> str | float:
         raise argparse.ArgumentTypeError("give 'perfect', or a share from 0 to 1") from None
 
 
+def _plan(text: str) -> Any:
+    if text in ("continue", "none"):
+        return [] if text == "none" else text
+    try:
+        pairs = [part.rpartition("=") for part in text.split(",")]
+        policies = [Periodic(float(interval), kind.strip() or None) for kind, _, interval in pairs]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            "give continue, none, an interval, or KIND=INTERVAL,..."
+        ) from None
+    return policies + ["continue"] * all(policy.kind for policy in policies)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="reliafit", description="Models of repairable systems.")
     parser.add_argument("--version", action="version", version=f"reliafit {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     _add_analyze(commands)
     _add_inspect(commands)
+    text = "fill the cache of compiled code, so that no later run has to wait"
+    command = commands.add_parser("compile", help=text, description=f"{text.capitalize()}.")
+    command.add_argument(
+        "--jobs", type=_jobs, default=-1, metavar="N", help="processes (default: one per core)"
+    )
     return parser
 
 
@@ -125,8 +144,8 @@ def _add_inspect(commands: Any) -> None:
 def _add_analyze(commands: Any) -> None:
     command = commands.add_parser(
         "analyze",
-        help="find the repair model that fits a failure log",
-        description="Compare repair models on a failure log, and say what the best one shows.",
+        help="say what a failure log shows, what is coming and what to do",
+        description="Say what a failure log shows, how many failures are coming, and what to do.",
         allow_abbrev=False,  # a new option must not break a script that abbreviates an old one
     )
     source = command.add_mutually_exclusive_group(required=True)
@@ -145,6 +164,13 @@ def _add_analyze(commands: Any) -> None:
         type=_sockets,
         metavar="N",
         help="like components in each system, or a column of that number; adds the masked model",
+    )
+    command.add_argument(
+        "--models",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="choose among these only, named as by --details, as in 'ara_inf + frailty'",
     )
     command.add_argument(
         "--resamples",
@@ -178,7 +204,25 @@ def _add_analyze(commands: Any) -> None:
         metavar="EFFECT",
         help="if the log has no PM: 'perfect', or the share of age removed",
     )
+    ahead.add_argument(
+        "--replacement-cost",
+        type=float,
+        metavar="COST",
+        help="of a new system; advises when to replace",
+    )
+    ahead.add_argument(
+        "--plan",
+        type=_plan,
+        metavar="PLAN",
+        help="PM in the forecast: continue (default), none, an interval, or KIND=INTERVAL,... with the other kinds continuing",
+    )
     output = command.add_argument_group("output")
+    output.add_argument(
+        "--details", action="store_true", help="also print the tables of models and tests"
+    )
+    output.add_argument(
+        "--export", type=Path, metavar="FILE.xlsx|FOLDER", help="also write the tables"
+    )
     output.add_argument("--report", type=Path, metavar="FILE.html", help="also write a web page")
     output.add_argument("--json", action="store_true", help="print JSON in place of the text")
     add_reading_flags(command)

@@ -1,7 +1,10 @@
 """``reliafit analyze``."""
 
 import argparse
+from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from reliafit import datasets
 from reliafit._atomic import replacing
@@ -11,24 +14,30 @@ from reliafit._reading_flags import flag, reading_options, with_flags
 from reliafit._warnings import collecting
 from reliafit.models import VirtualAgeCoxModel
 from reliafit.report import Analysis, analyze
+from reliafit.report._export import TABLES
 
 
 def run(options: argparse.Namespace) -> str:
     """Write any files, and return the text to print."""
     with on_compile(_announce_compilation):
         analysis = _analyze(options)
-        if options.report is not None:
-            with replacing(options.report) as file:
-                file.write(analysis.to_html().encode())
-            say(f"wrote {options.report}")
-    return analysis.to_json() if options.json else repr(analysis)
+        with ExitStack() as stack:  # The page takes its place only if the export succeeds too.
+            if options.report is not None:
+                stack.enter_context(replacing(options.report)).write(analysis.to_html().encode())
+            if options.export is not None:
+                analysis.export(options.export)
+    for path in filter(None, [options.report, options.export]):
+        say(f"wrote {path}")
+    return analysis.to_json() if options.json else analysis.to_text(options.details)
 
 
 def _analyze(options: argparse.Namespace) -> Analysis:
     given = reading_options(options)
     if options.example is not None and given:
         raise ValueError(f"{flag(next(iter(given)))} says how to read a LOG, not an example.")
-    check_output("--report", options.report, [options.log, options.options, *input_files(given)])
+    inputs = [options.log, options.options, *input_files(given)]
+    check_output("--report", options.report, inputs)
+    _check_export(options.export, inputs)
     if options.jobs != 1:
         _compile_before_workers_do()
     analysis = analyze(
@@ -40,6 +49,9 @@ def _analyze(options: argparse.Namespace) -> Analysis:
         failure_cost=options.failure_cost,
         pm_cost=options.pm_cost,
         pm_effect=options.pm_effect,
+        replacement_cost=options.replacement_cost,
+        models=options.models,
+        plan=options.plan,
         n_resamples=options.resamples,
         n_jobs=options.jobs,
         random_state=options.seed,
@@ -51,6 +63,20 @@ def _analyze(options: argparse.Namespace) -> Analysis:
         assumptions=list(map(with_flags, analysis.assumptions)),
         warnings=tuple(map(with_flags, analysis.warnings)),
     )
+
+
+def _check_export(path: Path | None, inputs: list[Any]) -> None:
+    if path is None or path.suffix.lower() == ".xlsx":
+        check_output("--export", path, inputs)
+    elif path.is_dir():
+        for name in TABLES:
+            check_output("--export", path / f"{name}.csv", inputs)
+    elif (
+        path.exists() or not path.parent.is_dir() or path.suffix.lower() in (".csv", ".xls", ".ods")
+    ):
+        raise ValueError(
+            f"--export {path}: give a file that ends in .xlsx, or a folder for CSV files."
+        )
 
 
 def _compile_before_workers_do() -> None:

@@ -4,6 +4,7 @@ import os
 from abc import ABCMeta, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -33,7 +34,7 @@ from reliafit.base._fitting import assume_params, fit_fleet, forget
 from reliafit.base._inputs import column_names, split_inputs
 from reliafit.base._new_systems import with_attributes
 from reliafit.base._predictions import FEATURES, expected_counts, features, reliability
-from reliafit.base._printing import safe_to_print
+from reliafit.base._printing import fitted_html, safe_to_print
 from reliafit.base._process import Process
 from reliafit.base._replicates import Replicator
 from reliafit.base._result import FitResult
@@ -608,6 +609,14 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             Where to write; by convention it ends in ``.reliafit``.
         """
         save_model(self, path)
+
+    @property
+    def _repr_html_(self) -> Any:
+        return partial(fitted_html, self) if self.__sklearn_is_fitted__() else super()._repr_html_
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        bundle: dict[str, str] = super()._repr_mimebundle_(**kwargs)
+        return bundle | ({"text/html": fitted_html(self)} if self.__sklearn_is_fitted__() else {})
 
     def __sklearn_is_fitted__(self) -> bool:
         return "params_" in vars(self)

@@ -1,5 +1,6 @@
 """Tables that keep the user's labels, but print their control characters as escapes."""
 
+import html
 from typing import Any, TypeVar, cast
 
 import pandas as pd
@@ -55,3 +56,20 @@ def safe_to_print(table: _Table, *columns: str) -> _Table:
         return table
     escaping: Any = _EscapingSeries if isinstance(table, pd.Series) else _EscapingFrame
     return cast("_Table", escaping(table))
+
+
+def fitted_html(model: Any) -> str:
+    """Return a fitted model as a notebook shows it: its settings, estimates and warnings."""
+    table = model.summary(method=None if hasattr(model, "posterior_") else "wald")
+    parts = [
+        f"<p><code>{html.escape(printable(' '.join(repr(model).split())))}</code></p>",
+        table.to_html(float_format="{:.4g}".format),
+    ]
+    notes = list(model.warnings_)
+    if (training := model.result_.training) is not None:
+        failures = training.histories.n_failures.sum()
+        notes.insert(
+            0,
+            f"Fitted to {len(training):,} systems with {failures:,} failures; log-likelihood {model.log_likelihood_:.2f}. The intervals are at 95%.",
+        )
+    return "".join(parts + [f"<p>{html.escape(printable(note))}</p>" for note in notes])

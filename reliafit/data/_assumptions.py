@@ -10,17 +10,21 @@ from reliafit._arrays import owners
 from reliafit._warnings import collecting, warn
 from reliafit.data._cautions import Assumption, cautions
 from reliafit.data._clock import DAY, Clock
+from reliafit.data._grid import read_resolution
 from reliafit.data._histories import Histories
 from reliafit.data._intervals import swapped_flags
 from reliafit.data._labels import listing, quote
 from reliafit.data._long import LogParser
 from reliafit.data._problems import Options, ReadingError, counted, with_options
+from reliafit.data._rounding import describe_step
 from reliafit.data._service import UNKNOWN, NoServiceDates
 from reliafit.data._sources import Sources
+from reliafit.data._spans import Spans
 from reliafit.data._timeline import ages_at, clock_of, event_times, show_day, times_at
 
 _RETIRED_SHARE, _RETIRED_AT_MOST = 0.05, 365 * DAY  # of the log's span
 _QUIET_GAPS = 3.0
+_NOTABLE_STEP, _LEAST_GAPS = 0.01, 10  # The first is a share of the mean time between failures.
 
 
 def read_with_assumptions(
@@ -29,9 +33,13 @@ def read_with_assumptions(
     """Return the histories as a careful analyst would take them, and a sentence per assumption."""
     if isinstance(log, Histories):
         histories, made = _assume_limits(log)
+        if log.resolution is None and log.periods is None:
+            histories = histories.replace(
+                resolution=read_resolution("auto", log.events, log.calendar)
+            )
     else:
-        histories, made = _read_assuming(Sources(log), options)
-    for step in (_assume_retirements, _move_failures_at_zero):
+        histories, made = _read_assuming(Sources(log), {"resolution": "auto"} | options)
+    for step in (_note_rounding, _assume_retirements, _move_failures_at_zero):
         histories, more = step(histories)
         made += more
     return histories, [assumption.text for assumption in [*made, *cautions(histories, options)]]
@@ -130,6 +138,41 @@ def _assume_limits(h: Histories) -> tuple[Histories, list[Assumption]]:
     return h.replace(unstated=()) if made else h, made
 
 
+def _note_rounding(h: Histories) -> tuple[Histories, list[Assumption]]:
+    if h.periods is not None:
+        return h.replace(resolution=None), []
+    if not h.resolution or h.resolution * h.n_failures.sum() < _NOTABLE_STEP * h.exposure.sum():
+        return h, []
+    text = (
+        f"The times are taken as rounded to {describe_step(h, h.resolution)}, and each failure as "
+        "having come at any moment within its step. To take them as exact, give resolution=0."
+    )
+    return h, [Assumption(text)]
+
+
+def with_dead_time(h: Histories) -> tuple[Histories, list[str]]:
+    """Take a system as not at risk just after a failure, where the log could not show another."""
+    failed, step = h.events.is_failure, h.resolution or 0.0
+    system, time = owners(h.events.offsets)[failed], h.events.time[failed]
+    gaps = np.diff(time)[np.diff(system) == 0]
+    if h.downtime is not None or h.periods is not None or len(gaps) < _LEAST_GAPS:
+        return h, []
+    shortest, merged = gaps.min(), any("(merge_within=)" in line for line in h.reading)
+    one_a_step = shortest > 0.5 * step and np.count_nonzero(gaps < 1.5 * step) >= _LEAST_GAPS
+    if not (merged or one_a_step) or not _NOTABLE_STEP * gaps.mean() < shortest <= np.median(gaps):
+        return h, []
+    stop = time + max(0.999 * shortest - 0.5 * step, 0.0)
+    down = Spans(
+        np.append(0, h.n_failures.cumsum()), time, np.where(stop > h.end[system], np.inf, stop)
+    )
+    text = (
+        f"The log never shows two failures of a system less than {shortest:.3g}"
+        f"{f' {h.calendar.unit}' if h.calendar else ''} apart, as when rows are merged or there is "
+        "one a day at most. That quiet spell is put down to the log, and not to the systems."
+    )
+    return h.replace(downtime=down), [text]
+
+
 def _assume_retirements(h: Histories) -> tuple[Histories, list[Assumption]]:
     if h.calendar is None or h.retired.all():
         return h, []
@@ -156,15 +199,21 @@ def _move_failures_at_zero(h: Histories) -> tuple[Histories, list[Assumption]]:
     if not (at_zero := (events.time == 0) & events.is_failure).any():
         return h, []
     system = owners(events.offsets)
+    text = (
+        f"Failures at age 0 ({at_zero.sum():,} in all) are taken to have come within the first "
+        "step of the log's clock. If the systems ran before that, give their real start with "
+        "in_service=."
+    )
+    if h.resolution and h.end[system[at_zero]].all():  # Models spread these like any other.
+        return h, [Assumption(text)]
     rows = np.append(event_times(h), times_at(h, h.end))
     shift = clock.resolution(rows) / 2 / clock.step
     # A PM at age 0 stays after the failure that it follows.
     moved = (events.time == 0) & np.isin(system, system[at_zero])
     end = np.where(np.isin(np.arange(len(h)), system[at_zero]), np.maximum(h.end, shift), h.end)
-    text = (
-        f"Failures at age 0 ({at_zero.sum():,} in all) are taken to have come within the first "
-        f"step of the log's clock, at age {shift:.3g}{f' {clock.unit}' * clock.dated}. If the "
-        "systems ran before that, give their real start with in_service=."
-    )
     events = events._replace(time=np.where(moved, shift, events.time))
-    return h.replace(events, end=end), [Assumption(text)]
+    if (down := h.downtime) is not None:
+        down = down._replace(
+            start=np.where(down.start == 0, shift, down.start), stop=np.maximum(down.stop, shift)
+        )
+    return h.replace(events, end=end, downtime=down), [Assumption(text)]

@@ -9,11 +9,11 @@ import numpy as np
 
 from reliafit._arrays import counts_of, owners
 from reliafit._warnings import collecting
-from reliafit.exceptions import DataError
 from reliafit.base import RecurrentEventModel
 from reliafit.base._causes import group_causes
 from reliafit.data import Histories
 from reliafit.evaluation._season import spans_two_years
+from reliafit.exceptions import DataError
 from reliafit.models import (
     ImprovementFactorRegressor,
     MaskedSRPWeibull,
@@ -24,19 +24,19 @@ from reliafit.models import (
 from reliafit.terms import Season, SinceFailure
 
 CONSTANT_RATE, RECENT_RATE = "constant rate", "recent rate"
-MASKED = "masked sockets"
+MASKED, RANDOM_PM = "masked sockets", "random PM"
 BY_CAUSE = "power law by cause"
 GAMMA_FRAILTY, DPM_FRAILTY = "power law, gamma frailty", "power law, DPM frailty"
 FAILURES_PER_PARAMETER = 4
 RARE_CAUSE = 10  # causes with fewer failures are pooled
 LEAST_FOR_GAMMA, _DPM_SYSTEMS = 5, range(10, 2001)  # beyond, the chains would slow the comparison
-_MOST_RANDOM_EVENTS = 3000  # likewise for the integration over random maintenance effects
+_MOST_RANDOM_EVENTS = 400  # likewise for the integration over random maintenance effects
 _MIN_EVENTS_PER_PM_KIND, _MOST_KINDS = 5, 4
 _RARE_SHARE = 0.05  # Causes with a smaller share of the failures are pooled.
 _MOST_MONTHS = 200_000
 _MANY_FAILURES, _MOST_FOR_BATHTUB = 100, 20_000
 _FEWEST_PARTICLES = 8
-_SOCKETS, _MOST_MASKED = (2, 3, 5, 8, 16), 12
+_SOCKETS, _MOST_MASKED = (2, 3, 4, 6, 10, 16), 12
 _FEW_FAILURES, _NEGLIGIBLE_SHARE = 3, 0.05
 _REPAIRS = ("minimal", "perfect", "ara1", "ara_inf", "qr")
 _OTHER_BASELINES = (("minimal", "log_linear"), ("ara_inf", "log_linear"), ("perfect", "lognormal"))
@@ -53,29 +53,28 @@ def default_candidates(
     n_covariates: int,
     n_sockets: int | str | None = None,
     random_state: int = 0,
-    *,
-    unseen_past: bool = False,
 ) -> dict[str, RecurrentEventModel]:
-    """Return, by name, the constant rate and each richer model that the failures can support.
-
-    With an `unseen_past`, they are only those that do not depend on what happened before entry.
-    """
-    n_coefficients = n_covariates + len(histories.time_covariates)
-    most_params = histories.n_failures.sum() / FAILURES_PER_PARAMETER - n_coefficients
-    null: RecurrentEventModel = constant_rate()
+    """Return, by name, the constant rate and each richer model that the failures can support."""
+    most_params = _most_params(histories, n_covariates)
     # Simplest first, so that an exact tie goes to the simpler model.
     richer = sorted(
         [
-            *(_poisson_candidates if unseen_past else _virtual_age_candidates)(histories),
+            *(_late_candidates if has_unseen_past(histories) else _virtual_age_candidates)(
+                histories
+            ),
             *_power_law_candidates(histories, most_params, random_state),
-            *(() if unseen_past else _improvement_candidates(histories)),
+            *_improvement_candidates(histories),
         ],
         key=lambda candidate: candidate.n_params,
     )
-    chosen = {CONSTANT_RATE: null} | {c.name: c.model for c in richer if c.n_params <= most_params}
-    return chosen | (
-        {} if n_sockets is None or unseen_past else {MASKED: MaskedSRPWeibull(n_sockets)}
-    )
+    chosen: dict[str, RecurrentEventModel] = {CONSTANT_RATE: constant_rate()}
+    chosen |= {c.name: c.model for c in richer if c.n_params <= most_params}
+    return chosen | ({} if n_sockets is None else {MASKED: MaskedSRPWeibull(n_sockets)})
+
+
+def _most_params(histories: Histories, n_covariates: int) -> float:
+    n_coefficients = n_covariates + len(histories.time_covariates)
+    return float(histories.n_failures.sum() / FAILURES_PER_PARAMETER - n_coefficients)
 
 
 def constant_rate() -> VirtualAgeCoxModel:
@@ -157,13 +156,21 @@ def affords_season(histories: Histories) -> bool:
 def _like_components(h: Histories) -> RecurrentEventModel | None:
     """Return a model of like components that are replaced one by one, if short records suit one."""
     whole = h.not_at_risk is None and not (has_unseen_past(h) or h.events.is_pm.any())
-    if not whole or h.time_covariates or h.n_failures.max() > _MOST_MASKED or len(h) not in _DPM_SYSTEMS:
+    if (
+        not whole
+        or h.time_covariates
+        or h.n_failures.max() > _MOST_MASKED
+        or len(h) not in _DPM_SYSTEMS
+    ):
         return None
     with collecting(), suppress(DataError):
         partial = VirtualAgeCoxModel().fit(h)
-        if partial.params_["shape"] > 1.0 and partial.params_["repair_rho"] > 2.0 * partial.stderr_["repair_rho"]:
+        if (
+            partial.params_["shape"] > 1.0
+            and partial.params_["repair_rho"] > 2.0 * partial.stderr_["repair_rho"]
+        ):
             best = min((MaskedSRPWeibull(n).fit(h) for n in _SOCKETS), key=lambda each: each.aic_)
-            return MaskedSRPWeibull(best.n_sockets) if best.aic_ < partial.aic_ - 2.0 else None
+            return MaskedSRPWeibull(best.n_sockets) if best.aic_ < partial.aic_ else None
     return None
 
 
@@ -237,34 +244,42 @@ def is_special_case(model: Any) -> bool:
     return isinstance(model, VirtualAgeCoxModel | PowerLawProcess)
 
 
-def exact_names(histories: Histories) -> set[str]:
-    """Return the names of the virtual age candidates that an unseen past does not mislead."""
-    return {CONSTANT_RATE, *(candidate.name for candidate in _poisson_candidates(histories))}
-
-
-def _poisson_candidates(histories: Histories) -> Iterator[_Candidate]:
-    events = histories.events
-    is_pm, owner = events.is_pm, owners(events.offsets)
-    name = "minimal, pm=None" if is_pm.any() else "minimal"
-    yield _virtual_age(name, "minimal", None)
-    yield _virtual_age(f"{name}, log_linear", "minimal", None, "log_linear")
-    # Perfect PM erases the past, so it is exact if the last PM before each entry is on record.
-    renewed = histories.entry == 0
-    renewed[owner[is_pm & (events.time <= histories.entry[owner])]] = True
-    if is_pm.any() and histories.age_known and renewed.all():
-        yield _virtual_age("minimal, pm=perfect", "minimal", "perfect")
+def _late_candidates(histories: Histories) -> Iterator[_Candidate]:
+    """Yield few models, since those with memory must integrate over what the log did not see."""
+    has_pm, pm = bool(histories.events.is_pm.any()), pm_by_kind(histories)
+    particles = affordable_particles(histories) if histories.periods is None else 0
+    repairs = ["minimal", *["perfect"] * (particles > 0)]
+    repairs += ["ara_inf"] * (particles > 0 and gaps_look_regular(histories))
+    for repair in repairs:
+        found = [_virtual_age(f"{repair}, pm=None" if has_pm else repair, repair, None)]
+        if repair == "minimal":
+            # A power of the time since the log opened would be infinite or 0 at the opening.
+            found = [
+                *found[: histories.age_known],
+                _virtual_age(f"{found[0].name}, log_linear", repair, None, "log_linear"),
+            ]
+        if has_pm and repair != "perfect":
+            found.append(_virtual_age(f"{repair}, pm=perfect", repair, "perfect"))
+            found.append(
+                _virtual_age(
+                    f"{repair}, {'pm=ara_inf' if pm == 'ara_inf' else 'pm by kind'}", repair, pm
+                )
+            )
+        for each in found:
+            yield each._replace(model=each.model.set_params(n_particles=max(particles, 4)))
 
 
 def _improvement_candidates(histories: Histories) -> Iterator[_Candidate]:
-    kinds = histories.events.kind
-    if (
-        histories.events.is_pm.any()
-        and len(kinds) <= _MOST_RANDOM_EVENTS
-        and not histories.time_covariates
-    ):
+    whole = (
+        histories.not_at_risk is None
+        and histories.periods is None
+        and not has_unseen_past(histories)
+    )
+    small = len(histories.events.kind) <= _MOST_RANDOM_EVENTS
+    if whole and small and histories.events.is_pm.any() and not histories.time_covariates:
         for after in ("renew", "minimal", "imperfect"):
             model = ImprovementFactorRegressor(after_failure=after, n_points=256)
-            yield _Candidate(f"random PM, {after} repair", model, 6)
+            yield _Candidate(f"{RANDOM_PM}, {after} repair", model, 6)
 
 
 def _power_law_candidates(
@@ -281,7 +296,7 @@ def _power_law_candidates(
     if len(histories) >= LEAST_FOR_GAMMA:
         gamma = PowerLawProcess("gamma", min_cause_failures=least)
         yield _Candidate(GAMMA_FRAILTY, gamma, n_params + 1)
-    if len(histories) in _DPM_SYSTEMS:
+    if len(histories) in _DPM_SYSTEMS and histories.periods is None:
         quick = PLPFrailtyDPM(
             400, 100, 2, min_cause_failures=least, progress=False, random_state=seed
         )
@@ -289,24 +304,18 @@ def _power_law_candidates(
 
 
 def _virtual_age_candidates(histories: Histories) -> Iterator[_Candidate]:
-    kinds = histories.events.kind
-    counts = np.bincount(kinds[histories.events.is_pm], minlength=len(histories.pm_kinds))
-    has_pm = counts.any()
-    frequent = counts >= _MIN_EVENTS_PER_PM_KIND
-
-    for repair in _REPAIRS:
+    has_pm, by_kind = histories.events.is_pm.any(), pm_by_kind(histories)
+    # Counts hide the times between failures, which is all that tells repairs apart.
+    repairs = _REPAIRS if histories.periods is None else ("minimal",)
+    for repair in repairs:
         yield _virtual_age(f"{repair}, pm=None" if has_pm else repair, repair, None)
         if has_pm:
             for pm in ("perfect", "ara_inf", *(["ara1"] if repair == "ara1" else [])):
                 yield _virtual_age(f"{repair}, pm={pm}", repair, pm)
-        if frequent.sum() > 1 and repair in ("minimal", "ara1", "ara_inf"):
-            by_kind = {
-                kind: "ara_inf" if enough else "minimal"
-                for kind, enough in zip(histories.pm_kinds, frequent, strict=True)
-            }
+        if isinstance(by_kind, dict) and repair in ("minimal", "ara1", "ara_inf"):
             yield _virtual_age(f"{repair}, pm by kind", repair, by_kind)
 
-    for repair, baseline in _OTHER_BASELINES:
+    for repair, baseline in (each for each in _OTHER_BASELINES if each[0] in repairs):
         if has_pm:
             yield _virtual_age(f"{repair}, pm=ara_inf, {baseline}", repair, "ara_inf", baseline)
         else:

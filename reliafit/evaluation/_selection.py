@@ -128,7 +128,7 @@ class ModelSelector(BaseEstimator):
             sample, folds = sample.take(rows), repeated_folds(folds, rows)
             histories = sample.histories
         candidates = self._candidates(sample)
-        _warn_of_ties(histories)
+        warn_of_ties(histories)
 
         outcomes = iter(
             Parallel(n_jobs=self.n_jobs)(
@@ -139,12 +139,12 @@ class ModelSelector(BaseEstimator):
         )
         # Per candidate: the fit to all the data, then one trial per fold.
         trials = {name: [next(outcomes) for _ in (None, *folds)] for name in candidates}
-        errors = {name: _first_error(runs) for name, runs in trials.items()}
+        errors = {name: first_error(runs) for name, runs in trials.items()}
         if all(errors.values()):
-            raise DataError(_all_failed(errors))
+            raise DataError(all_failed(errors))
         _warn_of_faults(trials)
         self.steps_ = steps_table()
-        if self._searches():
+        if self.estimators is None:
             sound = {name: runs for name, runs in trials.items() if errors[name] is None}
             search = StepwiseSearch(sound, sample, folds, self.n_jobs)
             found = search.run()
@@ -157,19 +157,16 @@ class ModelSelector(BaseEstimator):
             if errors[name] is None
         }
         self.validation_ = "time" if isinstance(folds[0], TimeFold) else "systems"
-        self.held_out_scores_ = held_out_table(folds, _with_exact_ties(scores), histories.ids)
+        self.held_out_scores_ = held_out_table(folds, with_exact_ties(scores), histories.ids)
         self.estimators_ = {n: runs[0].estimator for n, runs in trials.items() if not runs[0].error}
         self.candidate_warnings_ = {name: _warnings_of(runs) for name, runs in trials.items()}
         n_systems = len(np.unique(np.concatenate([fold.test for fold in folds])))
-        self.results_ = _results(self.held_out_scores_, n_systems, self.estimators_, errors)
+        self.results_ = results_table(self.held_out_scores_, n_systems, self.estimators_, errors)
         self.best_name_ = self.results_.index[0]
         self.best_estimator_ = self.estimators_[self.best_name_]
         for category, message in trials[self.best_name_][0].warnings:
             warn(message, category)
         return self
-
-    def _searches(self) -> bool:
-        return self.estimators is None
 
     def _candidates(self, sample: Sample) -> Mapping[str, Any]:
         if self.estimators is None:
@@ -243,14 +240,7 @@ class ModelSelector(BaseEstimator):
         return unwrap(self)[0].summary(level, method)
 
 
-class SearchingSelector(ModelSelector):
-    """A selector that searches on from the given candidates, which `default_candidates` made."""
-
-    def _searches(self) -> bool:
-        return True
-
-
-def _with_exact_ties(scores: Mapping[str, Any]) -> dict[str, Any]:
+def with_exact_ties(scores: Mapping[str, Any]) -> dict[str, Any]:
     """Keep rounding from ranking a model above an earlier one that it reduces to in every fold."""
     tied: dict[str, Any] = {}
     for name, own in scores.items():
@@ -259,14 +249,16 @@ def _with_exact_ties(scores: Mapping[str, Any]) -> dict[str, Any]:
     return tied
 
 
-def _results(
+def results_table(
     held_out: pd.DataFrame,
     n_systems: int,
     fitted: Mapping[str, Any],
     errors: Mapping[str, str | None],
+    best: Any = None,
 ) -> pd.DataFrame:
+    """Return the table of a comparison, against the best score or else against a chosen model."""
     cv_score = held_out.sum() / n_systems
-    best: Any = cv_score.idxmax()
+    best = cv_score.idxmax() if best is None else best
     spread = held_out.sub(held_out[best], axis=0).std()
     spread[best] = 0.0
     columns = {
@@ -283,7 +275,8 @@ def _results(
     return safe_to_print(table.sort_values("cv_score", ascending=False, kind="stable"), "error")
 
 
-def _first_error(runs: list[Trial]) -> str | None:
+def first_error(runs: list[Trial]) -> str | None:
+    """Return why the fit to all the data failed, or else why a fold did."""
     for number, run in enumerate(runs):
         if run.error:
             return f"In fold {number}: {run.error}" if number else run.error
@@ -305,7 +298,8 @@ def _warnings_of(runs: list[Trial]) -> list[str]:
     return overall + [f"In a fold: {message}" for message in in_folds if message not in overall]
 
 
-def _all_failed(errors: Mapping[str, str | None]) -> str:
+def all_failed(errors: Mapping[str, str | None]) -> str:
+    """Return the message for a comparison in which no candidate is left."""
     first_name: dict[str | None, str] = {}
     for name, reason in errors.items():
         first_name.setdefault(reason, name)
@@ -313,7 +307,10 @@ def _all_failed(errors: Mapping[str, str | None]) -> str:
     return "No candidate could be fitted and validated. " + " ".join(reasons[:3])
 
 
-def _warn_of_ties(histories: Histories) -> None:
+def warn_of_ties(histories: Histories) -> None:
+    """Warn if many failures are tied, and not because they were rounded or counted."""
+    if histories.resolution is not None or histories.periods is not None:
+        return
     events = histories.events
     failure = events.is_failure
     system = owners(events.offsets)[failure]

@@ -1,28 +1,32 @@
 """Add effects to the best virtual age model one at a time, and keep those with clear evidence."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from sklearn.base import clone
 
 from reliafit._parallel import Parallel, delayed
-from reliafit.base._causes import group_causes
+from reliafit.base._causes import cause_codes, group_causes
 from reliafit.data import Histories
+from reliafit.data._labels import listing
 from reliafit.data._period import start_together
 from reliafit.evaluation._candidates import (
+    CONSTANT_RATE,
     FAILURES_PER_PARAMETER,
     LEAST_FOR_GAMMA,
-    RARE_CAUSE,
-    exact_names,
+    affords_season,
+    gaps_look_regular,
     has_unseen_past,
     is_special_case,
     is_virtual_age,
+    least_for_cause,
 )
 from reliafit.evaluation._folds import Fold, Sample
-from reliafit.evaluation._season import predicts_held_out_years, spans_two_years
+from reliafit.evaluation._season import predicts_held_out_years
 from reliafit.evaluation._trials import Trial, run_trial
 from reliafit.terms import ChangePoint, Season, SinceFailure, SincePM, Term
 
@@ -38,13 +42,12 @@ _BASELINES = ("spline", "bathtub")
 _EFFECTS = (*_BASELINES, CAUSES, FRAILTY, *_TERMS)  # in the order of a model's name
 
 _CLEAR_AIC = 8.0  # for one parameter, a p-value of 0.002
-_LEAST_FOR_FRAILTY, _LEAST_FOR_OTHERS = 50, 100  # failures
+_DECISIVE_AIC = 30.0  # Such a gain needs no held-out scores to confirm it.
+_PER_PARAMETER, _FOR_AGEING = 1.5, 4.5  # added to the AIC in the choice of a base
+_LEAST_FOR_FRAILTY, _LEAST_FOR_OTHERS = 20, 100  # failures
 _LEAST_PM = 10
-_RARE_SHARE = 0.05  # Causes with a smaller share of the failures are pooled.
 _MOST_RIVALS = 2
-# Beyond these sizes, calendar terms and flexible baselines would take the search many minutes.
 _MOST_SYSTEMS, _MOST_FAILURES = 5000, 20_000
-_MOST_MONTHS = 200_000  # A season has a risk interval for each, in every fit of the analysis.
 _STEP_COLUMNS = ["effect", "model", "aic_gain", "cv_gain", "outcome"]
 
 
@@ -64,42 +67,92 @@ def steps_table(rows: Sequence[tuple[Any, ...]] = ()) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_STEP_COLUMNS)
 
 
-def _least_for_cause(histories: Histories) -> int:
-    return max(RARE_CAUSE, math.ceil(_RARE_SHARE * histories.n_failures.sum()))
-
-
-def _system_months(histories: Histories) -> float:
-    assert histories.calendar is not None
-    days = histories.calendar.step / np.timedelta64(1, "D")
-    return float(np.sum(histories.end - histories.entry) * days / 30.4)
-
-
-def _possible_effects(histories: Histories) -> Iterator[str]:
-    n_failures = histories.n_failures.sum()
+def possible_effects(histories: Histories) -> Iterator[str]:
+    """Yield the effects that a log has the failures for, and that can be fitted in fair time."""
+    n_failures, counted = histories.n_failures.sum(), histories.periods is not None
     if n_failures >= _LEAST_FOR_FRAILTY and len(histories) >= LEAST_FOR_GAMMA:
         yield FRAILTY
     if n_failures < _LEAST_FOR_OTHERS:
         return
-    if not has_unseen_past(histories):
+    if not counted:
         yield SINCE_FAILURE
         if np.count_nonzero(histories.events.is_pm) >= _LEAST_PM:
             yield SINCE_PM
-        if len(set(group_causes(histories, _least_for_cause(histories)).values())) > 1:
+        if len(set(group_causes(histories, least_for_cause(histories)).values())) > 1:
             yield CAUSES
-    if len(histories) > _MOST_SYSTEMS or n_failures > _MOST_FAILURES:
+    if is_large(histories):
         return
-    if spans_two_years(histories) and _system_months(histories) <= _MOST_MONTHS:
+    if affords_season(histories):
         yield SEASON
     if histories.calendar is not None:
         yield CHANGE
-    yield from _BASELINES
+    yield from _BASELINES if histories.age_known and not counted else ()
+
+
+def is_large(histories: Histories) -> bool:
+    """Tell whether calendar terms and flexible baselines would take the search many minutes."""
+    return bool(len(histories) > _MOST_SYSTEMS or histories.n_failures.sum() > _MOST_FAILURES)
+
+
+def with_effects(base: Any, effects: Collection[str], histories: Histories) -> Any:
+    """Return an unfitted copy of a virtual age model with these effects."""
+    settings: dict[str, Any] = {}
+    for baseline in (each for each in _BASELINES if each in effects):
+        settings["baseline"] = baseline
+    if FRAILTY in effects:
+        settings["frailty"] = "gamma"
+    if CAUSES in effects:
+        settings |= {"by_cause": True, "min_cause_failures": least_for_cause(histories)}
+    terms = [term for name, term in _TERMS.items() if name in effects]
+    if SINCE_FAILURE in effects and (has_unseen_past(histories) or is_large(histories)):
+        terms[0] = SinceFailure(6)  # Each knot is one more piece of every unseen gap too.
+    return without_needless_past(clone(base).set_params(terms=terms or None, **settings), histories)
+
+
+def without_needless_past(model: Any, histories: Histories) -> Any:
+    """Spare the integration where only the time to each record's first failure depends on it."""
+    bursts = any(isinstance(term, SinceFailure) for term in model.terms or ())
+    if bursts and model.repair == "minimal" and model.pm is None and has_unseen_past(histories):
+        return model.set_params(unseen="none")
+    return model
+
+
+def named_model(name: str, candidates: Mapping[str, Any], histories: Histories) -> Any:
+    """Return the model with a name as in a comparison, such as ``"ara_inf + frailty"``."""
+    base, *effects = (part.strip() for part in name.split("+"))
+    if (
+        base not in candidates
+        or (effects and not is_virtual_age(candidates[base]))
+        or not {*effects} <= {*_EFFECTS}
+    ):
+        raise ValueError(
+            f"There is no model {name!r}. For this log, choose among {listing(candidates, limit=50)}; "
+            f"and add to a repair model any of {listing(_EFFECTS, limit=50)} after a '+'."
+        )
+    return with_effects(candidates[base], effects, histories) if effects else candidates[base]
+
+
+def joint_aic(model: Any, histories: Histories) -> float:
+    """Return the AIC of the times and the causes, for a model that may ignore the causes."""
+    groups = group_causes(histories, least_for_cause(histories))
+    if not getattr(model, "by_cause", False) or not groups:
+        return float(model.aic_)
+    # Without causes, each failure's cause is drawn by fixed shares; that part is taken off again.
+    counts = np.bincount(cause_codes(histories, groups, model.causes_))
+    shares = special.xlogy(counts, counts / counts.sum()).sum() - (len(counts) - 1)
+    return float(2.0 * (model.n_params_ - model.joint_log_likelihood_ + shares))
+
+
+def _handicap(model: Any) -> float:
+    """Return a small handicap for models whose long-run behaviour the data seldom show."""
+    return 2.0 * (model.repair == "qr") + 1.0 * (model.baseline in ("log_linear", "lognormal"))
 
 
 class StepwiseSearch:
     """A search that starts from the trials of the default candidates.
 
-    `trials` has, for each candidate that did not fail, the fit to all the data and then one trial
-    for each fold. Every choice rests on finished trials, so none depends on the workers.
+    `trials` has, for each candidate that did not fail, the fit to all the data and then any trials
+    on the folds. Every choice rests on finished trials, so none depends on the workers.
     """
 
     def __init__(
@@ -112,22 +165,63 @@ class StepwiseSearch:
         self._sample, self._folds, self._n_jobs = sample, folds, n_jobs
         self._histories = histories = sample.histories
         self._fitted = {name: runs[0].estimator for name, runs in trials.items()}
-        allowed = exact_names(histories) if has_unseen_past(histories) else trials
-        self._bases = {
-            name: model
-            for name, model in self._fitted.items()
-            if is_virtual_age(model) and name in allowed
-        }
+        self._bases = {name: model for name, model in self._fitted.items() if is_virtual_age(model)}
+        self._late, self._regular = has_unseen_past(histories), gaps_look_regular(histories)
         self._fits = {_Recipe(name): trials[name][0] for name in self._bases}
-        self._held_out = {_Recipe(name): trials[name][1:] for name in self._bases}
+        self._held_out = {
+            _Recipe(name): trials[name][1:] for name in self._bases if trials[name][1:]
+        }
         self.steps: list[tuple[Any, ...]] = []
 
     def run(self) -> dict[str, list[Trial]]:
         """Return the trials of the model that the search ends at and of its rivals, if any."""
-        effects = list(_possible_effects(self._histories))
-        if not effects or not self._bases:
+        if not self._bases or not (current := self._search()).effects:
             return {}
-        current = max(map(_Recipe, self._bases), key=self._score)
+        to_beat = min(each.aic_ for each in self._fitted.values() if is_special_case(each))
+        if not self._aic(current) < to_beat - _CLEAR_AIC:
+            return {}
+        found = [current, *self._rivals(current)]
+        found.sort(key=lambda each: self._bases[each.base].n_params_)  # A tie goes to the simpler.
+        return {
+            each.name: [self._fits[each], *self._held_out[each]]
+            for each in found
+            if self._score(each) > -math.inf
+        }
+
+    def choose(self) -> dict[str, list[Trial]]:
+        """Return the trials so far of the simplest model that the evidence allows, then of its rivals."""
+        current = self._search()
+        return {
+            each.name: [self._fits[each], *self._held_out.get(each, ())]
+            for each in [current, *self._rivals(current)]
+        }
+
+    def _rivals(self, current: _Recipe) -> list[_Recipe]:
+        others = [
+            each for each in self._fits if each.effects == current.effects and each != current
+        ]
+        close = [each for each in others if self._aic(each) < self._aic(current) + _CLEAR_AIC]
+        return sorted(close, key=self._aic)[:_MOST_RIVALS]
+
+    def _simplest(self, recipes: Sequence[_Recipe], default: _Recipe) -> _Recipe:
+        """Return the best by a criterion stricter than the AIC, most of all about ageing."""
+        self._fit(recipes)
+
+        def criterion(recipe: _Recipe) -> float:
+            base = self._bases[recipe.base]
+            ages = base.baseline != "exponential"
+            return (
+                self._aic(recipe)
+                + _PER_PARAMETER * base.n_params_
+                + _FOR_AGEING * ages
+                + _handicap(base)
+            )
+
+        return min(recipes, key=criterion, default=default)
+
+    def _search(self) -> _Recipe:
+        effects, plain = list(possible_effects(self._histories)), [*map(_Recipe, self._bases)]
+        current = self._simplest(plain, plain[0])
         if SEASON in effects and not predicts_held_out_years(self._fits[current].estimator):
             # Another effect may hide the cycle, so it gets its turn at the end.
             last = [effects.pop(effects.index(SEASON))]
@@ -145,21 +239,9 @@ class StepwiseSearch:
                     continue
             current = self._add(current, effect)
         if not current.effects:
-            return {}
+            return current
         current = self._pruned(current)
-        to_beat = min(each.aic_ for each in self._fitted.values() if is_special_case(each))
-        if not current.effects or not self._aic(current) < to_beat - _CLEAR_AIC:
-            return {}
-        others = [each for each in self._neighbours(current) if each != current]
-        self._fit(others)
-        close = [each for each in others if self._aic(each) < self._aic(current) + _CLEAR_AIC]
-        found = [current, *sorted(close, key=self._aic)[:_MOST_RIVALS]]
-        found.sort(key=lambda each: self._bases[each.base].n_params_)  # A tie goes to the simpler.
-        return {
-            each.name: [self._fits[each], *self._held_out[each]]
-            for each in found
-            if self._score(each) > -math.inf
-        }
+        return self._simplest([current, *self._neighbours(current)], current)
 
     def _add(self, current: _Recipe, effect: str) -> _Recipe:
         """Return the model with the effect if the evidence for it is clear, or else as it is."""
@@ -177,6 +259,8 @@ class StepwiseSearch:
             aic_gain, outcome = math.nan, "no usable fit"
         elif aic_gain <= _CLEAR_AIC:
             outcome = "small AIC gain"
+        elif aic_gain > _DECISIVE_AIC:
+            outcome = "kept"
         else:
             cv_gain = self._score(new) - self._score(current)
             outcome = "kept" if cv_gain > 0.0 else "no held-out gain"
@@ -189,11 +273,12 @@ class StepwiseSearch:
             if effect not in current.effects:
                 continue
             without = current._replace(effects=current.effects - {effect})
+            if effect in _BASELINES:  # Without its flexible baseline, a model may need no ageing.
+                without = self._best([without, *self._neighbours(without)], without)
             self._fit([without])
             aic_gain = self._aic(without) - self._aic(current)
-            if aic_gain <= _CLEAR_AIC and self._score(without) > -math.inf:
-                cv_gain = self._score(current) - self._score(without)
-                self.steps.append((effect, current.name, aic_gain, cv_gain, "dropped"))
+            if aic_gain <= _CLEAR_AIC:
+                self.steps.append((effect, current.name, aic_gain, math.nan, "dropped"))
                 current = without
         return current
 
@@ -205,6 +290,10 @@ class StepwiseSearch:
         if effect in (FRAILTY, SINCE_FAILURE, CAUSES, *_BASELINES):
             # The present repair may mimic the effect. ARA∞ spans minimal to perfect repair.
             bases += self._weibull("ara_inf", own.pm)
+        if effect in _BASELINES or (effect in (SINCE_FAILURE, CAUSES) and self._late):
+            bases += self._weibull("minimal", own.pm)
+        if effect not in _BASELINES and self._late:
+            bases += [CONSTANT_RATE] * (CONSTANT_RATE in self._bases)
         recipes = (_Recipe(base, effects | {effect}) for base in dict.fromkeys(bases))
         return [*filter(self._is_identified, recipes)]
 
@@ -221,12 +310,18 @@ class StepwiseSearch:
         recipes = (
             recipe._replace(base=name)
             for name, model in self._bases.items()
-            if model.repair == own.repair or model.pm == own.pm
+            if model.repair == own.repair or model.pm == own.pm or name == CONSTANT_RATE
         )
         return [*filter(self._is_identified, recipes)]
 
+    def _affords(self, effects: frozenset[str]) -> bool:
+        """Tell whether to integrate over the unseen past with these effects, which is slow."""
+        return effects <= {FRAILTY, CAUSES} or (self._regular and effects.isdisjoint(_BASELINES))
+
     def _is_identified(self, recipe: _Recipe) -> bool:
         base, effects = self._bases[recipe.base], recipe.effects
+        if self._late and base.repair != "minimal" and not self._affords(effects):
+            return False
         if effects.isdisjoint(_BASELINES):
             return True
         # Where two time scales coincide, a flexible baseline and a term describe the same thing.
@@ -238,16 +333,7 @@ class StepwiseSearch:
 
     def _model(self, recipe: _Recipe) -> Any:
         """Return the unfitted model. Each fold finds its own knots and date, so nothing leaks."""
-        effects = recipe.effects
-        settings: dict[str, Any] = {}
-        for baseline in effects.intersection(_BASELINES):
-            settings["baseline"] = baseline
-        if FRAILTY in effects:
-            settings["frailty"] = "gamma"
-        if CAUSES in effects:
-            settings |= {"by_cause": True, "min_cause_failures": _least_for_cause(self._histories)}
-        terms = [term for name, term in _TERMS.items() if name in effects]
-        return clone(self._bases[recipe.base]).set_params(terms=terms or None, **settings)
+        return with_effects(self._bases[recipe.base], recipe.effects, self._histories)
 
     def _run(self, tasks: Sequence[tuple[_Recipe, Fold | None]]) -> list[Trial]:
         jobs = (
@@ -271,7 +357,9 @@ class StepwiseSearch:
             return math.inf
         affordable = FAILURES_PER_PARAMETER * model.n_params_ <= self._histories.n_failures.sum()
         usable = not recipe.effects or (model.converged_ and affordable)
-        return float(model.aic_) if usable and math.isfinite(model.aic_) else math.inf
+        return (
+            joint_aic(model, self._histories) if usable and math.isfinite(model.aic_) else math.inf
+        )
 
     def _score(self, recipe: _Recipe) -> float:
         """Return the total held-out log-density; minus infinity if a fold failed."""

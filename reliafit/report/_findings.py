@@ -1,105 +1,243 @@
-"""Say in plain sentences what the comparison and the best model show, and no more."""
+"""Say in plain sentences what the chosen model shows, and no more."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import calendar
+import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from reliafit.data import Histories
+from reliafit.descriptive import availability
 from reliafit.evaluation._candidates import MASKED
-from reliafit.models import ImprovementFactorRegressor, PLPFrailtyDPM, PowerLawProcess
-from reliafit.report._evidence import LEVEL, Evidence, Finding, listed, quote_estimate
-from reliafit.report._poisson_findings import poisson_findings
-from reliafit.report._repair_findings import power_law_findings, repair_findings
+from reliafit.report._choice import Choice
+from reliafit.report._effects import Effects, Term, first_spell
+from reliafit.report._fleet import Heterogeneity
+from reliafit.report._wear_findings import bounded, wear_findings
+from reliafit.report._words import LEVEL, Finding, Words, day, figure, listed, percent, times
+
+_YEAR_DAYS = 365.2425
+_SMALL_SPREAD = 0.3
 
 
 def findings(
-    evidence: Evidence,
-    of_repairs: Evidence | None,
-    X: pd.DataFrame | None = None,
-    fleet: Sequence[Finding] = (),
-) -> tuple[Finding, ...]:
-    """Return the findings, most important first. `of_repairs` has the virtual age candidates."""
-    mechanism: Iterable[Finding] = ()
-    if evidence.poisson_only:
-        mechanism = poisson_findings(evidence)
-    elif isinstance(evidence.best, PowerLawProcess | PLPFrailtyDPM):
-        mechanism = power_law_findings(evidence, of_repairs)
-    elif of_repairs is not None and evidence.comparison.index[0] != MASKED:
-        mechanism = repair_findings(of_repairs)
-    return (
-        Finding("Model", _choice(evidence)),
-        *_components(evidence, X),
-        *mechanism,
-        *_random_maintenance(evidence),
-        *fleet,
-        *_covariates(evidence),
-    )
-
-
-def _random_maintenance(evidence: Evidence) -> Iterator[Finding]:
-    if not isinstance(model := evidence.best, ImprovementFactorRegressor):
-        return
-    subject = "repair or PM" if model.after_failure == "imperfect" else "PM"
-    text = (
-        f"The best model lets the effect of each {subject} vary. On average it multiplies the age "
-        f"({evidence.quote('age_mean', 'by')}) and the failure rate "
-        f"({evidence.quote('hazard_mean', 'by')})."
-    )
-    if model.undetermined_:
-        text += f" The data cannot determine {listed(model.undetermined_)}."
-    yield Finding("Varying effects", text)
-
-
-def _components(evidence: Evidence, X: pd.DataFrame | None) -> Iterator[Finding]:
-    if MASKED not in evidence.models:
-        return
-    model, typical = evidence.models[MASKED], None if X is None else X.mean()
-    shape = model.summary(LEVEL).loc["shape", ["estimate", "lower", "upper"]]
-    trend = "wear out" if shape["lower"] > 1 else "fail early" if shape["upper"] < 1 else None
-    text = (
-        f"In the masked model, components {trend or 'show no clear ageing'} "
-        f"({quote_estimate('shape', *shape)}). Their lives"
-        f"{'' if X is None else ', at average covariates'}: "
-        f"{quote_estimate('mean', *model.mean_life(typical, level=LEVEL))}; "
-        f"{quote_estimate('B10', *model.life_quantile(0.1, typical, level=LEVEL).iloc[0])}."
-    )
-    if not evidence.comparison["close"][MASKED]:
-        text += " Other models predict clearly better, so treat these figures with caution."
-    yield Finding("Components", text)
-
-
-def _choice(evidence: Evidence) -> str:
-    best, rivals = evidence.comparison.index[0], evidence.rivals
-    if evidence.alone:
-        return (
-            f'Only "{best}" could be assessed: the other models need more failures, or fewer '
-            "covariates, than this log has."
+    choice: Choice, effects: Effects, spread: Heterogeneity | None, drifts: bool, words: Words
+) -> Iterator[Finding]:
+    """Yield the findings. If the forecaster finds that the rate `drifts`, none may deny it."""
+    yield from _components(choice, words)
+    yield from wear_findings(choice, effects, words)
+    yield from _heterogeneity(effects, spread)
+    for name, term in effects.terms.items():
+        topic, describe = _TERMS[name]
+        if term.clear or not (name == "change_point" and (drifts or effects.trend)):
+            yield Finding(topic, describe(term, words))
+    if drifts:
+        yield Finding(
+            "Drift",
+            "The fleet has busy and quiet spells, more than chance and the findings above explain. "
+            "The forecast follows the recent level, and its range allows for more of them.",
         )
-    text = f'"{best}" has the best held-out scores'
-    if not rivals:
-        return f"{text}, clearly ahead of the other candidates."
-    text += f", but they cannot tell it from {len(rivals)} of the other candidates"
-    sizes = evidence.comparison["n_params"]
-    simpler = sizes[rivals][sizes[rivals] < sizes[best]].sort_values(kind="stable")
-    if len(simpler):
-        text += ", such as the simpler " + listed([f'"{name}"' for name in simpler.index[:3]])
-    return f"{text}."
+    yield from _covariates(choice)
 
 
-def _covariates(evidence: Evidence) -> Iterator[Finding]:
-    names = [name for name in evidence.parameters.index if name.startswith("coef_")]
+def _ratio(step: pd.Series) -> str:
+    return times(step[["factor", "lower", "upper"]].tolist())
+
+
+def _heterogeneity(effects: Effects, spread: Heterogeneity | None) -> Iterator[Finding]:
+    if spread is None:
+        return
+    sd, lower, upper = (math.sqrt(each) for each in (spread.variance, spread.lower, spread.upper))
+    if effects.heterogeneous:
+        text = (
+            "Some systems fail more often than others, beyond what chance and the other findings "
+            f"explain. Their failure rates typically differ from the average by {percent(sd)} "
+            f"(range {percent(lower)} to {percent(upper)})."
+        )
+    elif upper < _SMALL_SPREAD:
+        text = f"The systems are much alike. The log rules out that their failure rates typically differ from the average by more than {percent(upper)}."
+    else:
+        limit = f"of up to {percent(upper)}" if upper < 10 else "of any size"
+        text = f"There is no clear evidence that some systems are worse than others, but the log cannot rule out typical differences {limit}."
+    yield Finding("Heterogeneity", text)
+    if len(table := spread.most_frail):
+        systems = [f"{name} ({figure(z)} times)" for name, z in table["frailty"].items()]
+        yield Finding(
+            "Most frail",
+            f"Against an average system in the same circumstances, the worst over the whole log are {listed(systems)}. Each figure rests on one record, so the order is uncertain.",
+        )
+
+
+def _spell(term: Term, words: Words, event: str) -> tuple[int, str]:
+    sign, steps = first_spell(term.factors)
+    if not sign:
+        return (
+            0,
+            f"The failure rate varies with the time since {event}, but no one period stands out.",
+        )
+    extreme, start, stop = (
+        steps.iloc[np.argmax(sign * steps["factor"])],
+        steps["start"].iloc[0],
+        steps["stop"].iloc[-1],
+    )
+    span = f"From {words.lengths(start, stop)}" if start else f"For {words.length(stop)}"
+    reach = "" if len(steps) == 1 else "up to " if sign > 0 else "down to "
+    return sign, f"{span} after {event}, the failure rate is {reach}{_ratio(extreme)} the usual."
+
+
+def _since_failure(term: Term, words: Words) -> str:
+    if not term.clear:
+        step = term.factors.iloc[0]
+        soon = f"in the {words.length(step['stop'])} after a failure"
+        if bounded(1.0, step["upper"]):
+            return f"Failures do not bring on more failures. The log rules out a rate more than {percent(max(step['upper'] - 1, 0.01))} above the usual {soon}."
+        limit = (
+            f"up to {figure(step['upper'])} times the usual"
+            if step["upper"] < 100
+            else "far above the usual"
+        )
+        return f"There is no clear evidence of repeat failures, but the log cannot rule out a rate {limit} {soon}."
+    sign, text = _spell(term, words, "a failure")
+    if sign > 0:
+        return f"Failures come in bursts. {text} Repairs that miss the fault would do this, and so would one incident that is logged several times."
+    if sign < 0:
+        return f"A quiet spell follows a failure. {text} Time out of service would do this, and so would a log that merges failures that are close together."
+    return text
+
+
+def _since_pm(term: Term, words: Words) -> str:
+    sign, text = _spell(term, words, "PM")
+    return text + " PM may provoke failures, or find faults that are then logged." * (sign > 0)
+
+
+def peak_month(term: Term, lowest: bool = False) -> tuple[str, pd.Series]:
+    """Return the month in which a season is highest or lowest, and its step."""
+    factor = term.factors["factor"]
+    step = term.factors.iloc[factor.argmin() if lowest else factor.argmax()]
+    return calendar.month_name[1 + int(6 * (step["start"] + step["stop"]) / _YEAR_DAYS)], step
+
+
+def _season(term: Term, words: Words) -> str:
+    if not term.clear:
+        upper = term.factors["upper"].max()
+        if bounded(1.0, upper):
+            return f"No season is established. The log rules out that any quarter of the year has over {percent(upper - 1)} more failures than the average."
+        return f"No season is established, but the log cannot rule out a quarter of the year with up to {figure(upper)} times the average."
+    (high, most), (low, least) = peak_month(term), peak_month(term, lowest=True)
+    return f"Failures follow the time of year. Against the year as a whole, the rate is highest in {high}, at {_ratio(most)}, and lowest in {low}, at {_ratio(least)}."
+
+
+def _change(term: Term, words: Words) -> str:
+    after = term.factors.iloc[-1]
+    if not term.clear:
+        limits = (
+            f"from {figure(after['lower'])} to {figure(after['upper'])} times that of the first"
+        )
+        if bounded(after["lower"], after["upper"]):
+            return f"No sudden change of the whole fleet is established. Apart from the other findings, the rate in the second half of the log is {limits}."
+        return f"No sudden change of the whole fleet is established, but the log cannot rule one out: the rate in its second half could be anything {limits}."
+    return (
+        f"Around {day(after['start'])}, the failure rate of the whole fleet "
+        f"{'rose' if after['factor'] > 1 else 'fell'}, to {_ratio(after)} what it would have been. "
+        "The change may have been gradual. Look for one in design, use, maintenance or record keeping."
+    )
+
+
+_TERMS = {
+    "since_failure": ("After a failure", _since_failure),
+    "since_pm": ("After PM", _since_pm),
+    "season": ("Season", _season),
+    "change_point": ("Change", _change),
+}
+
+
+def _components(choice: Choice, words: Words) -> Iterator[Finding]:
+    if MASKED not in choice.models:
+        return
+    model, X = choice.models[MASKED], choice.sample.X
+    typical = None if X is None else X.mean()
+    mean, early = (
+        list(model.mean_life(typical, level=LEVEL)),
+        model.life_quantile(0.1, typical, level=LEVEL).iloc[0].tolist(),
+    )
+    text = (
+        f"A component lasts {words.length(mean[0])} on average (range {words.lengths(*mean[1:])}), "
+        f"and one in ten fails within {words.length(early[0])} (range {words.lengths(*early[1:])})."
+    )
+    yield Finding(
+        "Components",
+        text
+        + " Another model fits clearly better, so treat these figures with caution."
+        * (choice.name != MASKED),
+    )
+
+
+def _covariates(choice: Choice) -> Iterator[Finding]:
+    model = choice.best
+    names = [name for name in model.params_.index if name.startswith("coef_")]
     if not names:
         return
-    sentences = []
-    for name in (name for name in names if evidence.side(name, 0.0)):
-        with np.errstate(over="ignore"):
-            ratios = np.exp(evidence.estimate(name))
-        direction = "higher" if evidence.side(name, 0.0) > 0 else "lower"
-        sentences.append(
-            f"{name.removeprefix('coef_')} goes with a {direction} failure rate "
-            f"({quote_estimate('rate ratio per unit', *ratios)})."
+    table, sentences, unclear = (
+        model.summary(LEVEL).loc[names, ["estimate", "lower", "upper"]],
+        [],
+        [],
+    )
+    for name, row in table.iterrows():
+        label, ratio = str(name).removeprefix("coef_"), np.exp(row.clip(-700, 700)).tolist()
+        if not (ratio[1] > 1 or ratio[2] < 1):
+            unclear.append(label)
+            continue
+        size = (
+            times(ratio)
+            if abs(row["estimate"]) > 0.1
+            else f"{figure(100 * abs(ratio[0] - 1))}% {'more' if ratio[0] > 1 else 'less'}"
         )
-    unclear = [name.removeprefix("coef_") for name in names if not evidence.side(name, 0.0)]
-    if unclear:
-        sentences.append(f"No clear link with {listed(unclear)}.")
-    yield Finding("Covariates", " ".join(sentences))
+        sentences.append(
+            f"{label} goes with a {'higher' if ratio[0] > 1 else 'lower'} failure rate: {size}{'' if '(vs ' in label else ' for each unit'}."
+        )
+    yield Finding(
+        "Covariates",
+        " ".join(
+            sentences + [f"There is no clear link with {listed(unclear, 'or')}."] * bool(unclear)
+        ),
+    )
+
+
+def overall_rate(histories: Histories, words: Words) -> Finding:
+    """Return the mean time between failures, and any availability."""
+    mtbf = histories.exposure.sum() / histories.n_failures.sum()
+    text = f"A system runs {words.length(mtbf)} between failures on average (MTBF)."
+    if (down := histories.downtime) is None or not np.isfinite(down.stop).any():
+        return Finding("MTBF", text)
+    table = availability(histories, LEVEL)
+    mttr, lost = table.loc["mttr"].tolist(), (1.0 - table.loc["availability"]).tolist()
+    ranges = [
+        f" (range {words.lengths(*table.loc[name].tolist()[1:])})"
+        if np.isfinite(table["upper"][name])
+        else ""
+        for name in ("mtbf", "mttr")
+    ]
+    digits = int(np.clip(1 - np.floor(np.log10(max(100 * lost[0], 1e-6))), 0, 4))
+    up = [f"{100 * (1 - each):.{digits}f}%" for each in lost]
+    return Finding(
+        "Availability",
+        f"A system runs {words.length(mtbf)} between failures on average{ranges[0]}, its MTBF. A repair takes "
+        f"{words.length(mttr[0])}{ranges[1]}, so it is available {up[0]} of the time (range {up[1]} to {up[2]}).",
+    )
+
+
+def model_finding(choice: Choice) -> Finding:
+    """Say which model the findings rest on."""
+    n = int(choice.comparison["error"].isna().sum())
+    if n == 1:
+        return Finding(
+            "Model",
+            f'The findings rest on the model "{choice.name}", which had no rival to be compared with.',
+        )
+    text = f'The findings rest on one model, "{choice.name}", the simplest of {n} that the evidence allows.'
+    table = choice.comparison
+    better = table.index[table["cv_diff"] > 3.0 * table["cv_diff_se"] + 1e-3]
+    return Finding(
+        "Model",
+        text + (f' "{better[0]}" predicts unseen failures somewhat better.' if len(better) else ""),
+    )

@@ -1,22 +1,20 @@
 """Measure trend, and differences between systems."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from reliafit._arrays import Floats
 from reliafit._warnings import collecting
 from reliafit.base._printing import safe_to_print
 from reliafit.data import Histories
 from reliafit.descriptive import trend_test
-from reliafit.evaluation._candidates import GAMMA_FRAILTY, LEAST_FOR_GAMMA, RARE_CAUSE
-from reliafit.evaluation._stepwise import FRAILTY
+from reliafit.evaluation._candidates import GAMMA_FRAILTY, RARE_CAUSE
+from reliafit.evaluation._folds import Sample
 from reliafit.exceptions import DataError
-from reliafit.inference.intervals import normal_quantile
-from reliafit.report._evidence import LEVEL, Evidence, as_resolved, is_extended
+from reliafit.report._effects import Effects
 
 _MIN_TREND_FAILURES = 8
 _N_FRAIL = 5
@@ -40,10 +38,10 @@ class Trend:
 
 @dataclass(frozen=True)
 class Heterogeneity:
-    """The variance of a gamma frailty, with its profile interval.
+    """The variance of a gamma frailty, with its interval.
 
     ``most_frail`` has ``frailty`` and ``n_failures`` by system in service, highest frailty first.
-    It is empty unless the interval excludes 0. ``model`` names the model that it was estimated in.
+    It is empty unless the evidence is clear. ``model`` names the model that it was estimated in.
     """
 
     variance: float
@@ -75,35 +73,22 @@ def measure_trends(histories: Histories) -> tuple[Trend, ...]:
 
 
 def measure_heterogeneity(
-    model: Any, X: pd.DataFrame | None, histories: Histories, name: str = GAMMA_FRAILTY
-) -> Heterogeneity:
-    """Return what a fitted gamma frailty model says of the differences between systems."""
-    with collecting():  # a variance of 0 is an answer here, not a fault
-        lower, upper = model.result_.interval("frailty_variance", normal_quantile(LEVEL), "profile")
-    features = pd.DataFrame(
-        np.asarray(model.transform(X, histories=histories)),
-        index=pd.Index(histories.ids, name="system"),
-        columns=model.get_feature_names_out(),
+    effects: Effects, sample: Sample, name: str
+) -> tuple[Heterogeneity | None, Floats | None]:
+    """Return how the systems differ and, if they clearly do, each one's frailty."""
+    if effects.frailty is None:
+        return None, None
+    model, histories, frailty = effects.frailty_model, sample.histories, None
+    table = pd.DataFrame(
+        {"frailty": 0.0, "n_failures": histories.n_failures}, pd.Index(histories.ids, name="system")
     )
-    table = features[["frailty"]].assign(n_failures=histories.n_failures)[~histories.retired]
-    frail = table[(table["frailty"] > 1) & (lower > 0)].nlargest(_N_FRAIL, "frailty")
-    variance = float(model.params_["frailty_variance"])
-    return Heterogeneity(variance, float(lower), float(upper), safe_to_print(frail), name)
-
-
-def find_heterogeneity(
-    evidence: Evidence, X: pd.DataFrame | None, histories: Histories
-) -> Heterogeneity | None:
-    """Measure it beside the effects of a best model from the search, or else in the power law."""
-    name, best = evidence.comparison.index[0], evidence.best
-    if is_extended(best) and best.frailty:
-        return measure_heterogeneity(best, X, histories, name)
-    if is_extended(best) and len(histories) >= LEAST_FOR_GAMMA:
-        with collecting(), suppress(DataError):
-            model = as_resolved(best).set_params(frailty="gamma").fit(X, histories)
-            return measure_heterogeneity(model, X, histories, f"{name} + {FRAILTY}")
-    power_law = evidence.models.get(GAMMA_FRAILTY)
-    return None if power_law is None else measure_heterogeneity(power_law, X, histories)
+    if effects.heterogeneous:
+        with collecting():
+            table["frailty"] = frailty = model.process_.present_state(model.result_.training).state[
+                "frailty"
+            ]
+    frail = table[~histories.retired & (table["frailty"] > 1)].nlargest(_N_FRAIL, "frailty")
+    return Heterogeneity(*effects.frailty, safe_to_print(frail), name), frailty
 
 
 def _trend(histories: Histories, cause: str | None, n_failures: int) -> Trend:

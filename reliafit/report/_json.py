@@ -9,13 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reliafit.planning import Backtest
+
 # Bulk that the summaries stand for, and the objects behind the numbers.
-_LEFT_OUT = frozenset({"histories", "X", "models", "paths", "replicates", "envelope"})
+_LEFT_OUT = frozenset(
+    {"histories", "X", "models", "paths", "replicates", "envelope", "forecaster", "_effects"}
+)
 
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        value = {f.name: getattr(value, f.name) for f in fields(value) if f.name not in _LEFT_OUT}
+        names = [f.name for f in fields(value) if f.name not in _LEFT_OUT]
+        names += ["coverage", "deviance_ratio", "interval_score_ratio"] * isinstance(
+            value, Backtest
+        )
+        value = {name: getattr(value, name) for name in names}
     elif hasattr(value, "_asdict"):
         value = value._asdict()
     elif isinstance(value, pd.DataFrame):
@@ -24,8 +32,8 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    if isinstance(value, pd.Timestamp):
-        return value.isoformat()
+    if isinstance(value, pd.Timestamp) or value is pd.NaT:
+        return None if value is pd.NaT else value.isoformat()
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

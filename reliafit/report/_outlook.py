@@ -1,99 +1,52 @@
-"""The forecast in an analysis, with its sentences and assumptions."""
+"""The forecast in an analysis, with its record and its sentences."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
+from reliafit._arrays import Floats
 from reliafit._warnings import collecting, warn
 from reliafit.data import Histories
-from reliafit.planning import Forecast, forecast
-from reliafit.planning._calendar import forecast_period, time_until
-from reliafit.planning._service import own_horizons
-from reliafit.report._evidence import Evidence, Finding, count_figure, duration
-from reliafit.report._recent import against_recent_rate
-from reliafit.simulation.schedule import periodic_plan
+from reliafit.evaluation._candidates import CONSTANT_RATE, forecast_candidates, is_virtual_age
+from reliafit.evaluation._folds import Sample
+from reliafit.exceptions import DataWarning, SimulationError
+from reliafit.planning import Backtest, FleetForecaster, Forecast, forecast
+from reliafit.planning._cutoffs import failures_until, observed_until
+from reliafit.planning._service import time_ahead
+from reliafit.policies import Periodic
+from reliafit.report._choice import Choice
+from reliafit.report._effects import Effects
+from reliafit.report._words import Words, day, figure, percent
+from reliafit.simulation.practice import fleet_practice
+from reliafit.simulation.schedule import policies_of
 
 SERVICE_LEVEL = 0.95
-MOST_TRIED = 6
-_TRUSTED = " The interval takes the model as right."
-_REJECTED = " Even the best model fails its test of fit, so the real uncertainty is greater."
-# The clause in the forecast's sentence, and the assumption.
-_FUTURE_PM = {
-    "ignored": (
-        ", with PM as before",
-        "The forecast's model has no effect of PM, so it holds only if PM goes on as in the log.",
-    ),
-    "periodic": (
-        ", with PM on its schedule",
-        "In the forecast, PM goes on at the intervals in the log. For another plan, call "
-        "reliafit.forecast.",
-    ),
-    "stops": (
-        ", with no further PM",
-        "In the forecast there is no further PM, because the log's PM follows no fixed interval. "
-        "To give a plan, call reliafit.forecast.",
-    ),
-}
+_LEAST_FAILURES = 10
+_LARGE_RATIO = 1.5
+_CLEAR_DRIFT = 0.99
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """A forecast, the candidate and the PM that it rests on, and the stock that covers it."""
+    """A forecast, the PM that it assumes, and the stock that covers it.
+
+    `model` has the greatest of the `weights`. `record` is the forecaster's back-test, if the log
+    is long enough for one. `recent` is what the recent rate would give.
+    """
 
     model: str
     horizon: float
     pm_intervals: dict[str, float]
     forecast: Forecast
     spares: float
-
-
-def _ranked(evidence: Evidence) -> list[str]:
-    return list(evidence.comparison.index[evidence.comparison["error"].isna()])
-
-
-def source_note(name: str, evidence: Evidence, reason: str) -> str:
-    """Name the model behind a result, unless it is the best."""
-    return "" if name == evidence.comparison.index[0] else f' This is by "{name}", as {reason}.'
-
-
-def look_ahead(
-    evidence: Evidence, X: Any, histories: Histories, horizon: Any, rejected: bool, **options: Any
-) -> tuple[Outlook | None, Finding]:
-    """Forecast by the best candidate whose futures do not explode."""
-    if histories.retired.all():
-        return None, Finding("Forecast", "There is none, because every system has retired.")
-    if horizon is None:
-        horizon = default_horizon(histories)
-    schedule: Any = periodic_plan(histories) or []
-    for name in _ranked(evidence)[:MOST_TRIED]:
-        model = evidence.models[name]
-        with collecting() as caught:
-            try:
-                plan = schedule if model.process_.knows_pm else []
-                result = forecast(
-                    model, X, histories, horizon, plan, max_events=_cap(histories), **options
-                )
-            except ValueError:
-                continue
-        if result.exploded == 0 and math.isfinite(result.fleet["expected"]):
-            for category, message in caught:
-                warn(message, category)
-            intervals = {str(policy.kind): policy.interval for policy in schedule}
-            outlook = Outlook(
-                name, float(result.curve.index[-1]), intervals, result, result.spares(SERVICE_LEVEL)
-            )
-            text = _forecast_text(outlook, evidence, histories, horizon)
-            return outlook, Finding("Forecast", text + (_REJECTED if rejected else _TRUSTED))
-    text = "There is none: under the best models, failures run away. Try a shorter horizon."
-    return None, Finding("Forecast", text)
-
-
-def _cap(histories: Histories) -> int:
-    return 5000 + 100 * int(histories.n_failures.max())
+    weights: dict[str, float] = field(default_factory=dict)
+    record: Backtest | None = None
+    recent: float = float("nan")
+    forecaster: Any = None
 
 
 def default_horizon(histories: Histories) -> float:
@@ -106,44 +59,154 @@ def default_horizon(histories: Histories) -> float:
     return float(f"{0.25 * np.median(observed[observed > 0]):.1g}")
 
 
-def _future_pm(outlook: Outlook, model: Any, histories: Histories) -> str | None:
-    """Return what the forecast takes PM to do, as a key of `_FUTURE_PM`; None without PM."""
-    if not histories.events.is_pm.any():
+def _members(choice: Choice, sample: Sample, given: bool) -> dict[str, Any]:
+    if given:
+        return {name: clone(model) for name, model in choice.models.items()}
+    members, chosen = (
+        forecast_candidates(sample.histories, 0 if sample.X is None else sample.X.shape[1]),
+        clone(choice.best),
+    )
+    if is_virtual_age(chosen):
+        chosen.set_params(n_particles=min(chosen.n_particles, 32))
+    return members | ({} if choice.name == CONSTANT_RATE else {choice.name: chosen})
+
+
+def look_ahead(
+    choice: Choice, sample: Sample, horizon: Any, plan: Any, given: bool, **options: Any
+) -> Outlook | None:
+    """Forecast by a mixture that holds the chosen model. There is none if all have retired."""
+    histories = sample.histories
+    if histories.retired.all():
         return None
-    if not model.process_.knows_pm:
-        return "ignored"
-    return "periodic" if outlook.pm_intervals else "stops"
+    ahead = time_ahead(None, default_horizon(histories) if horizon is None else horizon, histories)
+    forecaster = FleetForecaster(
+        _members(choice, sample, given), horizon=float(np.median(ahead)), **options
+    )
+    with collecting() as caught:
+        forecaster.fit(*sample.args)
+        try:
+            result = forecast(forecaster, *sample.args, ahead, plan, **options)
+        except SimulationError as error:
+            caught.append((DataWarning, str(error)))
+            result = None
+    for category, message in caught:
+        if given or ("has no weight" not in message and "too short to back-test" not in message):
+            warn(message, category)
+    if result is None:
+        return None
+    intervals = {kind: each.interval for kind, each in fleet_practice(histories).items()}
+    stated = {
+        each.kind or next(iter(intervals), "pm"): each.interval
+        for each in policies_of(plan)
+        if isinstance(each, Periodic)
+    }
+    continues = plan == "continue" or (isinstance(plan, list) and "continue" in plan)
+    return Outlook(
+        model=str(forecaster.weights_.idxmax()),
+        horizon=float(ahead.max()),
+        pm_intervals=(intervals if continues else {}) | stated,
+        forecast=result,
+        spares=result.spares(SERVICE_LEVEL),
+        weights=forecaster.weights_.to_dict(),
+        record=forecaster.backtest_,
+        recent=_recent(histories[~histories.retired], ahead)[0],
+        forecaster=forecaster,
+    )
+
+
+def drifts(outlook: Outlook | None) -> bool:
+    """Tell whether the rate clearly drifts away from every model of the forecast."""
+    return outlook is not None and bool(outlook.forecaster.drift_.min() > _CLEAR_DRIFT)
+
+
+def _recent(running: Histories, ahead: Floats) -> tuple[float, float]:
+    """Return what the rate of the latest window gives; the window is widened to hold some failures."""
+    window, longest = float(ahead.max()), float(np.max(running.end - running.entry))
+    while True:
+        edges = running.end[:, None] - [min(window, longest), 0.0]
+        n, seen = (np.diff(f(running, edges)).sum() for f in (failures_until, observed_until))
+        if n >= _LEAST_FAILURES or not 0 < window < longest:
+            return float(n / seen * ahead.sum()) if seen else float("nan"), min(window, longest)
+        window *= 2.0
+
+
+def period_text(outlook: Outlook, words: Words) -> str:
+    """Say when the forecast is for."""
+    dates = outlook.forecast.dates
+    if dates is None or np.ptp(dates["end"]) > 0.1 * (dates["end"] - dates["start"]).max():
+        return f"in each system's next {words.length(outlook.horizon)}"
+    start, end = dates["start"].median(), dates["end"].median()
+    return f"from {day(start)} to {day(end - pd.Timedelta(seconds=1))}"
+
+
+def record_text(outlook: Outlook) -> str:
+    """State in one sentence how the same forecasts did on the log's own past."""
+    if (record := outlook.record) is None:
+        return "The log is too short to test such forecasts on its own past, so the range may be too narrow."
+    table, ratio = record.table, record.deviance_ratio
+    beside = (
+        "about as close as"
+        if 0.95 <= ratio <= 1.05
+        else f"{percent(1 - ratio)} closer than"
+        if ratio < 1
+        else f"{percent(ratio - 1)} further off than"
+    )
+    return (
+        f"Tried on this log's past, the range held {table['held'].sum()} times in {len(table)}, and "
+        f"the forecasts by system were {beside} a plain look at the recent rate."
+    )
+
+
+def _why_it_differs(higher: bool, effects: Effects, plan: Any, retired: bool) -> str:
+    verdicts = effects.verdicts
+    if plan != "continue":
+        return "it assumes another plan for PM, and follows the trend of the log"
+    if verdicts["season"]:
+        return "it allows for the time of year, and for how ordinary that period was"
+    if verdicts["wear"] in (("rising", "bathtub") if higher else ("falling",)):
+        return f"the failure rate {'rises' if higher else 'falls'} with age"
+    if retired:
+        return "it also draws on the systems that have retired, and on the rest of the log"
+    return f"that period was {'quieter' if higher else 'busier'} than the log as a whole, or than its last part"
+
+
+def forecast_text(
+    outlook: Outlook | None, histories: Histories, effects: Effects, plan: Any, words: Words
+) -> str:
+    """Say how many failures are coming, beside the recent rate, and how far to trust that."""
+    if outlook is None:
+        return (
+            "There is none, because every system has retired."
+            if histories.retired.all()
+            else "There is none: under every model, failures run away. Try a shorter horizon."
+        )
+    result, running = outlook.forecast, histories[~histories.retired]
+    expected, lower, upper = result.fleet
+    among = f" among the {len(running):,} systems in service" * bool(histories.retired.any())
+    text = f"Expect about {figure(expected)} failures{among} {period_text(outlook, words)}, and 9 times in 10 between {figure(lower)} and {figure(upper)}."
+    if (recent := outlook.recent) > 0:
+        window = _recent(running, np.array([outlook.horizon]))[1]
+        text += f" The rate of the last {words.length(window)} would give {figure(recent)}"
+        if not recent / _LARGE_RATIO <= expected <= recent * _LARGE_RATIO:
+            text += f"; the forecast is {'higher' if expected > recent else 'lower'} because "
+            text += _why_it_differs(expected > recent, effects, plan, bool(histories.retired.any()))
+        text += "."
+    if (cost := result.cost) is not None:
+        text += f" They will cost about {figure(cost['expected'])} ({figure(cost['lower'])} to {figure(cost['upper'])})."
+    if (down := result.downtime) is not None:
+        text += f" They will take {words.length(down['expected'])} of downtime in all ({words.lengths(down['lower'], down['upper'])})."
+    return f"{text} {record_text(outlook)}"
 
 
 def outlook_assumptions(
-    outlook: Outlook | None, evidence: Evidence, histories: Histories, horizon: Any
+    outlook: Outlook | None, histories: Histories, horizon: Any, plan: Any, words: Words
 ) -> Iterator[str]:
     """Say what the forecast took for granted."""
     if outlook is None:
         return
-    if horizon is None:
-        length = duration(outlook.horizon, histories)
-        yield f"The forecast looks {length} ahead. To change that, give horizon=."
-    if pm := _future_pm(outlook, evidence.models[outlook.model], histories):
-        yield _FUTURE_PM[pm][1]
-
-
-def _forecast_text(outlook: Outlook, evidence: Evidence, histories: Histories, horizon: Any) -> str:
-    result, model = outlook.forecast, evidence.models[outlook.model]
-    running = histories[~histories.retired]
-    expected, lower, upper = result.fleet
-    subject = "the system" if len(running) == 1 else f"each of the {len(running):,} systems"
-    subject += " in service" * bool(histories.retired.any())
-    span = f"for another {duration(outlook.horizon, histories)}"
-    pm = _future_pm(outlook, model, histories)
-    text = (
-        f"If {subject} runs {span if result.dates is None else forecast_period(result.dates)}"
-        f"{_FUTURE_PM[pm][0] if pm else ''}, expect about {count_figure(expected)} failures "
-        f"({result.level:.0%} interval {lower:,.0f} to {upper:,.0f}). A stock of "
-        f"{outlook.spares:,.0f} spares covers them with {SERVICE_LEVEL:.0%} probability."
-    )
-    text += source_note(
-        outlook.model, evidence, "failures run away under the models that score higher"
-    )
-    ahead = np.broadcast_to(time_until(own_horizons(horizon, histories), running), len(running))
-    return text + against_recent_rate(expected, running, ahead, model, pm == "stops")
+    change = " To change that, give horizon=." * (horizon is None)
+    yield f"The forecast looks {words.length(outlook.horizon)} ahead, and takes it that no system is added or retired.{change}"
+    if plan != "continue":
+        yield "In the forecast, PM follows the plan that was given."
+    elif histories.events.is_pm.any():
+        yield "In the forecast, each system's PM goes on as in its record. For another plan, give --plan (plan= in Python)."

@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import astuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from reliafit.data._labels import printable
-from reliafit.report._evidence import LEVEL
+from reliafit.report._words import LEVEL, Finding
 
 if TYPE_CHECKING:
-    from reliafit.planning import Forecast
     from reliafit.report._analysis import Analysis
     from reliafit.report._summary import DataSummary
 
@@ -21,16 +24,46 @@ TEST_NAMES = {
     "ad": "Anderson-Darling",
     "martingale": "martingale supremum",
 }
+LEGEND = (
+    "PM is preventive maintenance. A range in these findings holds the true value 19 times in 20."
+)
 _WIDTH = 96
 _MAX_LABELS = 12
 HELD_OUT = {"systems": "held-out systems", "time": "later failures, predicted from earlier ones"}
 
 
-def render_text(analysis: Analysis) -> str:
-    """Return the report as plain text."""
-    sections = (_data, _assumptions, _comparison, _best_model, _fit, _at_risk, _findings, _warnings)
+def render_text(analysis: Analysis, details: bool = False) -> str:
+    """Return the report as plain text: the answer, then the assumptions, then the evidence."""
+    tables = [_comparison, _best_model, _fit, _trends, _record, _at_risk] if details else [_pointer]
+    sections = (_headline, _assumptions, _findings, _data, *tables, _warnings)
     blocks = ("\n".join(map(printable, section(analysis))) for section in sections)
     return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _headline(analysis: Analysis) -> Iterator[str]:
+    yield from textwrap.wrap(printable(subtitle(analysis.data)), _WIDTH)
+    for topic, text in analysis.headline:
+        yield from ("", topic)
+        yield from _wrap(text, "  ")
+
+
+def subtitle(data: DataSummary) -> str:
+    """Say in one line what the report is about."""
+    counts = f"{_count(data.n_systems, 'system')}, {_count(data.n_failures, 'failure')}"
+    return f"{Path(data.source).name or 'Failure log'}: {counts}" + (
+        f", {data.period}" if data.period else ""
+    )
+
+
+def evidence(analysis: Analysis) -> list[Finding]:
+    """Return the findings that the headline does not hold word for word."""
+    shown = " ".join(text for _, text in analysis.headline)
+    return [finding for finding in analysis.findings if finding.text not in shown]
+
+
+def _pointer(analysis: Analysis) -> Iterator[str]:
+    yield f"Best model: {analysis.best_name}"
+    yield "  The tables of models and tests are shown by --details, or to_text(details=True)."
 
 
 def _data(analysis: Analysis) -> Iterator[str]:
@@ -92,10 +125,10 @@ def _comparison(analysis: Analysis) -> Iterator[str]:
         ]
         for name, row in table[~failed].iterrows()
     ]
-    yield from _table(["  model", "score", "vs best", "SE", "log-lik", "params", "AIC"], rows)
-    yield "  score: held-out log-density per system; higher is better. * best, or not clearly worse"
-    if table.loc[~failed, "aic"].isna().any():
-        yield "  -: a model with no fixed number of parameters has no AIC"
+    yield from _table(["  model", "score", "vs first", "SE", "log-lik", "params", "AIC"], rows)
+    yield "  score: held-out log-density per system; higher is better. * chosen, or not clearly worse"
+    if table.loc[~failed, ["cv_score", "aic"]].isna().any(axis=None):
+        yield "  -: not scored, for its AIC is far behind; or no AIC, for it has no fixed size"
     for reason, group in table[failed].groupby("error", sort=False):
         yield from _wrap(f"Failed ({'; '.join(group.index)}): {reason}")
 
@@ -122,6 +155,43 @@ def _fit(analysis: Analysis) -> Iterator[str]:
     yield from _table(["test", "statistic", "p-value", "its SE"], rows)
 
 
+def _trends(analysis: Analysis) -> Iterator[str]:
+    yield "Trend tests, which use no model and so allow for none of the findings"
+    rows = [
+        [trend.cause or "all failures", *(number(value, ".3f") for value in astuple(trend)[2:])]
+        for trend in analysis.trends
+    ]
+    yield from _table(["", "Lewis-Robinson", "p-value", "Laplace", "p-value"], rows)
+
+
+def _record(analysis: Analysis) -> Iterator[str]:
+    if (outlook := analysis.outlook) is None:
+        return
+    yield "The forecast's models"
+    yield from _table(
+        ["model", "weight"], [[name, f"{w:.2f}"] for name, w in outlook.weights.items()]
+    )
+    for note in outlook.forecaster.notes_:
+        yield from _wrap(note)
+    if outlook.record is not None:
+        yield from ("", "Its forecasts of the log's own past")
+        table = outlook.record.table[["observed", "expected", "lower", "upper", "plain_expected"]]
+        rows = [
+            [cut_label(cut), *(number(value, ".0f") for value in row)]
+            for cut, row in table.iterrows()
+        ]
+        yield from _table(
+            ["cut-off", "happened", "forecast", "lower", "upper", "recent rate"], rows
+        )
+
+
+def cut_label(cut: Any) -> str:
+    """Name a cut-off: a date, an age, or a time before the end of each record."""
+    if isinstance(cut, pd.Timestamp):
+        return f"{cut:%Y-%m-%d}"
+    return f"{-cut:.4g} before the end" if cut < 0 else f"age {cut:.4g}"
+
+
 def _at_risk(analysis: Analysis) -> Iterator[str]:
     if analysis.outlook is None or len(analysis.outlook.forecast.systems) == 1:
         return
@@ -132,20 +202,13 @@ def _at_risk(analysis: Analysis) -> Iterator[str]:
         for name, row in result.systems.nlargest(5, "expected").iterrows()
     ]
     yield from _table(["system", "expected", "lower", "upper", "any failure"], rows)
-    if all_alike(result):
-        yield "  The model expects the same of every system, so the order means nothing."
-
-
-def all_alike(forecast: Forecast) -> bool:
-    """Tell whether a forecast gives no ground for ranking the systems."""
-    expected = forecast.systems["expected"]
-    return math.isclose(expected.min(), expected.max(), rel_tol=1e-3)
 
 
 def _findings(analysis: Analysis) -> Iterator[str]:
     yield "Findings"
-    for finding in analysis.findings:
+    for finding in evidence(analysis):
         yield from _wrap(f"{finding.topic}: {finding.text}")
+    yield from _wrap(LEGEND)
 
 
 def _warnings(analysis: Analysis) -> Iterator[str]:
@@ -163,12 +226,12 @@ def _table(header: list[str], rows: list[list[str]]) -> Iterator[str]:
         yield "  " + "  ".join([label.ljust(widths[0]), *aligned])
 
 
-def _wrap(text: str) -> Iterable[str]:
+def _wrap(text: str, indent: str = "    ") -> Iterable[str]:
     return textwrap.wrap(
         printable(text),
         _WIDTH,
         initial_indent="  ",
-        subsequent_indent="    ",
+        subsequent_indent=indent,
         break_on_hyphens=False,
     )
 

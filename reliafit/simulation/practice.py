@@ -53,6 +53,15 @@ def _intervals(histories: Histories, pm: Ages) -> tuple[Ints, Floats]:
     return system[whole], np.diff(pm.time)[whole]
 
 
+def tried_intervals(histories: Histories, kind: str) -> tuple[float, float]:
+    """Return the range of the intervals of a kind of PM that a log has real experience of."""
+    lengths = _intervals(histories, pm_times(histories, kind))[1]
+    lengths = lengths if len(lengths) >= 3 else np.array([fleet_practice(histories)[kind].interval])
+    return (1.0 - _NEAR / 2) * float(np.quantile(lengths, 0.05)), (1.0 + _NEAR / 2) * float(
+        np.quantile(lengths, 0.95)
+    )
+
+
 def _schedules(group: Ints, lengths: Floats, n_groups: int) -> Floats:
     """Return the interval that most of a group's lengths keep to; NaN if there is none."""
     median = pd.Series(lengths).groupby(group).transform("median").to_numpy()
