@@ -214,7 +214,10 @@ def _add_analyze(commands: Any) -> None:
         "--plan",
         type=_plan,
         metavar="PLAN",
-        help="PM in the forecast: continue (default), none, an interval, or KIND=INTERVAL,... with the other kinds continuing",
+        help=(
+            "PM in the forecast: continue (default), none, an interval, or KIND=INTERVAL,... with "
+            "the other kinds continuing"
+        ),
     )
     output = command.add_argument_group("output")
     output.add_argument(

@@ -70,6 +70,7 @@ def fitted_html(model: Any) -> str:
         failures = training.histories.n_failures.sum()
         notes.insert(
             0,
-            f"Fitted to {len(training):,} systems with {failures:,} failures; log-likelihood {model.log_likelihood_:.2f}. The intervals are at 95%.",
+            f"Fitted to {len(training):,} systems with {failures:,} failures; log-likelihood "
+            f"{model.log_likelihood_:.2f}. The intervals are at 95%.",
         )
     return "".join(parts + [f"<p>{html.escape(printable(note))}</p>" for note in notes])

@@ -174,6 +174,10 @@ class Process(ABC):
         """Return the records with the PM that the model takes to have been done unseen."""
         return histories
 
+    def most_at_once(self, past: Fleet) -> int:
+        """Return the most systems for which `drawn_pasts` stays small."""
+        return len(past)
+
     def drawn_pasts(self, past: Fleet, seed: int) -> list[Fleet]:
         """Return equally likely versions of the records, from which it is quicker to simulate."""
         return [past]

@@ -19,12 +19,11 @@ from reliafit.data._problems import Options, ReadingError, counted, with_options
 from reliafit.data._rounding import describe_step
 from reliafit.data._service import UNKNOWN, NoServiceDates
 from reliafit.data._sources import Sources
-from reliafit.data._spans import Spans
 from reliafit.data._timeline import ages_at, clock_of, event_times, show_day, times_at
 
 _RETIRED_SHARE, _RETIRED_AT_MOST = 0.05, 365 * DAY  # of the log's span
 _QUIET_GAPS = 3.0
-_NOTABLE_STEP, _LEAST_GAPS = 0.01, 10  # The first is a share of the mean time between failures.
+_NOTABLE_STEP = 0.01  # of the mean time between failures
 
 
 def read_with_assumptions(
@@ -148,29 +147,6 @@ def _note_rounding(h: Histories) -> tuple[Histories, list[Assumption]]:
         "having come at any moment within its step. To take them as exact, give resolution=0."
     )
     return h, [Assumption(text)]
-
-
-def with_dead_time(h: Histories) -> tuple[Histories, list[str]]:
-    """Take a system as not at risk just after a failure, where the log could not show another."""
-    failed, step = h.events.is_failure, h.resolution or 0.0
-    system, time = owners(h.events.offsets)[failed], h.events.time[failed]
-    gaps = np.diff(time)[np.diff(system) == 0]
-    if h.downtime is not None or h.periods is not None or len(gaps) < _LEAST_GAPS:
-        return h, []
-    shortest, merged = gaps.min(), any("(merge_within=)" in line for line in h.reading)
-    one_a_step = shortest > 0.5 * step and np.count_nonzero(gaps < 1.5 * step) >= _LEAST_GAPS
-    if not (merged or one_a_step) or not _NOTABLE_STEP * gaps.mean() < shortest <= np.median(gaps):
-        return h, []
-    stop = time + max(0.999 * shortest - 0.5 * step, 0.0)
-    down = Spans(
-        np.append(0, h.n_failures.cumsum()), time, np.where(stop > h.end[system], np.inf, stop)
-    )
-    text = (
-        f"The log never shows two failures of a system less than {shortest:.3g}"
-        f"{f' {h.calendar.unit}' if h.calendar else ''} apart, as when rows are merged or there is "
-        "one a day at most. That quiet spell is put down to the log, and not to the systems."
-    )
-    return h.replace(downtime=down), [text]
 
 
 def _assume_retirements(h: Histories) -> tuple[Histories, list[Assumption]]:

@@ -7,7 +7,8 @@ from reliafit.data import Histories, read_histories
 
 def _load(name: str) -> Histories:
     with resources.as_file(resources.files("reliafit.datasets") / "data" / name) as path:
-        return read_histories(path)
+        histories = read_histories(path)
+    return histories.replace(reading=[f"{line}; times in days" for line in histories.reading])
 
 
 def load_valve_seats() -> Histories:

@@ -12,6 +12,8 @@ from reliafit._warnings import collecting
 from reliafit.base import RecurrentEventModel
 from reliafit.base._causes import group_causes
 from reliafit.data import Histories
+from reliafit.data._rounding import spread
+from reliafit.data._spans import elapsed
 from reliafit.evaluation._season import spans_two_years
 from reliafit.exceptions import DataError
 from reliafit.models import (
@@ -82,7 +84,7 @@ def constant_rate() -> VirtualAgeCoxModel:
     return VirtualAgeCoxModel(baseline="exponential", repair="minimal", pm=None)
 
 
-def affordable_particles(histories: Histories, work: int = 2**20) -> int:
+def affordable_particles(histories: Histories, work: int = 2**18) -> int:
     """Return the particles that keep a fit to about `work` simulated events; 0 if none do."""
     late = (
         (histories.entry > 0)
@@ -106,7 +108,7 @@ def affordable_particles(histories: Histories, work: int = 2**20) -> int:
             + 8
         )
     )
-    if events * _FEWEST_PARTICLES > 4 * work:
+    if events * _FEWEST_PARTICLES > max(work, 2**21):
         return 0
     return int(np.clip(2 ** np.floor(np.log2(work / max(events, 1))), _FEWEST_PARTICLES, 128))
 
@@ -117,9 +119,10 @@ def gaps_look_regular(histories: Histories) -> bool:
     The measure is the local variation of Shinomoto, Shima and Tanji (2003), which is 1 for a
     Poisson process, whatever each system's rate.
     """
-    events = histories.events
-    gaps = np.diff(events.time[events.is_failure])
-    same = np.diff(owners(events.offsets)[events.is_failure]) == 0
+    histories = spread(histories)
+    system, time = owners(histories.events.offsets), histories.events.time
+    system, time = system[histories.events.is_failure], time[histories.events.is_failure]
+    gaps, same = np.diff(elapsed(histories.at_risk, system, time)), np.diff(system) == 0
     pairs = same[1:] & same[:-1] & (gaps[1:] + gaps[:-1] > 0)
     ratios = np.diff(gaps)[pairs] / (gaps[1:] + gaps[:-1])[pairs]
     return bool(3.0 * np.sum(ratios**2) < len(ratios) - 1.5 * math.sqrt(len(ratios)))
@@ -179,7 +182,7 @@ def forecast_candidates(histories: Histories, n_covariates: int) -> dict[str, Re
     n_failures, pm = histories.n_failures.sum(), pm_by_kind(histories)
     room = 0.5 * n_failures / FAILURES_PER_PARAMETER - n_covariates - len(histories.time_covariates)
     frailty = "gamma" if len(histories) >= LEAST_FOR_GAMMA and room >= 3 else None
-    particles = min(affordable_particles(histories, 2**18), 32)
+    particles = min(affordable_particles(histories), 32)
     wear: dict[str, Any] = {
         "pm": pm if room >= 4 else None,
         "frailty": frailty,
@@ -248,8 +251,11 @@ def _late_candidates(histories: Histories) -> Iterator[_Candidate]:
     """Yield few models, since those with memory must integrate over what the log did not see."""
     has_pm, pm = bool(histories.events.is_pm.any()), pm_by_kind(histories)
     particles = affordable_particles(histories) if histories.periods is None else 0
-    repairs = ["minimal", *["perfect"] * (particles > 0)]
-    repairs += ["ara_inf"] * (particles > 0 and gaps_look_regular(histories))
+    repairs = ["minimal"]
+    if particles and gaps_look_regular(histories):
+        repairs += ["perfect", "ara_inf"]
+    elif particles and histories.n_failures.sum() < _MANY_FAILURES:
+        repairs.append("perfect")  # A larger log shows its bursts better by a term.
     for repair in repairs:
         found = [_virtual_age(f"{repair}, pm=None" if has_pm else repair, repair, None)]
         if repair == "minimal":

@@ -19,7 +19,6 @@ from reliafit.evaluation._candidates import (
     FAILURES_PER_PARAMETER,
     LEAST_FOR_GAMMA,
     affords_season,
-    gaps_look_regular,
     has_unseen_past,
     is_special_case,
     is_virtual_age,
@@ -126,7 +125,8 @@ def named_model(name: str, candidates: Mapping[str, Any], histories: Histories) 
         or not {*effects} <= {*_EFFECTS}
     ):
         raise ValueError(
-            f"There is no model {name!r}. For this log, choose among {listing(candidates, limit=50)}; "
+            f"There is no model {name!r}. For this log, choose among "
+            f"{listing(candidates, limit=50)}; "
             f"and add to a repair model any of {listing(_EFFECTS, limit=50)} after a '+'."
         )
     return with_effects(candidates[base], effects, histories) if effects else candidates[base]
@@ -166,7 +166,7 @@ class StepwiseSearch:
         self._histories = histories = sample.histories
         self._fitted = {name: runs[0].estimator for name, runs in trials.items()}
         self._bases = {name: model for name, model in self._fitted.items() if is_virtual_age(model)}
-        self._late, self._regular = has_unseen_past(histories), gaps_look_regular(histories)
+        self._late = has_unseen_past(histories)
         self._fits = {_Recipe(name): trials[name][0] for name in self._bases}
         self._held_out = {
             _Recipe(name): trials[name][1:] for name in self._bases if trials[name][1:]
@@ -210,10 +210,12 @@ class StepwiseSearch:
         def criterion(recipe: _Recipe) -> float:
             base = self._bases[recipe.base]
             ages = base.baseline != "exponential"
+            effects = _CLEAR_AIC * len(recipe.effects)
             return (
                 self._aic(recipe)
                 + _PER_PARAMETER * base.n_params_
                 + _FOR_AGEING * ages
+                + effects
                 + _handicap(base)
             )
 
@@ -233,7 +235,10 @@ class StepwiseSearch:
         start = current
         for effect in effects + last:
             # A season cuts every record into months, which makes the iterative searches slow.
-            if SEASON in current.effects and effect in (CHANGE, *_BASELINES):
+            # And a change that shows only beside other terms makes up for their faults.
+            if (SEASON in current.effects and effect in _BASELINES) or (
+                effect == CHANGE and self._needs_to_stand_alone(current)
+            ):
                 alone = self._best(self._with(start, effect), start)
                 if self._aic(start) - self._aic(alone) <= _CLEAR_AIC:
                     continue
@@ -241,7 +246,18 @@ class StepwiseSearch:
         if not current.effects:
             return current
         current = self._pruned(current)
+        # Effects that were added first may only have stood in, together, for a frailty.
+        instead = [
+            each
+            for each in self._fits
+            if each.effects and each.effects <= current.effects | {FRAILTY}
+        ]
+        instead = [each for each in instead if not each.effects > current.effects]
+        current = self._simplest([current, *instead], current)
         return self._simplest([current, *self._neighbours(current)], current)
+
+    def _needs_to_stand_alone(self, current: _Recipe) -> bool:
+        return not current.effects.isdisjoint([SEASON, SINCE_FAILURE, SINCE_PM])
 
     def _add(self, current: _Recipe, effect: str) -> _Recipe:
         """Return the model with the effect if the evidence for it is clear, or else as it is."""
@@ -292,7 +308,7 @@ class StepwiseSearch:
             bases += self._weibull("ara_inf", own.pm)
         if effect in _BASELINES or (effect in (SINCE_FAILURE, CAUSES) and self._late):
             bases += self._weibull("minimal", own.pm)
-        if effect not in _BASELINES and self._late:
+        if effect not in _BASELINES:
             bases += [CONSTANT_RATE] * (CONSTANT_RATE in self._bases)
         recipes = (_Recipe(base, effects | {effect}) for base in dict.fromkeys(bases))
         return [*filter(self._is_identified, recipes)]
@@ -316,16 +332,22 @@ class StepwiseSearch:
 
     def _affords(self, effects: frozenset[str]) -> bool:
         """Tell whether to integrate over the unseen past with these effects, which is slow."""
-        return effects <= {FRAILTY, CAUSES} or (self._regular and effects.isdisjoint(_BASELINES))
+        return effects.isdisjoint([*_BASELINES, SINCE_PM]) and len(effects - {FRAILTY}) <= 1
 
     def _is_identified(self, recipe: _Recipe) -> bool:
         base, effects = self._bases[recipe.base], recipe.effects
         if self._late and base.repair != "minimal" and not self._affords(effects):
             return False
-        if effects.isdisjoint(_BASELINES):
-            return True
+        if base.baseline == "log_linear" and not self._histories.age_known and effects:
+            # Without ages this is a trend in the calendar, which must show by itself too.
+            gain = getattr(self._bases.get(CONSTANT_RATE), "aic_", math.inf) - base.aic_
+            return CHANGE not in effects and gain > _CLEAR_AIC
+        if CAUSES in effects and base.n_params_ > (4 if self._late else 5):
+            return False  # Each cause would have its own copy of every effect.
         # Where two time scales coincide, a flexible baseline and a term describe the same thing.
         since_failure = base.repair == "perfect" and CAUSES not in effects
+        if effects.isdisjoint(_BASELINES):
+            return not (base.baseline == "lognormal" and SINCE_FAILURE in effects)
         calendar = base.repair == "minimal" and base.pm is None and start_together(self._histories)
         return base.baseline == "weibull" and not (
             (since_failure and SINCE_FAILURE in effects) or (calendar and CHANGE in effects)

@@ -54,8 +54,8 @@ def maximize_noisy(
     end, the last derivatives, and the noise as in `newton_step`. An indefinite Hessian is put down
     to noise if the objective is `concave`, and is otherwise followed out of the saddle.
     """
-    here, noise, iteration = evaluate(x), 0.0, 0
-    while iteration < max_iter:
+    here, noise, iteration, n_cuts = evaluate(x), 0.0, 0, 0
+    while iteration < max_iter and n_cuts < 8 + max_iter:
         iteration += 1
         step, gain, noise = newton_step(x, free, box, here)
         if not concave:
@@ -75,7 +75,7 @@ def maximize_noisy(
             if sound and rise > -4.0 * noise and there.value >= here.value - here.slack:
                 x, here = x + step, there
                 break
-            step = 0.3 * step
+            step, n_cuts = 0.3 * step, n_cuts + 1
         else:
             break
     return Maximum(here.value, x, here.hessian, iteration, False), here, noise

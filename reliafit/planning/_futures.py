@@ -16,7 +16,6 @@ from reliafit.policies import Policy
 from reliafit.simulation.spec import SimulationSpec, quasi_random_exponentials
 
 N_STEPS, PATHS_PER_DRAW = 20, 8
-_MOST_WITH_UNSEEN = 1024  # systems, each of which has its particles
 _CELLS = 2**22  # systems x paths that are counted at once
 _PATHS_AT_ONCE = 2**16
 
@@ -57,13 +56,11 @@ class Futures:
     n_steps: int
     max_events: int
 
-    def parts(self, n_paths: int, n_at_once: int) -> list["Futures"]:
+    def parts(self, n_paths: int, n_at_once: int, most: int = 0) -> list["Futures"]:
         """Split the fleet, so that each part's counts and each call's events stay small."""
         size = max(min(_CELLS // n_paths, _PATHS_AT_ONCE // n_at_once), 1)
-        histories = self.past.histories
-        if not histories.age_known or histories.entry.any() or histories.unobserved is not None:
-            size = min(size, _MOST_WITH_UNSEEN)
-        size = -(-len(histories) // -(-len(histories) // size))  # so that the parts are even
+        size, n = min(size, most or self.process.most_at_once(self.past)), len(self.past)
+        size = -(-n // -(-n // size))  # so that the parts are even
         cuts = [slice(first, first + size) for first in range(0, len(self.past), size)]
         return [replace(self, past=self.past[cut], horizon=self.horizon[cut]) for cut in cuts]
 
@@ -79,13 +76,13 @@ class Futures:
         seed: int,
         quasi_random: bool = False,
         factors: Floats | None = None,
-        stop_early: bool = False,
+        strict: bool = False,
     ) -> Counts:
         """Simulate `n_paths` futures under each draw. One that explodes counts as infinite.
 
         `quasi_random` paths are shared by the systems, which suits means alone. `factors` on the
-        intensity have a row for each future, and a column for each system. With `stop_early`, the
-        first explosion ends the work.
+        intensity have a row for each future, and a column for each system. With `strict`, the
+        first explosion is an error.
         """
         process, start = self.process, self.past.histories.end
         spec = self.spec()
@@ -99,7 +96,11 @@ class Futures:
         for i, params in enumerate(draws):
             own = slice(i * n_paths, (i + 1) * n_paths)
             rows = Counts._make(part[own] for part in out)
-            run = replace(spec.changed(seed=seed + i), past=pasts[i % len(pasts)], exploded=[])
+            run = replace(
+                spec.changed(seed=seed + i),
+                past=pasts[i % len(pasts)],
+                exploded=None if strict else [],
+            )
             if factors is not None:
                 run = run.changed(factors=frozen(factors[own].T.ravel()))
             events = process.with_params(params).simulate(run)
@@ -114,6 +115,4 @@ class Futures:
                 step = int((time - start[system]) / self.horizon[system] * self.n_steps)
                 rows.systems[path, system] = rows.causes[path] = np.inf
                 rows.steps[path, min(max(step, 0), self.n_steps - 1)] = np.inf
-            if stop_early and run.exploded:
-                break
         return out._replace(causes=out.causes[:, [causes.index(cause) for cause in process.causes]])

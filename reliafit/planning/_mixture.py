@@ -32,6 +32,7 @@ class Settings(NamedTuple):
     max_events: int = MAX_EVENTS
     n_jobs: int | None = None
     progress: bool | None = False
+    paths_per_draw: int = PATHS_PER_DRAW
 
 
 class Source(NamedTuple):
@@ -59,20 +60,22 @@ class _Run:
     """One source's draws of the parameters and of the drift, which all parts of a fleet share."""
 
     def __init__(
-        self, source: Source, ahead: Floats, settings: Settings, rng: np.random.Generator
+        self, source: Source, ahead: Floats, settings: Settings, most: int, rng: np.random.Generator
     ) -> None:
         self.source, n_draws = (
             source,
-            max(round(source.weight * settings.n_paths / PATHS_PER_DRAW), 1),
+            max(round(source.weight * settings.n_paths / settings.paths_per_draw), 1),
         )
         self.draws = source.model.result_.draw(n_draws, rng)
-        self.n_each = n_draws * PATHS_PER_DRAW // len(self.draws)
+        self.n_each = n_draws * settings.paths_per_draw // len(self.draws)
         horizon = float(ahead @ ahead / max(ahead.sum(), 1e-300))
-        self.drift = source.adjustment.drift.factors(horizon, n_draws * PATHS_PER_DRAW, rng)
+        self.drift = source.adjustment.drift.factors(
+            horizon, n_draws * settings.paths_per_draw, rng
+        )
         futures = Futures(
             source.model.process_, source.past, ahead, source.policies, N_STEPS, settings.max_events
         )
-        self.parts = futures.parts(settings.n_paths, PATHS_PER_DRAW)
+        self.parts = futures.parts(settings.n_paths, settings.paths_per_draw, most)
 
     def part(self, k: int, seed: int) -> tuple[Counts, Floats, Floats]:
         """Return the counts of a part, and each system's mean and chance of a failure."""
@@ -83,9 +86,10 @@ class _Run:
         if not np.isfinite(until_first).all():
             raise Runaway(self.source.name)
         factors = adjustment.factors(self.drift, until_first, np.random.default_rng(seed))
-        counts = futures.count(self.draws, self.n_each, seed, factors=factors, stop_early=True)
-        if np.isinf(counts.steps).any():
-            raise Runaway(self.source.name)
+        try:
+            counts = futures.count(self.draws, self.n_each, seed, factors=factors, strict=True)
+        except SimulationError:
+            raise Runaway(self.source.name) from None
         chance = -np.expm1(-factors * until_first).mean(axis=0)
         if process.has_exact_mean(spec) and not len(process.downtimes):
             return counts, process.expected_failures(spec) * adjustment.effects.mean, chance
@@ -124,7 +128,8 @@ def mixed_futures(
     rng: np.random.Generator,
 ) -> Simulated:
     """Simulate each source's share of the futures, and pool them."""
-    runs = [_Run(source, ahead, settings, rng) for source in sources]
+    most = min(source.model.process_.most_at_once(source.past) for source in sources)
+    runs = [_Run(source, ahead, settings, most, rng) for source in sources]
     shares = np.array([len(run.drift) for run in runs], float)
     shares /= shares.sum()
 

@@ -26,7 +26,7 @@ from reliafit.planning._weights import prior_counts, weights_in_turn
 RUNS_AWAY = "In some of its futures, failures come ever faster."
 _N_CUTS, _LEAST_CUTS = 5, 2
 _LEAST_FAILURES = 8  # before a cut-off
-_MANY_SYSTEMS = 2000
+_PATHS = 2**19  # over all systems, at a cut-off
 
 
 class Tuned(NamedTuple):
@@ -41,7 +41,7 @@ class Tuned(NamedTuple):
 def event_limit(log: Histories, ahead: Floats) -> int:
     """Return a number of failures of one system that only a model that runs away would reach."""
     rate = (log.n_failures + 1.0) / np.maximum(log.exposure, np.median(log.exposure) or 1.0)
-    return int(min(1000.0 + 100.0 * rate.max() * ahead.max(), 1e9))
+    return int(min(500.0 + 30.0 * rate.max() * ahead.max(), 1e9))
 
 
 def source_of(
@@ -68,8 +68,10 @@ def _forecast_at(
     sample, running = Sample(take_rows(X, cut.rows), cut.past), ~cut.past.retired
     if (trial := run_trial(name, candidate, sample, None)).error:
         return trial.error
-    n_paths = 128 if len(running) > _MANY_SYSTEMS else 256
-    settings = Settings(n_paths=n_paths, max_events=event_limit(cut.past, cut.horizon))
+    n_paths = int(np.clip(_PATHS // len(running) // 16 * 16, 64, 256))
+    settings = Settings(
+        n_paths=n_paths, max_events=event_limit(cut.past, cut.horizon), paths_per_draw=16
+    )
     try:
         with collecting():
             source = source_of(name, trial.estimator, sample, 1.0, cut.horizon.max(), settings)

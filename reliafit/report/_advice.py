@@ -307,15 +307,26 @@ def advise(
     h, problem = choice.sample.histories, _Problem(choice, costs, pm_effect, seed)
     if not h.age_known and effects.verdicts["wear"] == "none":
         return (
-            "No PM interval can be advised: the log shows nothing that builds up between repairs, and "
-            "does not say how old the systems are. Give their in-service dates with --in-service (in_service= in Python)."
+            "No PM interval can be advised: the log shows nothing that builds up between repairs, "
+            "and "
+            "does not say how old the systems are. Give their in-service dates with --in-service "
+            "(in_service= in Python)."
         )
     if pm_effect is None and not fleet_practice(h):
-        return "The log holds no PM, so its effect is unknown. State it with --pm-effect perfect (pm_effect= in Python) to get an interval."
+        return (
+            "The log holds no PM, so its effect is unknown. State it with --pm-effect perfect "
+            "(pm_effect= in Python) to get an interval."
+        )
     if pm_effect is None and not effects.pm:
-        return "The chosen model does not measure what PM does. State it with --pm-effect perfect (pm_effect= in Python) to get an interval."
+        return (
+            "The chosen model does not measure what PM does. State it with --pm-effect perfect "
+            "(pm_effect= in Python) to get an interval."
+        )
     if pm_effect not in (None, "perfect") and not is_virtual_age(choice.best):
-        return "The chosen model can weigh only PM that makes a system new. Give --pm-effect perfect (pm_effect= in Python)."
+        return (
+            "The chosen model can weigh only PM that makes a system new. Give --pm-effect perfect "
+            "(pm_effect= in Python)."
+        )
     with collecting(), np.errstate(all="ignore"):  # The fit has raised its warnings already.
         return (
             _recorded_advice(problem, effects)
@@ -330,13 +341,19 @@ def advise_replacement(
     """Return the cheaper of replacement by age and by failures, with PM as at present; or why none."""
     h, model = choice.sample.histories, choice.best
     if not h.age_known:
-        return "No time to replace can be advised, because the log does not say how old the systems are."
+        return (
+            "No time to replace can be advised, because the log does not say how old the systems "
+            "are."
+        )
     if (
         effects.verdicts["wear"] not in ("rising", "bathtub")
         and not effects.heterogeneous
         and getattr(model, "repair", "") != "qr"
     ):
-        return "Repair rather than replace: the log shows nothing that would make a new system fail less than an old one."
+        return (
+            "Repair rather than replace: the log shows nothing that would make a new system fail "
+            "less than an old one."
+        )
     others = (
         [Periodic(each.interval, kind) for kind, each in fleet_practice(h).items()]
         if model.process_.knows_pm

@@ -25,7 +25,10 @@ def _kind(advice: KindAdvice, several: bool, words: Words) -> str:
             f"{start}: the log cannot tell whether it pays (the chance is {chance(advice.p_pays)})."
         )
     if done:
-        return f"Drop {name}, now done {now}: at these costs it does not prevent enough failures to pay, though it may serve some other end."
+        return (
+            f"Drop {name}, now done {now}: at these costs it does not prevent enough failures to "
+            "pay, though it may serve some other end."
+        )
     return "Scheduled PM does not pay at these costs: repair on failure."
 
 
@@ -37,8 +40,10 @@ def advice_text(advice: Advice, words: Words) -> str:
     if advice.saving < 0.005:
         return f"{text} That costs about the same as the present practice."
     return (
-        f"{text} That saves about {percent(min(advice.saving, 0.99))} of the cost of the present practice (range "
-        f"{percent(advice.saving_lower)} to {percent(min(advice.saving_upper, 0.99))}); the chance that it saves "
+        f"{text} That saves about {percent(min(advice.saving, 0.99))} of the cost of the present "
+        "practice (range "
+        f"{percent(advice.saving_lower)} to {percent(min(advice.saving_upper, 0.99))}); the "
+        "chance that it saves "
         f"anything is {chance(advice.p_saves)}."
     )
 
@@ -46,8 +51,10 @@ def advice_text(advice: Advice, words: Words) -> str:
 def advice_assumption(advice: Advice, effect: Any, words: Words) -> str:
     """Say what the advice took for granted."""
     text = (
-        f"The advice counts {figure(advice.failure_cost)} for a failure and {figure(advice.pm_cost)} for "
-        f"any PM, over a system's first {words.length(advice.optimum.horizon or math.inf)}, which is as "
+        f"The advice counts {figure(advice.failure_cost)} for a failure and "
+        f"{figure(advice.pm_cost)} for "
+        f"any PM, over a system's first {words.length(advice.optimum.horizon or math.inf)}, which "
+        "is as "
         "far as the log reaches."
     )
     if effect is None:
@@ -60,12 +67,21 @@ def advice_assumption(advice: Advice, effect: Any, words: Words) -> str:
 def replacement_text(best: PMOptimum, words: Words) -> str:
     """Say when to replace, and which systems are due."""
     if math.isinf(best.interval):
-        return "Repair rather than replace: at these costs, no age or number of failures makes a new system pay."
+        return (
+            "Repair rather than replace: at these costs, no age or number of failures makes a new "
+            "system pay."
+        )
     low, high = best.near_best
     if best.replace == "age":
-        text = f"Replace a system at an age of {words.length(best.interval)}; anything from {words.lengths(low, high)}"
+        text = (
+            f"Replace a system at an age of {words.length(best.interval)}; anything from "
+            f"{words.lengths(low, high)}"
+        )
     else:
-        text = f"Replace a system when it has had {counted(best.interval, 'failure')}; anything from {math.ceil(low - 1e-9)} to {math.floor(high + 1e-9)}"
+        text = (
+            f"Replace a system when it has had {counted(best.interval, 'failure')}; anything from "
+            f"{math.ceil(low - 1e-9)} to {math.floor(high + 1e-9)}"
+        )
     due = [
         *best.due[:_MOST_NAMED],
         *[f"{len(best.due) - _MOST_NAMED:,} more"] * (len(best.due) > _MOST_NAMED),

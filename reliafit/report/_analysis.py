@@ -12,7 +12,8 @@ from reliafit._arguments import real_number, whole_seed
 from reliafit._progress import Steps
 from reliafit._warnings import collecting
 from reliafit.data import Histories
-from reliafit.data._assumptions import read_with_assumptions, with_dead_time
+from reliafit.data._assumptions import read_with_assumptions
+from reliafit.data._dead_time import with_dead_time
 from reliafit.evaluation import GoodnessOfFitResult
 from reliafit.evaluation._folds import Sample
 from reliafit.exceptions import DataError
@@ -37,6 +38,11 @@ from reliafit.report._summary import DataSummary, summarize
 from reliafit.report._text import render_text
 from reliafit.report._words import Finding, Words, listed
 from reliafit.simulation.schedule import policies_of
+
+_DEAD_TIME = (
+    "The log never shows two failures of a system less than {} apart, as when rows are merged or "
+    "there is one a day at most. That quiet spell is put down to the log, and not to the systems."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -249,14 +255,15 @@ def analyze(
             raise DataError(
                 f"The log has no column {sockets!r} that is constant within each system."
             )
-        modelled, more = (
-            with_dead_time(histories) if sockets is None and models is None else (histories, [])
+        modelled, shortest = (
+            with_dead_time(histories) if sockets is None and models is None else (histories, 0.0)
         )
+        assumed += [_DEAD_TIME.format(words.length(shortest))] * (shortest > 0)
         step("Choosing a model")
         choice = choose_model(Sample(X, modelled), models, sockets, n_jobs, seed)
         step("Testing its effects")
-        effects = find_effects(choice.best, choice.sample)
-        name = choice.name + " + frailty" * (effects.frailty_model is not choice.best)
+        effects = find_effects(choice.searched, choice.sample)
+        name = choice.name + " + frailty" * (effects.frailty_model is not choice.searched)
         spread, frailty = measure_heterogeneity(effects, choice.sample, name)
         with collecting():  # The fit has raised its warnings already.
             parameters, interval_kind = parameter_table(choice.best)
@@ -275,7 +282,7 @@ def analyze(
             *verdict,
             Finding("Forecast", forecast_text(outlook, histories, effects, plan, words)),
         ]
-        assumed += [*more, *outlook_assumptions(outlook, histories, horizon, plan, words)]
+        assumed += outlook_assumptions(outlook, histories, horizon, plan, words)
         step("Weighing PM")
         advice = replacement = None
         if pm_cost is not None:
@@ -300,7 +307,8 @@ def analyze(
         assumed.append(advice_assumption(advice, pm_effect, words))
     if choice.left_out:
         assumed.append(
-            f"To keep the analysis quick on this log, it left out the models of {listed(choice.left_out)}. To try a model, give --models (models= in Python)."
+            "To keep the analysis quick on this log, it left out the models of "
+            f"{listed(choice.left_out)}. To try a model, give --models (models= in Python)."
         )
     return Analysis(
         findings=tuple(said),

@@ -231,7 +231,8 @@ def hazard_chart(analysis: Any, effects: Effects, words: Words) -> Chart:
     )
     return Chart(
         "The failure rate of one system",
-        "By the chosen model, apart from its other effects. The band holds the true rate 19 times in 20.",
+        "By the chosen model, apart from its other effects. The band holds the true rate 19 times "
+        "in 20.",
         figure,
     )
 
@@ -323,7 +324,10 @@ def record_chart(analysis: Any, words: Words) -> Chart:
             marker={"color": _RED, "symbol": "diamond", "size": 10},
         ),
     ]
-    caption = f"Forecasts for the next {words.length(record.horizon)}, from only the rows that the log had at each time."
+    caption = (
+        f"Forecasts for the next {words.length(record.horizon)}, from only the rows that the log "
+        "had at each time."
+    )
     return Chart(
         "How such forecasts did before",
         caption,

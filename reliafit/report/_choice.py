@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special, stats
+from sklearn.base import clone
 
 from reliafit._parallel import Parallel, delayed
 from reliafit._warnings import warn
@@ -46,13 +47,17 @@ _SHORT_LIST = 4
 
 @dataclass(frozen=True)
 class Choice:
-    """The fitted candidates, their table with the chosen one first, and what was left out."""
+    """The fitted candidates, their table with the chosen one first, and what was left out.
+
+    `searched` is the chosen model as the search fitted it, perhaps with fewer particles.
+    """
 
     models: dict[str, Any]
     comparison: pd.DataFrame
     validation: str
     sample: Sample
     left_out: list[str]
+    searched: Any = None
 
     @property
     def name(self) -> str:
@@ -210,18 +215,29 @@ def choose_model(
         totals = runner.held_out().sum()
         chosen = str(totals.idxmax()) if len(totals) else next(iter(runner.models))
     best = runner.models[chosen]
+    if (
+        models is None
+        and hasattr(best, "log_likelihood_error_")
+        and (size := affordable_particles(histories, 2**21)) > best.n_particles
+    ):
+        finer = run_trial(
+            chosen,
+            clone(best).set_params(baseline=best.baseline_, terms=best.terms_, n_particles=size),
+            sample,
+            None,
+        )
+        runner.trials[chosen][0] = runner.trials[chosen][0] if finer.error else finer
     for category, message in runner.trials[chosen][0].warnings:
         # The search leaves the unseen past out only where it hardly matters.
         if (
             models is not None
             or getattr(best, "unseen", "") != "none"
-            or ("This model assumes" not in message
-            and "ages are unknown" not in message)
+            or ("This model assumes" not in message and "ages are unknown" not in message)
         ):
             warn(message, category)
     left_out = list(_left_out(histories, runner.models, best)) if models is None else []
     validation = "time" if isinstance(runner.folds[0], TimeFold) else "systems"
-    return Choice(runner.models, runner.table(chosen), validation, sample, left_out)
+    return Choice(runner.models, runner.table(chosen), validation, sample, left_out, best)
 
 
 def _search(runner: _Runner, defaults: Mapping[str, Any], slow: bool, has_sockets: bool) -> str:

@@ -79,12 +79,20 @@ class Effects:
         return term in self.terms and self.terms[term].clear
 
     @property
+    def falls_after_repair(self) -> bool:
+        """Whether repairs reset a hazard that is highest at the start."""
+        early = any(each.verdict in ("falling", "bathtub") for each in self.wear)
+        return (
+            early
+            and getattr(self.ageing_model, "repair", "minimal") != "minimal"
+            and len(self.wear) == 1
+        )
+
+    @property
     def verdicts(self) -> dict[str, Any]:
         """The verdicts of an analysis."""
         shapes = {each.verdict for each in self.wear} - {"none"}
-        bursts = (
-            self.has("since_failure") and first_spell(self.terms["since_failure"].factors)[0] > 0
-        )
+        bursts = self.has("since_failure") and is_burst(self.terms["since_failure"].factors)
         return {
             "wear": "bathtub" if len(shapes) > 1 else next(iter(shapes), "none"),
             "heterogeneity": self.heterogeneous,
@@ -98,10 +106,18 @@ def first_spell(factors: pd.DataFrame) -> tuple[int, pd.DataFrame]:
     """Return the side and the steps of the first clear rise, or else of the first clear fall."""
     for sign, clear in (1, factors["lower"] > 1), (-1, factors["upper"] < 1):
         runs = (clear != clear.shift()).cumsum()[clear]
-        # A rise that follows a long quiet spell is no burst.
-        if len(runs) and (sign < 0 or (factors["upper"][: runs.index[0]] < 1).sum() <= 2):
+        if len(runs):
             return sign, factors[clear][runs == runs.iloc[0]]
     return 0, factors[:0]
+
+
+def is_burst(factors: pd.DataFrame) -> bool:
+    """Tell whether the rate is clearly raised soon after a failure, and not after a lull."""
+    sign, steps = first_spell(factors)
+    # A log that merges close rows makes a lull in the very first steps.
+    before = factors.loc[: steps.index[0]].iloc[:-1] if sign > 0 else factors
+    lull = (before["stop"] - before["start"])[before["factor"] < 1].sum()
+    return bool(sign > 0 and lull <= 0.2 * steps["stop"].iloc[-1])
 
 
 def variant(model: Any, sample: Sample, **changes: Any) -> Any:
@@ -160,16 +176,12 @@ def _test_frailty(found: Effects, model: Any, sample: Sample, tests: pd.DataFram
         own = variant(model, sample, frailty="gamma")
     if own is None:
         return
-    result, variance, z = (
-        own.result_,
-        float(own.params_["frailty_variance"]),
-        normal_quantile(LEVEL),
-    )
+    result, variance = own.result_, float(own.params_["frailty_variance"])
     if result.is_bayesian:
         lower, upper = own.confidence_interval(LEVEL).loc["frailty_variance"]
         clear = variance > 2.33 * own.stderr_["frailty_variance"]
     else:
-        lower, upper = result.interval("frailty_variance", z, None if is_slow(own) else "profile")
+        lower, upper = _interval(own, "frailty_variance")
         p_value = (
             tests["p_value"].get("frailty")
             if is_virtual_age(model)
@@ -189,6 +201,21 @@ def is_slow(model: Any) -> bool:
     return hasattr(model, "monte_carlo_error_") or n_events * (1 + len(model.params_) / 4) > 20_000
 
 
+def _interval(model: Any, name: str) -> tuple[float, float]:
+    """Return the profile interval of a rho or a variance, or a stand-in that needs fewer refits."""
+    result, z, value = model.result_, normal_quantile(LEVEL), float(model.params_[name])
+    if not is_slow(model):
+        return result.interval(name, z, "profile")  # type: ignore[no-any-return]
+    most = result.space[name].upper
+    if math.isfinite(error := model.stderr_[name]):
+        return max(value - z * error, 0.0), min(value + z * error, most)
+    # On a bound, the profile falls at least linearly, so one point of it gives a safe limit.
+    step = 0.1 if value < most else -0.1
+    ratio = 0.5 * z**2 / max(result.profile(name)(value + step), 1e-9)
+    limit = float(np.clip(value + step * max(ratio, math.sqrt(ratio)), 0.0, most))
+    return min(value, limit), max(value, limit)
+
+
 def _stand_ins(sample: Sample) -> list[Any]:
     """Return terms with few steps, whose intervals say how large an effect could have been missed."""
     h, terms = sample.histories, []
@@ -204,11 +231,18 @@ def _stand_ins(sample: Sample) -> list[Any]:
 
 def _test_terms(found: Effects, model: Any, sample: Sample, tests: pd.DataFrame) -> None:
     for term in model.terms_:
-        found.terms[term.name] = Term(
-            tests["p_value"][term.name] < ALPHA, model.term_factors(term.name, LEVEL)
-        )
-    for term in (each for each in _stand_ins(sample) if each.name not in found.terms):
-        if (other := variant(model, sample, terms=[*model.terms_, term])) is not None:
+        factors = model.term_factors(term.name, LEVEL)
+        if term.name == "since_failure":
+            # Steps within the log's resolution show only that failures share a time.
+            resolved = factors[factors["stop"] > (sample.histories.resolution or 0.0)]
+            factors = factors if len(resolved) < 3 else resolved.reset_index(drop=True)
+            factors.loc[0, "start"] = 0.0
+        found.terms[term.name] = Term(tests["p_value"][term.name] < ALPHA, factors)
+    # A hazard that falls after each repair says all that there is to say of repeat failures.
+    known = [*found.terms, *["since_failure"] * found.falls_after_repair]
+    for term in (each for each in _stand_ins(sample) if each.name not in known):
+        rough = {"n_particles": min(model.n_particles, 16)}
+        if (other := variant(model, sample, terms=[*model.terms_, term], **rough)) is not None:
             found.terms[term.name] = Term(False, other.term_factors(term.name, LEVEL))
 
 
@@ -237,10 +271,7 @@ def _test_pm(found: Effects, model: Any, sample: Sample) -> None:
         # No effect lies on the boundary, where half of the estimates end up.
         p_value = 0.5 * stats.chi2.sf(_statistic(own, null), len(names))
         name = max(names, key=own.params_.__getitem__)
-        wald = is_slow(own) and math.isfinite(own.stderr_[name])
-        lower, upper = own.result_.interval(
-            name, normal_quantile(LEVEL), "wald" if wald else "profile"
-        )
+        lower, upper = _interval(own, name)
         label = kind or (own.pm_kinds_[0] if len(own.pm_kinds_) == 1 else "")
         found.pm[label] = Share(float(own.params_[name]), lower, upper, float(p_value), stem)
 

@@ -1,23 +1,22 @@
 """Say in plain sentences what the chosen model shows, and no more."""
 
 import calendar
-import math
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from reliafit.data import Histories
 from reliafit.descriptive import availability
 from reliafit.evaluation._candidates import MASKED
 from reliafit.report._choice import Choice
-from reliafit.report._effects import Effects, Term, first_spell
+from reliafit.report._effects import Effects, Term, first_spell, is_burst
 from reliafit.report._fleet import Heterogeneity
 from reliafit.report._wear_findings import bounded, wear_findings
 from reliafit.report._words import LEVEL, Finding, Words, day, figure, listed, percent, times
 
 _YEAR_DAYS = 365.2425
-_SMALL_SPREAD = 0.3
 
 
 def findings(
@@ -44,27 +43,39 @@ def _ratio(step: pd.Series) -> str:
     return times(step[["factor", "lower", "upper"]].tolist())
 
 
+def _worst_tenth(variance: float) -> float:
+    """Return the mean of the highest tenth of gamma frailties."""
+    shape = 1.0 / float(np.clip(variance, 1e-8, 50.0))
+    return float(10.0 * stats.gamma.sf(stats.gamma.isf(0.1, shape), shape + 1.0))
+
+
 def _heterogeneity(effects: Effects, spread: Heterogeneity | None) -> Iterator[Finding]:
     if spread is None:
         return
-    sd, lower, upper = (math.sqrt(each) for each in (spread.variance, spread.lower, spread.upper))
+    worst = [_worst_tenth(each) for each in (spread.variance, spread.lower, spread.upper)]
     if effects.heterogeneous:
         text = (
             "Some systems fail more often than others, beyond what chance and the other findings "
-            f"explain. Their failure rates typically differ from the average by {percent(sd)} "
-            f"(range {percent(lower)} to {percent(upper)})."
+            f"explain. The worst tenth have {times(worst)} the average failure rate."
         )
-    elif upper < _SMALL_SPREAD:
-        text = f"The systems are much alike. The log rules out that their failure rates typically differ from the average by more than {percent(upper)}."
+    elif bounded(1.0, worst[2]):
+        text = (
+            "The systems are much alike. The log rules out that the worst tenth have more than "
+            f"{figure(max(worst[2], 1.05))} times the average failure rate."
+        )
     else:
-        limit = f"of up to {percent(upper)}" if upper < 10 else "of any size"
-        text = f"There is no clear evidence that some systems are worse than others, but the log cannot rule out typical differences {limit}."
+        text = (
+            "There is no clear evidence that some systems are worse than others, but the log "
+            f"cannot rule out that the worst tenth have {figure(worst[2])} times the average "
+            "failure rate."
+        )
     yield Finding("Heterogeneity", text)
     if len(table := spread.most_frail):
         systems = [f"{name} ({figure(z)} times)" for name, z in table["frailty"].items()]
         yield Finding(
             "Most frail",
-            f"Against an average system in the same circumstances, the worst over the whole log are {listed(systems)}. Each figure rests on one record, so the order is uncertain.",
+            "Against an average system in the same circumstances, the worst over the whole log "
+            f"are {listed(systems)}. Each figure rests on one record, so the order is uncertain.",
         )
 
 
@@ -81,8 +92,14 @@ def _spell(term: Term, words: Words, event: str) -> tuple[int, str]:
         steps["stop"].iloc[-1],
     )
     span = f"From {words.lengths(start, stop)}" if start else f"For {words.length(stop)}"
-    reach = "" if len(steps) == 1 else "up to " if sign > 0 else "down to "
-    return sign, f"{span} after {event}, the failure rate is {reach}{_ratio(extreme)} the usual."
+    if len(steps) == 1:
+        return sign, f"{span} after {event}, the failure rate is {_ratio(extreme)} the usual."
+    return sign, (
+        f"{span} after {event}, the failure rate is {'above' if sign > 0 else 'below'} the usual. "
+        "At its "
+        f"{'highest' if sign > 0 else 'lowest'}, within {words.length(extreme['stop'])}, it is "
+        f"{_ratio(extreme)} the usual."
+    )
 
 
 def _since_failure(term: Term, words: Words) -> str:
@@ -90,18 +107,30 @@ def _since_failure(term: Term, words: Words) -> str:
         step = term.factors.iloc[0]
         soon = f"in the {words.length(step['stop'])} after a failure"
         if bounded(1.0, step["upper"]):
-            return f"Failures do not bring on more failures. The log rules out a rate more than {percent(max(step['upper'] - 1, 0.01))} above the usual {soon}."
+            return (
+                "Failures do not bring on more failures. The log rules out a rate more than "
+                f"{percent(max(step['upper'] - 1, 0.01))} above the usual {soon}."
+            )
         limit = (
             f"up to {figure(step['upper'])} times the usual"
             if step["upper"] < 100
             else "far above the usual"
         )
-        return f"There is no clear evidence of repeat failures, but the log cannot rule out a rate {limit} {soon}."
+        return (
+            "There is no clear evidence of repeat failures, but the log cannot rule out a rate "
+            f"{limit} {soon}."
+        )
     sign, text = _spell(term, words, "a failure")
-    if sign > 0:
-        return f"Failures come in bursts. {text} Repairs that miss the fault would do this, and so would one incident that is logged several times."
+    if is_burst(term.factors):
+        return (
+            f"Failures come in bursts. {text} Repairs that miss the fault would do this, and so "
+            "would one incident that is logged several times."
+        )
     if sign < 0:
-        return f"A quiet spell follows a failure. {text} Time out of service would do this, and so would a log that merges failures that are close together."
+        return (
+            f"A quiet spell follows a failure. {text} Time out of service would do this, and so "
+            "would a log that merges failures that are close together."
+        )
     return text
 
 
@@ -121,10 +150,19 @@ def _season(term: Term, words: Words) -> str:
     if not term.clear:
         upper = term.factors["upper"].max()
         if bounded(1.0, upper):
-            return f"No season is established. The log rules out that any quarter of the year has over {percent(upper - 1)} more failures than the average."
-        return f"No season is established, but the log cannot rule out a quarter of the year with up to {figure(upper)} times the average."
+            return (
+                "No season is established. The log rules out that any quarter of the year has "
+                f"over {percent(upper - 1)} more failures than the average."
+            )
+        return (
+            "No season is established, but the log cannot rule out a quarter of the year with up "
+            f"to {figure(upper)} times the average."
+        )
     (high, most), (low, least) = peak_month(term), peak_month(term, lowest=True)
-    return f"Failures follow the time of year. Against the year as a whole, the rate is highest in {high}, at {_ratio(most)}, and lowest in {low}, at {_ratio(least)}."
+    return (
+        "Failures follow the time of year. Against the year as a whole, the rate is highest in "
+        f"{high}, at {_ratio(most)}, and lowest in {low}, at {_ratio(least)}."
+    )
 
 
 def _change(term: Term, words: Words) -> str:
@@ -134,12 +172,19 @@ def _change(term: Term, words: Words) -> str:
             f"from {figure(after['lower'])} to {figure(after['upper'])} times that of the first"
         )
         if bounded(after["lower"], after["upper"]):
-            return f"No sudden change of the whole fleet is established. Apart from the other findings, the rate in the second half of the log is {limits}."
-        return f"No sudden change of the whole fleet is established, but the log cannot rule one out: the rate in its second half could be anything {limits}."
+            return (
+                "No sudden change of the whole fleet is established. Apart from the other "
+                f"findings, the rate in the second half of the log is {limits}."
+            )
+        return (
+            "No sudden change of the whole fleet is established, but the log cannot rule one "
+            f"out: the rate in its second half could be anything {limits}."
+        )
     return (
         f"Around {day(after['start'])}, the failure rate of the whole fleet "
         f"{'rose' if after['factor'] > 1 else 'fell'}, to {_ratio(after)} what it would have been. "
-        "The change may have been gradual. Look for one in design, use, maintenance or record keeping."
+        "The change may have been gradual. Look for one in design, use, maintenance or record "
+        "keeping."
     )
 
 
@@ -193,7 +238,8 @@ def _covariates(choice: Choice) -> Iterator[Finding]:
             else f"{figure(100 * abs(ratio[0] - 1))}% {'more' if ratio[0] > 1 else 'less'}"
         )
         sentences.append(
-            f"{label} goes with a {'higher' if ratio[0] > 1 else 'lower'} failure rate: {size}{'' if '(vs ' in label else ' for each unit'}."
+            f"{label} goes with a {'higher' if ratio[0] > 1 else 'lower'} failure rate: "
+            f"{size}{'' if '(vs ' in label else ' for each unit'}."
         )
     yield Finding(
         "Covariates",
@@ -221,8 +267,10 @@ def overall_rate(histories: Histories, words: Words) -> Finding:
     up = [f"{100 * (1 - each):.{digits}f}%" for each in lost]
     return Finding(
         "Availability",
-        f"A system runs {words.length(mtbf)} between failures on average{ranges[0]}, its MTBF. A repair takes "
-        f"{words.length(mttr[0])}{ranges[1]}, so it is available {up[0]} of the time (range {up[1]} to {up[2]}).",
+        f"A system runs {words.length(mtbf)} between failures on average{ranges[0]}, its MTBF. A "
+        "repair takes "
+        f"{words.length(mttr[0])}{ranges[1]}, so it is available {up[0]} of the time (range "
+        f"{up[1]} to {up[2]}).",
     )
 
 
@@ -232,9 +280,13 @@ def model_finding(choice: Choice) -> Finding:
     if n == 1:
         return Finding(
             "Model",
-            f'The findings rest on the model "{choice.name}", which had no rival to be compared with.',
+            f'The findings rest on the model "{choice.name}", which had no rival to be compared '
+            "with.",
         )
-    text = f'The findings rest on one model, "{choice.name}", the simplest of {n} that the evidence allows.'
+    text = (
+        f'The findings rest on one model, "{choice.name}", the simplest of {n} that the evidence '
+        "allows."
+    )
     table = choice.comparison
     better = table.index[table["cv_diff"] > 3.0 * table["cv_diff_se"] + 1e-3]
     return Finding(

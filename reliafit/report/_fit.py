@@ -67,7 +67,8 @@ def check_fit(
         return None, [
             Finding(
                 "Fit",
-                "The model's fit was not tested, as that would take long on this log. Ask for it with --resamples (n_resamples= in Python).",
+                "The model's fit was not tested, as that would take long on this log. Ask for it "
+                "with --resamples (n_resamples= in Python).",
             )
         ]
     try:
@@ -76,7 +77,10 @@ def check_fit(
     except SimulationError as error:
         return None, [Finding("Fit", f"The model's fit could not be tested. {error}")]
     if result.pvalue > 1.0 - LEVEL + 1e-12:
-        text = "Logs simulated from the model look like this one, so the tests of fit find nothing against it. That does not prove it right, least of all on a small log."
+        text = (
+            "Logs simulated from the model look like this one, so the tests of fit find nothing "
+            "against it. That does not prove it right, least of all on a small log."
+        )
     else:
         by_age = "with age" if sample.histories.age_known else "over time"
         fault = (
@@ -84,9 +88,16 @@ def check_fit(
             if result.pvalues.idxmin() == "martingale"
             else "the spread of the times between failures"
         )
-        text = f"Even the best model is rejected: logs simulated from it differ from this one in {fault}. Treat the sizes of the effects as rough. The forecast's own record is the better guide to it."
+        text = (
+            "Even the best model is rejected: logs simulated from it differ from this one in "
+            f"{fault}. Treat the sizes of the effects as rough. The forecast's own record is the "
+            "better guide to it."
+        )
     if result.n_failed > 0.05 * n:
-        text += (
-            f" {result.n_failed} of the {n} simulated fleets failed, so this test is unreliable."
+        text = (
+            f"The model's fit could not be tested well: {result.n_failed} of the {n} logs that "
+            "were "
+            "simulated from it ran away, or could not be fitted. Treat the sizes of the effects "
+            "as rough."
         )
     return result, [Finding("Fit", text)]

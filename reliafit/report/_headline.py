@@ -74,10 +74,16 @@ def _happening(h: Histories, effects: Effects, drifts: bool) -> Iterator[str]:
     elif h.age_known:
         yield "The log cannot tell whether old systems fail more often than young ones."
     if effects.trend is not None:
-        yield f"The failure rate has {'risen' if effects.trend.ratio[0] > 1 else 'fallen'} since the log opened."
+        yield (
+            f"The failure rate has {'risen' if effects.trend.ratio[0] > 1 else 'fallen'} since "
+            "the log opened."
+        )
     if effects.has("change_point"):
         after = effects.terms["change_point"].factors.iloc[-1]
-        yield f"The whole fleet's rate {'rose' if after['factor'] > 1 else 'fell'} by {percent(abs(after['factor'] - 1))} around {day(after['start'])}."
+        yield (
+            f"The whole fleet's rate {'rose' if after['factor'] > 1 else 'fell'} by "
+            f"{percent(abs(after['factor'] - 1))} around {day(after['start'])}."
+        )
     if verdicts["season"]:
         yield f"Failures follow the season, and peak in {peak_month(effects.terms['season'])[0]}."
     if verdicts["repeat_failures"]:
@@ -91,7 +97,7 @@ def _happening(h: Histories, effects: Effects, drifts: bool) -> Iterator[str]:
     if drifts:
         yield "The fleet has busy and quiet spells that the log does not explain."
     elif not h.age_known and not any(value not in (False, "none") for value in verdicts.values()):
-        yield "Failures come at random, with no clear trend."
+        yield "The failure rate shows no clear trend."
 
 
 def _actions(
@@ -106,23 +112,37 @@ def _actions(
             if useless
             else "PM or replacement that undoes the wear can pay"
         )
-        yield f"{start}; give the cost of a failure and of a PM (--failure-cost, --pm-cost) for an interval."
+        yield (
+            f"{start}; give the cost of a failure and of a PM (--failure-cost, --pm-cost) for an "
+            "interval."
+        )
     elif not advised:
         yield "Nothing in the log supports more PM at fixed intervals" + (
             ", so review the PM that is done." if h.events.is_pm.any() else "."
         )
     if verdicts["repeat_failures"]:
         steps = first_spell(effects.terms["since_failure"].factors)[1]
-        strong = steps[steps["factor"] >= min(2.0, steps["factor"].max())]
-        yield f"Check repairs for faults that were missed, above all in the first {words.length(strong['stop'].iloc[-1])}."
+        strong = steps[steps["factor"] >= math.sqrt(steps["factor"].max())]
+        yield (
+            "Check repairs for faults that were missed, above all in the first "
+            f"{words.length(strong['stop'].iloc[-1])}."
+        )
+    if effects.falls_after_repair and not verdicts["repeat_failures"]:
+        yield "Check repairs for faults that were missed."
     if effects.has("since_pm") and first_spell(effects.terms["since_pm"].factors)[0] > 0:
         yield "Check how PM is done, as failures follow it."
     if effects.has("change_point"):
-        yield f"Find out what changed around {effects.terms['change_point'].factors.iloc[-1]['start']:%B %Y}."
+        yield (
+            "Find out what changed around "
+            f"{effects.terms['change_point'].factors.iloc[-1]['start']:%B %Y}."
+        )
     if verdicts["season"]:
         yield f"Have the most staff and parts ready in {peak_month(effects.terms['season'])[0]}."
     if outlook is not None and math.isfinite(outlook.spares):
-        yield f"Parts for {figure(_rounded_up(outlook.spares))} failures will last the period {round(20 * SERVICE_LEVEL)} times in 20."
+        yield (
+            f"Parts for {figure(_rounded_up(outlook.spares))} failures will last the period "
+            f"{round(20 * SERVICE_LEVEL)} times in 20."
+        )
 
 
 def _rounded_up(count: float) -> float:
@@ -140,11 +160,20 @@ def _where(systems: pd.DataFrame, effects: Effects) -> str:
     worst = worst[worst > _STANDS_OUT * expected.mean()]
     if not len(worst):
         return "No system stands out: about the same is expected of each."
-    names = listed([f"{name} ({figure(value)})" for name, value in worst.items()])
-    text = f"The most failures are expected of {names}, against {figure(expected.mean())} for the average system."
+    sizes = " to ".join(dict.fromkeys(map(figure, (worst.min(), worst.max())))) + " each" * (
+        len(worst) > 1
+    )
+    text = (
+        f"The most failures are expected of system{'s' * (len(worst) > 1)} "
+        f"{listed(list(worst.index))}: "
+        f"{sizes}, against {figure(expected.mean())} for the average system."
+    )
     if effects.heterogeneous:
         return f"{text} Inspect {'these' if len(worst) > 1 else 'it'} first."
-    return f"{text} That follows from age and recent events; the log does not show that any system is faulty in itself."
+    return (
+        f"{text} That follows from age and recent events; the log does not show that any system "
+        "is faulty in itself."
+    )
 
 
 def headline(

@@ -20,7 +20,7 @@ from reliafit.planning._service import time_ahead
 from reliafit.policies import Periodic
 from reliafit.report._choice import Choice
 from reliafit.report._effects import Effects
-from reliafit.report._words import Words, day, figure, percent
+from reliafit.report._words import Words, counted, day, figure, percent
 from reliafit.simulation.practice import fleet_practice
 from reliafit.simulation.schedule import policies_of
 
@@ -64,10 +64,10 @@ def _members(choice: Choice, sample: Sample, given: bool) -> dict[str, Any]:
         return {name: clone(model) for name, model in choice.models.items()}
     members, chosen = (
         forecast_candidates(sample.histories, 0 if sample.X is None else sample.X.shape[1]),
-        clone(choice.best),
+        clone(choice.searched),
     )
     if is_virtual_age(chosen):
-        chosen.set_params(n_particles=min(chosen.n_particles, 32))
+        chosen.set_params(n_particles=min(chosen.n_particles, 16))
     return members | ({} if choice.name == CONSTANT_RATE else {choice.name: chosen})
 
 
@@ -134,7 +134,10 @@ def period_text(outlook: Outlook, words: Words) -> str:
     """Say when the forecast is for."""
     dates = outlook.forecast.dates
     if dates is None or np.ptp(dates["end"]) > 0.1 * (dates["end"] - dates["start"]).max():
-        return f"in each system's next {words.length(outlook.horizon)}"
+        return (
+            "in all as each system runs for another "
+            f"{words.length(outlook.horizon).removeprefix('1 ')}"
+        )
     start, end = dates["start"].median(), dates["end"].median()
     return f"from {day(start)} to {day(end - pd.Timedelta(seconds=1))}"
 
@@ -142,7 +145,10 @@ def period_text(outlook: Outlook, words: Words) -> str:
 def record_text(outlook: Outlook) -> str:
     """State in one sentence how the same forecasts did on the log's own past."""
     if (record := outlook.record) is None:
-        return "The log is too short to test such forecasts on its own past, so the range may be too narrow."
+        return (
+            "The log is too short to test such forecasts on its own past, so the range may be too "
+            "narrow."
+        )
     table, ratio = record.table, record.deviance_ratio
     beside = (
         "about as close as"
@@ -152,7 +158,8 @@ def record_text(outlook: Outlook) -> str:
         else f"{percent(ratio - 1)} further off than"
     )
     return (
-        f"Tried on this log's past, the range held {table['held'].sum()} times in {len(table)}, and "
+        f"Tried on this log's past, the range held {table['held'].sum()} times in {len(table)}, "
+        "and "
         f"the forecasts by system were {beside} a plain look at the recent rate."
     )
 
@@ -167,7 +174,10 @@ def _why_it_differs(higher: bool, effects: Effects, plan: Any, retired: bool) ->
         return f"the failure rate {'rises' if higher else 'falls'} with age"
     if retired:
         return "it also draws on the systems that have retired, and on the rest of the log"
-    return f"that period was {'quieter' if higher else 'busier'} than the log as a whole, or than its last part"
+    return (
+        f"that period was {'quieter' if higher else 'busier'} than the log as a whole, or than "
+        "its last part"
+    )
 
 
 def forecast_text(
@@ -182,19 +192,31 @@ def forecast_text(
         )
     result, running = outlook.forecast, histories[~histories.retired]
     expected, lower, upper = result.fleet
-    among = f" among the {len(running):,} systems in service" * bool(histories.retired.any())
-    text = f"Expect about {figure(expected)} failures{among} {period_text(outlook, words)}, and 9 times in 10 between {figure(lower)} and {figure(upper)}."
+    among = f" of the {counted(len(running), 'system')} in service" * bool(histories.retired.any())
+    text = (
+        f"Expect about {figure(expected)} failures{among} {period_text(outlook, words)}, and 9 "
+        f"times in 10 between {figure(lower)} and {figure(upper)}."
+    )
     if (recent := outlook.recent) > 0:
         window = _recent(running, np.array([outlook.horizon]))[1]
-        text += f" The rate of the last {words.length(window)} would give {figure(recent)}"
+        text += (
+            f" The rate of the last {words.length(window).removeprefix('1 ')} would give "
+            f"{figure(recent)}"
+        )
         if not recent / _LARGE_RATIO <= expected <= recent * _LARGE_RATIO:
             text += f"; the forecast is {'higher' if expected > recent else 'lower'} because "
             text += _why_it_differs(expected > recent, effects, plan, bool(histories.retired.any()))
         text += "."
     if (cost := result.cost) is not None:
-        text += f" They will cost about {figure(cost['expected'])} ({figure(cost['lower'])} to {figure(cost['upper'])})."
+        text += (
+            f" They will cost about {figure(cost['expected'])} ({figure(cost['lower'])} to "
+            f"{figure(cost['upper'])})."
+        )
     if (down := result.downtime) is not None:
-        text += f" They will take {words.length(down['expected'])} of downtime in all ({words.lengths(down['lower'], down['upper'])})."
+        text += (
+            f" They will take {words.length(down['expected'])} of downtime in all "
+            f"({words.lengths(down['lower'], down['upper'])})."
+        )
     return f"{text} {record_text(outlook)}"
 
 
@@ -205,8 +227,14 @@ def outlook_assumptions(
     if outlook is None:
         return
     change = " To change that, give horizon=." * (horizon is None)
-    yield f"The forecast looks {words.length(outlook.horizon)} ahead, and takes it that no system is added or retired.{change}"
+    yield (
+        f"The forecast looks {words.length(outlook.horizon)} ahead, and takes it that no system "
+        f"is added or retired.{change}"
+    )
     if plan != "continue":
         yield "In the forecast, PM follows the plan that was given."
     elif histories.events.is_pm.any():
-        yield "In the forecast, each system's PM goes on as in its record. For another plan, give --plan (plan= in Python)."
+        yield (
+            "In the forecast, each system's PM goes on as in its record. For another plan, give "
+            "--plan (plan= in Python)."
+        )

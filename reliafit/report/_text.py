@@ -126,7 +126,9 @@ def _comparison(analysis: Analysis) -> Iterator[str]:
         for name, row in table[~failed].iterrows()
     ]
     yield from _table(["  model", "score", "vs first", "SE", "log-lik", "params", "AIC"], rows)
-    yield "  score: held-out log-density per system; higher is better. * chosen, or not clearly worse"
+    yield (
+        "  score: held-out log-density per system; higher is better. * chosen, or not clearly worse"
+    )
     if table.loc[~failed, ["cv_score", "aic"]].isna().any(axis=None):
         yield "  -: not scored, for its AIC is far behind; or no AIC, for it has no fixed size"
     for reason, group in table[failed].groupby("error", sort=False):

@@ -31,14 +31,20 @@ def _clock(model: Any) -> str:
 
 
 def _change(phase: Phase, clock: str, words: Words) -> str:
-    return f"at {words.length(phase.stop)} {clock} it is {times(phase.ratio)} what it is at {words.length(phase.start)}"
+    return (
+        f"at {words.length(phase.stop)} {clock} it is {times(phase.ratio)} what it is at "
+        f"{words.length(phase.start)}"
+    )
 
 
 def _wear(wear: Wear, clock: str, words: Words) -> str:
     rate = "The failure rate" + ("" if wear.cause is None else f' from "{wear.cause}"')
     changes = [_change(phase, clock, words) for phase in wear.phases]
     if wear.verdict == "bathtub":
-        return f"{rate} falls, then rises with age, as in a bathtub curve: {changes[0]}, and {changes[1]}."
+        return (
+            f"{rate} falls, then rises with age, as in a bathtub curve: {changes[0]}, and "
+            f"{changes[1]}."
+        )
     if wear.verdict != "none":
         return f"{rate} {'rises' if wear.verdict == 'rising' else 'falls'} with age: {changes[0]}."
     phase = wear.phases[0]
@@ -48,7 +54,10 @@ def _wear(wear: Wear, clock: str, words: Words) -> str:
         hint = f"{rate} may {'rise' if lower > 1.0 else 'fall'} with age"
         return f"{hint}, but the evidence is too weak to act on: {changes[0]}."
     if bounded(lower, upper):
-        return f"{rate} stays about the same at every age. The log rules out a rise of more than {percent(max(upper - 1, 0.01))} {ages}."
+        return (
+            f"{rate} stays about the same at every age. The log rules out a rise of more than "
+            f"{percent(max(upper - 1, 0.01))} {ages}."
+        )
     return (
         f"{rate} shows no clear change with age, but the log cannot rule one out: {ages}, it could "
         f"be multiplied by anything from {figure(lower)} to {figure(upper)}."
@@ -88,7 +97,10 @@ def wear_findings(choice: Choice, effects: Effects, words: Words) -> Iterator[Fi
             clock == "of effective age"
         )
         if ages and clock == "of age" and start_together(h):
-            text += " The systems started together, so a gradual change in how they are used would look the same."
+            text += (
+                " The systems started together, so a gradual change in how they are used would "
+                "look the same."
+            )
         elif ages and clock == "of age" and has_unseen_past(h):
             text += (
                 " The log opens late, so it cannot tell wear that repairs leave behind from "
@@ -112,10 +124,15 @@ def wear_findings(choice: Choice, effects: Effects, words: Words) -> Iterator[Fi
 
 def _without_ages(effects: Effects, words: Words) -> str:
     if (trend := effects.trend) is None:
-        return "The log does not say how old the systems are. It shows no steady trend since it opened, and no build-up of failures from one repair to the next."
+        return (
+            "The log does not say how old the systems are. It shows no steady trend since it "
+            "opened, and no build-up of failures from one repair to the next."
+        )
     return (
-        f"Since the log opened, the failure rate has {'risen' if trend.ratio[0] > 1 else 'fallen'}: "
-        f"{_change(trend, 'into the log', words)}. The log does not say how old the systems are, so "
+        "Since the log opened, the failure rate has "
+        f"{'risen' if trend.ratio[0] > 1 else 'fallen'}: "
+        f"{_change(trend, 'into the log', words)}. The log does not say how old the systems are, "
+        "so "
         "it cannot show why: a change in use or in record keeping would look the same."
     )
 
@@ -135,11 +152,30 @@ def _repairs(choice: Choice, effects: Effects) -> str:
             .filter(like="repair_ratio", axis=0)
         )
         ratio = ratios.iloc[0][["estimate", "lower", "upper"]]
-        return f"After each repair, the time to the next failure is on average {percent(ratio.iloc[0])} of the one before (range {percent(ratio.iloc[1])} to {percent(ratio.iloc[2])})."
+        return (
+            "After each repair, the time to the next failure is on average "
+            f"{percent(ratio.iloc[0])} of the one before (range {percent(ratio.iloc[1])} to "
+            f"{percent(ratio.iloc[2])})."
+        )
     if effects.verdicts["wear"] == "none":
-        return "The log shows nothing that builds up for a repair to undo, so it cannot measure how much repairs restore."
+        return (
+            "The log shows nothing that builds up for a repair to undo, so it cannot measure how "
+            "much repairs restore."
+        )
     if h.periods is not None or "the effect of repairs on age" in choice.left_out:
-        return "How much a repair restores was not measured; each is taken to leave the system as it was."
+        return (
+            "How much a repair restores was not measured; each is taken to leave the system as it "
+            "was."
+        )
+    if (
+        has_unseen_past(h)
+        and model.repair == "minimal"
+        and not any(getattr(each, "repair", "") == "ara_inf" for each in choice.models.values())
+    ):
+        return (
+            "The log opens late, and shows no respite after a repair, so it cannot tell how much a "
+            "repair restores. Each is taken to leave the system as it was."
+        )
     text = {
         "minimal": "A repair leaves the system as worn as it was just before the failure.",
         "perfect": "A repair sets the clock back to the start, as if the system were new.",
@@ -147,10 +183,14 @@ def _repairs(choice: Choice, effects: Effects) -> str:
         _partial_repair(model, each) for each in effects.wear if each.verdict != "none"
     )
     if effects.verdicts["wear"] == "falling" and model.repair != "minimal":
-        text += " As the rate falls with age here, that is no benefit: failures are likeliest just after a repair."
+        text += (
+            " As the rate falls with age here, that is no benefit: failures are likeliest just "
+            "after a repair."
+        )
     if _cannot_tell_repair(choice):
         text += (
-            " The log opens late, and cannot tell fast wear with good repairs from slow wear with poor ones."
+            " The log opens late, and cannot tell fast wear with good repairs from slow wear with "
+            "poor ones."
             if has_unseen_past(h)
             else " The log does not settle this: other effects of repair fit about as well."
         )
@@ -164,7 +204,10 @@ def _partial_repair(model: Any, wear: Wear) -> str:
         return f"{subject} undoes {'all' if rho else 'none'} of the age."
     lower, upper = model.confidence_interval(LEVEL).loc[name]
     age = "the age gained since the last one" if model.repair == "ara1" else "the age"
-    return f"{subject} undoes about {percent(rho)} of {age} (range {percent(lower)} to {percent(upper)})."
+    return (
+        f"{subject} undoes about {percent(rho)} of {age} (range {percent(lower)} to "
+        f"{percent(upper)})."
+    )
 
 
 def pm_name(kind: str, several: bool) -> str:
@@ -175,7 +218,16 @@ def pm_name(kind: str, several: bool) -> str:
 def _pm(kind: str, share: Share, several: bool) -> str:
     name = pm_name(kind, several)
     if share.p_value < ALPHA:
-        return f"{name} undoes about {percent(share.estimate)} of the age (range {percent(share.lower)} to {percent(share.upper)})."
+        return (
+            f"{name} undoes about {percent(share.estimate)} of the age (range "
+            f"{percent(share.lower)} to {percent(share.upper)})."
+        )
     if share.upper < _SMALL_SHARE:
-        return f"{name} does little or nothing: the log rules out that it undoes more than {percent(max(share.upper, 0.01))} of the age."
-    return f"{name} shows no clear effect, but the log cannot rule out that it undoes up to {percent(share.upper)} of the age."
+        return (
+            f"{name} does little or nothing: the log rules out that it undoes more than "
+            f"{percent(max(share.upper, 0.01))} of the age."
+        )
+    return (
+        f"{name} shows no clear effect, but the log cannot rule out that it undoes up to "
+        f"{percent(share.upper)} of the age."
+    )

@@ -13,7 +13,7 @@ from reliafit.data._labels import printable
 
 LEVEL = 0.95
 _UNITS = re.compile(
-    r"time = '[^']*?(?<![a-z])(miles|km|kilomet(?:er|re)s|hours|days|weeks|months|years|cycles)(?![a-z])",
+    r"(?:time = '[^']*?|times in )(?<![a-z])(miles|km|kilomet(?:er|re)s|hours|days|weeks|months|years|cycles)(?![a-z])",
     re.I,
 )
 _DAYS = {"seconds": 1 / 86_400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "years": 365.25}
@@ -98,9 +98,18 @@ class Words:
 
     def _scale(self, length: float) -> tuple[float, str]:
         """Return the unit that suits a length, and how many of it make one of the log's."""
-        if self.unit != "days" or 2.0 <= length < 1000.0:
+        years = length >= 1000.0 or (length > 360.0 and abs(math.remainder(length, 365.25)) < 1.5)
+        if self.unit != "days" or (length >= 2.0 and not years):
             return 1.0, self.units
-        unit = "years" if length >= 1000.0 else "hours" if length >= 1 / 12 else "minutes"
+        unit = (
+            "years"
+            if years
+            else "hours"
+            if length >= 1 / 12
+            else "minutes"
+            if length >= 1 / 720
+            else "seconds"
+        )
         return 1.0 / _DAYS[unit], unit
 
     def length(self, length: float) -> str:

@@ -197,7 +197,8 @@ class VirtualAgeObjective(Objective):
         """
         curved = len(self._baseline.parameters()) > 2
         penalized = any(transform.penalties for transform in self.space.transforms)
-        if not curved or penalized or self.fleet.histories.n_failures.sum() > LARGE_FLEET:
+        size = self.fleet.histories.n_failures.sum() + 4 * len(self.fleet)
+        if not curved or penalized or size > LARGE_FLEET:
             return None
         return lambda params: self.derivatives(self.space.to_vector(params)).value
 

@@ -33,7 +33,7 @@ from reliafit.simulation.spec import merge_events
 _PILOT_FAILURES, _MOST_PILOT_FAILURES = 20, 200
 _UNSEEN_REPAIR = "unseen repair"
 _SAMPLED_SYSTEMS = 1000
-_MOST_PARTICLES = 2**16
+_MOST_EVENTS = 2**21  # over all particles, for a second try with more of them
 _SMALL_RHO, _NEARLY_NEW = 0.2, 0.95
 
 
@@ -237,7 +237,7 @@ class UnseenPastObjective(VirtualAgeObjective):
         )
         sample = self if stride == 1 else type(self)(self.process, self.fleet[::stride], space)
         rough = sample._climb(near, root, max(size // 4, min(size, 16)), 1.0, 20)[0]
-        start = rough.x
+        start, n_events = rough.x, 25 * len(self.fleet) + len(self.fleet.histories.events.time)
         while True:
             found, last = self._climb(start, root, size, 0.1, 6)
             # In a small fleet, noise can swamp the curvature along a weakly identified direction.
@@ -246,11 +246,7 @@ class UnseenPastObjective(VirtualAgeObjective):
             steady |= (
                 not found.converged and found.n_iter == 1
             )  # Noise does not stop a search dead.
-            if (
-                steady
-                or size * len(self.fleet) > _MOST_PARTICLES
-                or size > 4 * self.process.n_particles
-            ):
+            if steady or size * n_events > _MOST_EVENTS or size > 4 * self.process.n_particles:
                 break
             start = start if found.converged else found.x
         scores, variances = self._process_at(found.x).score_with_variance(

@@ -183,6 +183,11 @@ class UnseenPastProcess(VirtualAgeProcess):
         past = self.completed(spec.past)
         return spec if past is spec.past else replace(spec, past=past)
 
+    def most_at_once(self, past: Fleet) -> int:
+        if self.leaves_no_mark() or not has_unseen_time(past.histories):
+            return len(past)
+        return max(2**15 * len(past) // (32 * len(past) + len(past.histories.events.time)), 1)
+
     def drawn_pasts(self, past: Fleet, seed: int) -> list[Fleet]:
         if not lacks_failures(past := self.completed(past)):
             return [past]
