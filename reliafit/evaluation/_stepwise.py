@@ -189,7 +189,7 @@ class StepwiseSearch:
         }
 
     def choose(self) -> dict[str, list[Trial]]:
-        """Return the trials so far of the simplest model that the evidence allows, then of its rivals."""
+        """Return the trials of the simplest model that the evidence allows, then of its rivals."""
         current = self._search()
         return {
             each.name: [self._fits[each], *self._held_out.get(each, ())]

@@ -99,7 +99,7 @@ class _Problem(NamedTuple):
     seed: int
 
     def scenarios(self, weighted: list[tuple[Any, float]]) -> Scenarios:
-        """Draw scenarios for a life as long as the oldest system's, beyond which nothing is known."""
+        """Draw scenarios for a life as long as the oldest system's, as far as anything is known."""
         h = self.choice.sample.histories
         life = float(h.end.max())
         per_life = life * h.n_failures.sum() / h.exposure.sum()
@@ -338,7 +338,7 @@ def advise(
 def advise_replacement(
     choice: Choice, effects: Effects, costs: tuple[float, float], seed: int
 ) -> PMOptimum | str:
-    """Return the cheaper of replacement by age and by failures, with PM as at present; or why none."""
+    """Return the cheaper of replacement by age and by failures, with PM as now; or why none."""
     h, model = choice.sample.histories, choice.best
     if not h.age_known:
         return (

@@ -87,7 +87,7 @@ def _figure(
 
 
 def _by_period(h: Histories, words: Words) -> tuple[Any, Any, float, str]:
-    """Return the edges of the periods, their failures, their length in the log's unit, and a name."""
+    """Return the edges of the periods, their failures, their length and their name."""
     clock = shared_clock(h)
     times = failure_times(h, clock)
     if h.calendar is None:

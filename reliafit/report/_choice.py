@@ -70,7 +70,7 @@ class Choice:
         return self.models[self.name]
 
     def about_as_good(self, more: Sequence[Any] = ()) -> list[tuple[Any, float]]:
-        """Return the chosen model and the virtual age models that fit about as well, with weights."""
+        """Return the chosen model and the like models that fit about as well, with weights."""
         if not is_virtual_age(self.best):
             return [(self.best, 1.0)]
         others = {id(each): each for each in [*self.models.values(), *more]}.values()

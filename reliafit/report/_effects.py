@@ -39,7 +39,7 @@ class Wear(NamedTuple):
 
 
 class Term(NamedTuple):
-    """Whether the evidence for a term is clear, and its factors; else those of a simple stand-in."""
+    """Whether the evidence for a term is clear, and its factors or those of a stand-in."""
 
     clear: bool
     factors: pd.DataFrame
@@ -217,7 +217,7 @@ def _interval(model: Any, name: str) -> tuple[float, float]:
 
 
 def _stand_ins(sample: Sample) -> list[Any]:
-    """Return terms with few steps, whose intervals say how large an effect could have been missed."""
+    """Return terms with few steps, whose intervals bound an effect that was missed."""
     h, terms = sample.histories, []
     if h.periods is None and (h.n_failures > 1).any():
         gaps = h.exposure[h.n_failures > 1].sum() / h.n_failures[h.n_failures > 1].sum()

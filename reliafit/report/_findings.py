@@ -92,13 +92,13 @@ def _spell(term: Term, words: Words, event: str) -> tuple[int, str]:
         steps["stop"].iloc[-1],
     )
     span = f"From {words.lengths(start, stop)}" if start else f"For {words.length(stop)}"
+    size = f"{_ratio(extreme)} what it is long afterwards"
     if len(steps) == 1:
-        return sign, f"{span} after {event}, the failure rate is {_ratio(extreme)} the usual."
+        return sign, f"{span} after {event}, the failure rate is {size}."
     return sign, (
-        f"{span} after {event}, the failure rate is {'above' if sign > 0 else 'below'} the usual. "
-        "At its "
+        f"{span} after {event}, the failure rate is {'raised' if sign > 0 else 'lowered'}. At its "
         f"{'highest' if sign > 0 else 'lowest'}, within {words.length(extreme['stop'])}, it is "
-        f"{_ratio(extreme)} the usual."
+        f"{size}."
     )
 
 

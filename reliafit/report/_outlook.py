@@ -120,7 +120,7 @@ def drifts(outlook: Outlook | None) -> bool:
 
 
 def _recent(running: Histories, ahead: Floats) -> tuple[float, float]:
-    """Return what the rate of the latest window gives; the window is widened to hold some failures."""
+    """Return what the recent rate gives, and its window, which is widened to hold some failures."""
     window, longest = float(ahead.max()), float(np.max(running.end - running.entry))
     while True:
         edges = running.end[:, None] - [min(window, longest), 0.0]

@@ -13,7 +13,8 @@ from reliafit.data._labels import printable
 
 LEVEL = 0.95
 _UNITS = re.compile(
-    r"(?:time = '[^']*?|times in )(?<![a-z])(miles|km|kilomet(?:er|re)s|hours|days|weeks|months|years|cycles)(?![a-z])",
+    r"(?:time = '[^']*?|times in )(?<![a-z])"
+    r"(miles|km|kilomet(?:er|re)s|hours|days|weeks|months|years|cycles)(?![a-z])",
     re.I,
 )
 _DAYS = {"seconds": 1 / 86_400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "years": 365.25}
@@ -37,7 +38,7 @@ def figure(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Return a share as a percentage with two significant figures, or a whole one if it is small."""
+    """Return a share as a percentage with two significant figures, and no decimals."""
     return f"{figure(round(100.0 * share) if math.isfinite(share) else share)}%"
 
 
