@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -60,14 +61,14 @@ def test_finds_the_wear_and_the_covariate_that_were_simulated(run, log):
     prose = " ".join(out.split())
     assert (status, err) == (0, [])
     assert "20 systems, 160 failures" in prose
-    assert "Between repairs, the failure rate rises with age" in prose
+    assert "The failure rate rises with age" in prose
     assert "site=north (vs south) goes with a higher failure rate" in prose
 
 
 def test_column_flags_and_workers_change_nothing_but_the_seed_does(run, frame, log):
-    _, expected, _ = run(log, "--time", "time")
+    _, expected, _ = run(log, "--time", "time", "--details")
     frame.rename(columns={"system": "a", "time": "b", "event": "c"}).to_csv(log, index=False)
-    flags = ["--system", "a", "--time", "b", "--event", "c"]
+    flags = ["--system", "a", "--time", "b", "--event", "c", "--details"]
     expected = expected.partition("Best model")[2]
     assert run(log, *flags, "--jobs", 2)[1].partition("Best model")[2] == expected != ""
     status, reseeded, _ = run(log, *flags, "--seed", 1)
@@ -79,7 +80,7 @@ def test_a_tiny_log_supports_no_claim(run, log):
     log.write_text("system,time,event\n1,3,failure\n1,7,failure\n1,8,failure\n1,12,failure\n")
     status, out, _ = run(log)
     assert status == 0
-    assert "Wear cannot be judged" in out
+    assert "cannot tell whether old systems" in out
 
 
 @pytest.mark.parametrize(
@@ -145,7 +146,9 @@ def test_compilation_is_announced_on_stderr(monkeypatch, capsys, log):
 
 
 def test_offroad_engines(run, reference_data):
-    status, out, _ = run(reference_data / "real" / "offroad_engines.csv")
+    status, out, _ = run(
+        reference_data / "real" / "offroad_engines.csv", "--details", "--resolution", 0
+    )
     assert status == 0
     assert "141 systems, 208 failures" in out
     assert "52 preventive maintenances" in out
@@ -153,20 +156,24 @@ def test_offroad_engines(run, reference_data):
 
 
 def test_sockets_add_the_masked_model(run, reference_data):
-    status, out, _ = run(reference_data / "real" / "cylinder_occasions.csv", "--sockets", "16")
+    status, out, _ = run(
+        reference_data / "real" / "cylinder_occasions.csv", "--sockets", "16", "--details"
+    )
     assert status == 0
     text = " ".join(out.split())
     assert "* masked sockets" in text
-    assert "components wear out (shape 3.91," in text
-    assert "mean 2,750," in text  # 8.3268 years x Gamma(1 + 1/3.91336), in days
+    assert "A component's failure rate rises with age" in text
+    assert (
+        "A component lasts 2,800 time units" in text
+    )  # 8.3268 years x Gamma(1 + 1/3.91336), in days
 
 
 def test_warranty_cars_show_improvement_and_lemons(run, reference_data):
-    text = " ".join(run(reference_data / "real" / "warranty_cars.csv")[1].split())
+    text = " ".join(run(reference_data / "real" / "warranty_cars.csv", "--details")[1].split())
     assert "* power law, DPM frailty" in text
-    assert "Failures come less often as systems age" in text
-    assert "frailty variance 1.08," in text
-    assert "of the same age: 161 (" in text
+    assert "The systems do not wear out" in text
+    assert "frailty_variance 1.07" in text
+    assert "over the whole log are 161 (" in text
 
 
 def test_a_frailty_model_that_wins_gives_the_findings_on_wear(run, tmp_path):
@@ -176,9 +183,9 @@ def test_a_frailty_model_that_wins_gives_the_findings_on_wear(run, tmp_path):
         tmp_path / "a.csv", index=False
     )
     text = " ".join(run(tmp_path / "a.csv")[1].split())
-    assert "Best model: power law" in text
-    assert "In the best model, the failure rate rises with age" in text
-    assert "Systems appear to differ by more than chance explains" in text
+    assert "Best model: minimal + frailty" in text
+    assert "The systems wear out" in text
+    assert "Some systems are much worse than others" in text
 
 
 def test_says_when_even_the_best_model_is_rejected(run, frame, log, tmp_path):
@@ -190,4 +197,13 @@ def test_says_when_even_the_best_model_is_rejected(run, frame, log, tmp_path):
     odd = frame.assign(time=two_humps.cumsum(axis=1).ravel())[:96]
     odd.to_csv(tmp_path / "odd.csv", index=False)
     assert "Even the best model is rejected" in run(tmp_path / "odd.csv")[1]
-    assert "Tests of its fit" not in run(log, "--resamples", "0")[1]
+    assert "Tests of its fit" not in run(log, "--resamples", "0", "--details")[1]
+
+
+@pytest.mark.slow
+def test_after_compile_nothing_is_compiled(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    for arguments in "compile", "analyze --example cgd --covariates treat --sockets 4":
+        command = [sys.executable, "-m", "reliafit", *arguments.split()]
+        done = subprocess.run(command, capture_output=True, text=True, env=environment)
+        assert (done.returncode, done.stderr) == (0, "")

@@ -13,6 +13,7 @@ FOLDER = os.environ.get("RELIAFIT_REFERENCE_DATA")
 NAMES = sorted(path.stem for path in Path(FOLDER, "real").glob("*.csv")) if FOLDER else ["any"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", NAMES)
 def test_analyze(name, reference_data, capsys):

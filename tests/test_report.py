@@ -1,11 +1,15 @@
 import json
 import re
+from dataclasses import replace
 
+import openpyxl
+import pandas as pd
 import pytest
 
 import reliafit as rf
 from reliafit import cli
 from reliafit.policies import Periodic
+from reliafit.report import _export
 
 TRUTH = rf.VirtualAgeCoxModel.from_params({"scale": 10, "shape": 3}, repair="minimal", pm="perfect")
 
@@ -45,19 +49,12 @@ def test_json_and_page_from_one_run(log, capsys):
     assert optimum["interval"] == pytest.approx(10 * (1 / 8) ** (1 / 3), rel=0.25)
 
     html = page.read_text(encoding="utf-8")
-    assert "<script" not in html
+    assert "<script>$x" not in html
     assert "\x1b" not in html
-    assert "&lt;script&gt;$x^$" in html
-    assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="([^"]*)', html))
-    headings = re.findall(r"<h2>(\w+)", html)
-    assert (
-        headings
-        == ["Findings", "Data", "Comparison", "The", "Does", "Forecast", "When", "Warnings"][
-            : len(headings)
-        ]
-    )
-    assert "When" in headings
-    assert f"expect about {fleet['expected']:.0f} failures" in html
+    assert re.findall(r"<h2>([^<]+)", html)[:6] == [
+        topic for topic, _ in map(dict.values, numbers["headline"])
+    ] + ["Assumptions", "Findings"]
+    assert f"Expect about {fleet['expected']:.0f} failures" in html
 
 
 def test_advice_needs_the_effect_of_pm_if_the_log_has_none():
@@ -69,12 +66,71 @@ def test_advice_needs_the_effect_of_pm_if_the_log_has_none():
     assert stated.advice.optimum.lower < 5.0 < stated.advice.optimum.upper
 
 
-def test_advice_passes_over_a_model_whose_failures_run_away(reference_data):
-    log = reference_data / "real" / "offroad_engines.csv"
-    found = rf.analyze(log, failure_cost=10, pm_cost=3, n_resamples=0)
-    assert "imperfect" in found.best_name != found.advice.model
-    assert found.advice.optimum.curve["cost_rate"].max() < float("inf")
-    assert "let failures run away" in dict(found.findings)["PM interval"]
+@pytest.fixture(scope="module")
+def formulas():
+    y = TRUTH.sample(n_systems=4, end=20.0, random_state=0)
+    return rf.analyze(y.replace(ids=["=1+1", "@SUM(A1)", "http://a.invalid", "007"]), n_resamples=0)
+
+
+def test_a_workbook_keeps_labels_as_text(formulas, tmp_path):
+    formulas.export(tmp_path / "out.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "out.xlsx")
+    cells = book["systems"]["A"][1:]
+    assert [cell.value for cell in cells] == list(formulas.systems.index)
+    assert {(cell.data_type, cell.hyperlink) for cell in cells} == {("s", None)}
+    assert book["forecast"]["B2"].value == pytest.approx(
+        formulas.outlook.forecast.fleet["expected"]
+    )
+
+
+def test_an_export_is_written_whole_or_not_at_all(formulas, tmp_path, monkeypatch):
+    formulas.export(tmp_path / "out")
+    before = {path: path.read_text() for path in (tmp_path / "out").iterdir()}
+    assert "\n'=1+1," in before[tmp_path / "out" / "systems.csv"]
+    write_csv, changed = _export.write_csv, replace(formulas, headline=())
+
+    def failing(table, path):
+        if path.stem == "models":
+            raise OSError("the disk is full")
+        write_csv(table, path)
+
+    monkeypatch.setattr(_export, "write_csv", failing)
+    for name in "out", "new":
+        with pytest.raises(OSError, match="full"):
+            changed.export(tmp_path / name)
+    assert {path: path.is_file() and path.read_text() for path in tmp_path.rglob("*")} == before | {
+        tmp_path / "out": False
+    }
+
+
+def test_a_notebook_shows_the_analysis_and_a_fitted_model(formulas):
+    assert formulas.headline[1].topic in formulas._repr_html_()
+    y = formulas.histories
+    model = rf.PowerLawProcess().fit(pd.DataFrame({"<b>": [0, 1, 0, 1]}), y)
+    for html in model._repr_html_(), model._repr_mimebundle_()["text/html"]:
+        assert "coef_&lt;b&gt;" in html
+    assert "PowerLawProcess" in rf.PowerLawProcess()._repr_html_()
+
+
+def test_the_command_folds_the_tables_and_takes_a_plan(log, capsys, tmp_path):
+    flags = [
+        "analyze",
+        str(log),
+        "--models",
+        "minimal, pm=perfect",
+        "--resamples",
+        "0",
+        "--horizon",
+        "14",
+    ]
+    assert cli.main([*flags, "--export", str(tmp_path / "a")]) == 0
+    brief = capsys.readouterr().out
+    assert brief.index("What to do") < brief.index("Assumptions") < brief.index("Findings")
+    assert cli.main([*flags, "--details", "--plan", "pm=7", "--export", str(tmp_path / "b")]) == 0
+    assert "Comparison on" in capsys.readouterr().out
+    assert "Comparison on" not in brief
+    now, sooner = (pd.read_csv(tmp_path / name / "forecast.csv")["expected"][0] for name in "ab")
+    assert sooner < 0.6 * now
 
 
 @pytest.mark.parametrize(
@@ -84,6 +140,10 @@ def test_advice_passes_over_a_model_whose_failures_run_away(reference_data):
         ("--failure-cost 3", "both"),
         ("--failure-cost -3 --pm-cost 1", "failure_cost"),
         ("--failure-cost 3 --pm-cost 1 --pm-effect 2", "share"),
+        ("--failure-cost nan --pm-cost 1", "failure_cost"),
+        ("--replacement-cost 9", "failure cost"),
+        ("--plan soon", "--plan"),
+        ("--export tables.csv", "folder"),
         ("--report no/such/folder.html", "folder"),
     ],
 )

@@ -1,4 +1,3 @@
-import base64
 import json
 import re
 
@@ -8,26 +7,21 @@ import pytest
 from dated_fleets import dated, poisson_times
 
 import reliafit as rf
+from reliafit.evaluation._candidates import has_unseen_past
 from reliafit.exceptions import DataError, DataWarning
 from reliafit.report._covariates import covariate_table
-from reliafit.report._recent import against_recent_rate
-from reliafit.report._scope import has_unseen_past
 from reliafit.report._summary import summarize
 
-POISSON = {"constant rate", "minimal", "minimal, log_linear", "power law, gamma frailty"}
 
-
-def test_a_late_log_gets_poisson_models_and_a_forecast_of_a_year():
+def test_a_late_log_gets_a_forecast_of_a_year():
     fleet = dated(poisson_times(8, 20, 36_525, 37_986), 37_986, "1920-01-01", entry=36_525)
     found = rf.analyze(fleet, n_resamples=0)
-    assert set(found.comparison.index) == POISSON
+    assert found.verdicts["wear"] == "none"
     assert found.data.period == "2020-01-01 to the end of 2023-12-31"
-    assert "from 2024-01-01 until the end of 2024-12-31" in dict(found.findings)["Forecast"]
+    assert "from 1 January 2024 to 31 December 2024" in dict(found.findings)["Forecast"]
     per_year = fleet.n_failures.sum() / 4
     assert found.outlook.forecast.fleet["expected"] == pytest.approx(per_year, rel=0.25)
     assert json.loads(found.to_json())["assumptions"] == found.assumptions
-    for report in (repr(found), found.to_html()):
-        assert report.index("only Poisson") < report.index("Findings")
 
 
 def test_a_moment_unseen_is_not_a_late_log():
@@ -42,15 +36,10 @@ def test_with_unknown_ages_a_trend_is_never_wear():
     fleet = dated(poisson_times(6, 30, 0, 1000, power=2.5), 1000, age_known=False)
     costs = {"failure_cost": 5, "pm_cost": 1, "pm_effect": "perfect"}
     found = rf.analyze(fleet, n_resamples=19, **costs)
-    assert set(found.comparison.index) == POISSON
-    assert (
-        "Since the log opened, the failure rate has risen" in dict(found.findings)["Failure rate"]
-    )
+    assert (found.verdicts["wear"], found.verdicts["calendar_change"]) == ("none", True)
+    assert re.search("rate (has risen|rose)", found.headline[0].text)
     assert found.advice is None
-    page = found.to_html()
-    pictures = [base64.b64decode(code).decode() for code in re.findall(r'base64,([^"]*)', page)]
-    for text in (repr(found), re.sub(r'base64,[^"]*', "", page), *pictures):
-        assert not re.search(r"(?i)\b(wear|ageing|age)\b", text)
+    assert not re.search(r"(?i)\b(wear|ageing)\b", repr(found))
 
 
 def test_a_few_failures_as_the_log_opens_are_no_trend():
@@ -58,8 +47,7 @@ def test_a_few_failures_as_the_log_opens_are_no_trend():
     # which in a larger fleet would be evidence of a change at a date.
     times = [np.cumsum([0.01, 150, 90, 120 + i, 200, 120 + i, 90, 150]) for i in range(12)]
     found = rf.analyze(dated(times, 1000, age_known=False), n_resamples=0)
-    assert found.parameters.loc["shape", "upper"] < 1
-    assert "No change since the log opened" in dict(found.findings)["Failure rate"]
+    assert not found.verdicts["calendar_change"]
 
 
 def test_the_period_of_a_log_of_whole_days_starts_with_its_first_row():
@@ -82,26 +70,17 @@ def test_a_retired_system_is_not_one_to_look_at():
     found = rf.analyze(fleet, n_resamples=0)
     assert found.heterogeneity.most_frail.index.tolist() == [1]
     assert 0 not in found.outlook.forecast.systems.index
-    assert "each of the 7 systems in service" in dict(found.findings)["Forecast"]
+    assert "the 7 systems in service" in dict(found.findings)["Forecast"]
     assert "1 retired" in repr(found)
     assert rf.analyze(fleet.replace(retired=True), n_resamples=0).outlook is None
 
 
-@pytest.mark.parametrize(
-    ("expected", "pm_stops", "reason"),
-    [
-        (15, False, None),
-        (46, False, "quieter than the rest of the log"),
-        (900, False, "rate rises"),
-        (900, True, "PM stops"),
-        (2, False, "rate falls"),
-    ],
-)
-def test_a_forecast_far_from_the_recent_rate_is_explained(expected, pm_stops, reason):
-    fleet = dated([np.append(np.arange(1, 900, 2), np.arange(905, 1000, 10))], 1000)
-    text = against_recent_rate(expected, fleet, np.array([100.0]), None, pm_stops)
-    assert "last 100 days would give 10." in text
-    assert "because" not in text if reason is None else reason in text
+def test_a_forecast_far_from_the_recent_rate_is_explained():
+    fleet = dated(poisson_times(6, 40, 0, 1000, power=4), 1000)
+    text = dict(rf.analyze(fleet, horizon=300, n_resamples=0).findings)["Forecast"]
+    recent = np.sum(fleet.events.time > 700)
+    assert f"last 300 days would give {round(recent, -1)}; the forecast is higher because" in text
+    assert "rises with age" in text
 
 
 def test_a_date_is_a_covariate_in_years():

@@ -1,13 +1,16 @@
 """``reliafit analyze``."""
 
 import argparse
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from reliafit import datasets
 from reliafit._atomic import replacing
+from reliafit._commands.compile import ahead_of_need
 from reliafit._commands.output import check_output, input_files, say
 from reliafit._jit import on_compile
 from reliafit._reading_flags import flag, reading_options, with_flags
@@ -19,7 +22,7 @@ from reliafit.report._export import TABLES
 
 def run(options: argparse.Namespace) -> str:
     """Write any files, and return the text to print."""
-    with on_compile(_announce_compilation):
+    with ahead_of_need() as start, on_compile(partial(_announce_compilation, start)):
         analysis = _analyze(options)
         with ExitStack() as stack:  # The page takes its place only if the export succeeds too.
             if options.report is not None:
@@ -86,5 +89,6 @@ def _compile_before_workers_do() -> None:
         VirtualAgeCoxModel().fit(histories).score(histories)
 
 
-def _announce_compilation() -> None:
+def _announce_compilation(start_helper: Callable[[], None]) -> None:
+    start_helper()
     say("compiling the numerical code; later runs load it from a cache")

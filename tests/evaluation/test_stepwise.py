@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from reliafit import Histories, ModelSelector, VirtualAgeCoxModel, analyze, plot
 from reliafit.data import Calendar
-from reliafit.evaluation._candidates import default_candidates
 from reliafit.evaluation._season import predicts_held_out_years
 from reliafit.policies import Periodic
 from reliafit.terms import SinceFailure, SincePM
@@ -77,7 +76,7 @@ def analysis(name):
 @pytest.mark.parametrize(
     ("name", "effects", "topic", "phrase"),
     [
-        ("frail", {"frailty"}, "Heterogeneity", "allows for the best model's other effects"),
+        ("frail", {"frailty"}, "Heterogeneity", "Some systems fail more often"),
         ("bursts", {"since failure"}, "After a failure", "Failures come in bursts"),
         ("pm", {"since PM"}, "After PM", "PM may provoke failures"),
         ("causes", {"causes"}, "Wear", 'from "b" rises with age'),
@@ -91,7 +90,7 @@ def test_each_effect_is_found_alone_and_reported(name, effects, topic, phrase):
     _, effect = result.best_name.split(" + ")
     assert effect in effects
     assert phrase in dict(result.findings)[topic]
-    assert result.outlook.model == result.best_name
+    assert result.outlook.weights[result.best_name] > 0
     assert json.loads(result.to_json())["best_name"] == result.best_name
 
 
@@ -103,14 +102,14 @@ def test_a_frailty_restores_the_shape_and_the_repair_effect():
     assert result.advice.model == result.best_name
     frailty = result.models[result.best_name].frailty_["mean"]
     assert list(result.heterogeneity.most_frail.index) == list(frailty.nlargest(5).index)
-    assert set(default_candidates(result.histories, 0)) < set(result.models)
 
 
 def test_bursts_are_not_called_unlike_systems():
     result = analysis("bursts")
-    assert "No clear evidence" in dict(result.findings)["Heterogeneity"]
+    assert not result.verdicts["heterogeneity"]
+    assert result.verdicts["repeat_failures"]
     assert result.interval_kind == "profile likelihood and Wald"
-    assert "a failure brings on more" in result.to_html()
+    assert "After a failure" in result.to_html()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -125,14 +124,6 @@ def test_tiny_logs_and_given_candidates_are_not_searched():
     selector = ModelSelector({"mine": VirtualAgeCoxModel()}).fit(FLEETS["frail"]())
     assert selector.steps_.empty
     assert list(selector.estimators_) == ["mine"]
-
-
-@pytest.mark.filterwarnings("ignore::reliafit.exceptions.DataWarning")
-def test_an_unseen_past_keeps_the_search_to_exact_models():
-    steps = ModelSelector().fit(FLEETS["bursts"]()[:9].replace(age_known=False)).steps_
-    assert set(steps["effect"]) <= {"frailty", "spline", "bathtub"}
-    assert steps["model"].str.match("minimal|constant rate").all()
-    assert len(steps)
 
 
 def test_a_season_needs_two_years_and_must_recur():

@@ -1,4 +1,4 @@
-"""The fast path for simulations without PM gives the general simulator's paths."""
+"""The fast paths of the simulator give the general simulator's paths."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reliafit import VirtualAgeCoxModel
 from reliafit.baselines import Spline
 from reliafit.models.virtual_age import _simulate
-from reliafit.policies import Periodic
+from reliafit.policies import AtTimes, Periodic
 
 WEIBULL = {"scale": 2.0, "shape": 2.5}
 MODELS = {
@@ -26,12 +26,12 @@ MODELS = {
 }
 
 
-def both_ways(monkeypatch, call):
-    used, fast_path = [], _simulate.simulate_batched
-    monkeypatch.setattr(_simulate, "simulate_batched", lambda *a: used.append(1) or fast_path(*a))
+def both_ways(monkeypatch, call, name="simulate_batched"):
+    used, fast_path = [], getattr(_simulate, name)
+    monkeypatch.setattr(_simulate, name, lambda *a: used.append(1) or fast_path(*a))
     quick = call()
     assert used
-    monkeypatch.setattr(_simulate, "simulate_batched", None)
+    monkeypatch.setattr(_simulate, name, None)
     return quick, call()
 
 
@@ -66,3 +66,32 @@ def test_the_general_simulator_takes_over_at_a_long_path(monkeypatch):
     quick, general = both_ways(monkeypatch, lambda: model.sample(n_failures=counts, random_state=0))
     assert_array_equal(quick.n_failures, counts)
     assert_same(quick, general)
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "plan",
+    [
+        Periodic(1.5, "a"),
+        AtTimes([0.0, 2.0, 7.0, 9.5, 20.0], "b"),
+        [Periodic(3.0, "a"), Periodic(1.0, "c"), AtTimes([9.0], "b")],
+    ],
+    ids=["periodic", "listed", "several"],
+)
+def test_samples_with_pm_and_frailty_agree(name, plan, monkeypatch):
+    params, settings = MODELS[name]
+    params = params | {"pm_a_rho": 0.7, "pm_b_rho": 0.4, "frailty_variance": 0.3}
+    pm = {"a": "ara_inf", "b": "ara1", "c": "minimal"}
+    model = VirtualAgeCoxModel.from_params(params, pm=pm, frailty="gamma", **settings)
+    past = model.sample(end=np.linspace(0.0, 7.0, 200), plan=[], random_state=0)
+    stops = {"end": np.resize([7.0, 20.0], 200)} | (
+        {} if isinstance(plan, list) else {"n_failures": 9}
+    )
+
+    def call():
+        sample = model.sample(histories=past, plan=plan, **stops, random_state=1)
+        return sample, model.predict(past[::40], horizon=9.0, plan=plan, n_paths=64)
+
+    quick, general = both_ways(monkeypatch, call, "simulate_batched_pm")
+    assert_same(quick[0], general[0])
+    assert_allclose(quick[1], general[1], rtol=1e-12)

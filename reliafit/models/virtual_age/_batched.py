@@ -16,16 +16,18 @@ from reliafit._random import Stream, next_uniform, stream_state
 from reliafit._vector_math import log
 from reliafit.baselines.hazard import inverse_cumulative_hazards
 from reliafit.data import FAILURE
+from reliafit.inference.gamma_frailty import draw_frailty
 from reliafit.models.virtual_age._ages import STEADY, merge, plain, scaled
 from reliafit.models.virtual_age._kernel_process import KernelProcess
+from reliafit.models.virtual_age._wear import CUMULATIVE, N_FAILURES
 from reliafit.simulation.sample_paths import FINISHED, FULL, STATUS, UNUSUAL, Output, Request
 from reliafit.simulation.spec import SimulationSpec
 
-_BATCH_SIZE = 96
-_MOST_ROUNDS = 2048
+BATCH_SIZE = 96
+MOST_ROUNDS = 2048
 
 
-class _Batch(NamedTuple):
+class Batch(NamedTuple):
     """Some paths. `left` counts down the failures still wanted, and is 0 once a path has ended."""
 
     streams: Stream
@@ -43,38 +45,44 @@ class _Batch(NamedTuple):
 
 
 def can_simulate_batched(process: KernelProcess, spec: SimulationSpec) -> bool:
-    """Tell whether there is no PM, downtime, covariate step, grid, speed or layer kept apart."""
-    schedule, effects = spec.request.schedule, process.effects
-    others = len(schedule.time) + len(schedule.rule) + len(process.records.step_time)
-    others += len(spec.request.downtimes) + len(spec.request.first_path) + len(spec.request.factors)
-    return (
-        spec.step is None and others + effects.depth == 0 and max(effects.growth.tolist()) == STEADY
-    )
+    """Tell whether nothing acts but failures, PM by the clock, and constant factors."""
+    effects, plain_output = process.effects, spec.step is None and spec.latent is None
+    others = len(process.records.step_time) + len(spec.request.downtimes) + effects.depth
+    steady = max(effects.growth.tolist()) == STEADY
+    return plain_output and steady and not (others or spec.watches_condition)
 
 
 @allocating
-def _empty_batch(n: int) -> _Batch:
+def empty_batch(n: int) -> Batch:
+    """Make room for n paths."""
     i, f = np.empty((3, n), np.int64), np.empty((8, n))
-    return _Batch(
+    return Batch(
         np.empty(n, np.uint64), i[0], i[1], i[2], f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7]
     )
 
 
 @helper
-def _start_batch(batch: _Batch, model: Any, request: Request, first: int) -> None:
+def start_batch(batch: Batch, model: Any, request: Request, first: int) -> None:
+    """Put each path at the end of its system's record, and draw its frailty."""
+    past, variance = model.factors.past, model.factors.variance
     for k in range(len(batch.now)):
         system, replicate = divmod(first + k, request.n_paths)
+        replicate += request.first_path[system] if len(request.first_path) else 0
         batch.streams[k] = stream_state(request.seed, replicate if request.shared else first + k)
         batch.replicate[k], batch.n_failed[k] = replicate, 0
         batch.now[k], batch.end[k] = request.start[system], request.end[system]
         batch.left[k] = request.n_failures[system] if batch.now[k] < batch.end[k] else 0
         batch.risk[k] = math.exp(model.process.log_risk[system])
+        batch.risk[k] *= request.factors[first + k] if len(request.factors) else 1.0
+        if variance:
+            n, cumulative = past[system, N_FAILURES], past[system, CUMULATIVE]
+            batch.risk[k] *= draw_frailty(batch.streams[k : k + 1], n, cumulative, variance)
         batch.maintained[k] = model.start.wear[system, 1]
         batch.age[k] = model.start.wear[system, 1] + model.start.wear[system, 2]
 
 
 @helper
-def _draw(batch: _Batch, table: Floats, number: int) -> None:
+def _draw(batch: Batch, table: Floats, number: int) -> None:
     """Draw each path's exponential threshold; an ended path costs less with an infinite one."""
     if number < table.shape[1]:
         for k in range(len(batch.amount)):
@@ -89,7 +97,7 @@ def _draw(batch: _Batch, table: Floats, number: int) -> None:
 
 
 @helper
-def _fail(batch: _Batch, process: KernelProcess, times: Floats) -> tuple[int, int]:
+def _fail(batch: Batch, process: KernelProcess, times: Floats) -> tuple[int, int]:
     """Let each gap pass and repair; count the paths that go on, and the unusual ones."""
     n_going = n_unusual = 0
     for k in range(len(batch.gap)):
@@ -109,9 +117,7 @@ def _fail(batch: _Batch, process: KernelProcess, times: Floats) -> tuple[int, in
 
 
 @helper
-def _simulate_rounds(
-    batch: _Batch, process: KernelProcess, request: Request, times: Floats
-) -> bool:
+def _simulate_rounds(batch: Batch, process: KernelProcess, request: Request, times: Floats) -> bool:
     """Fill a row of `times` per round; false if a path is unusual or too long."""
     for number in range(min(len(times), request.max_events)):
         _draw(batch, request.table, number)
@@ -123,7 +129,7 @@ def _simulate_rounds(
 
 
 @helper
-def _write_out(batch: _Batch, times: Floats, out: Output, first: int) -> int:
+def _write_out(batch: Batch, times: Floats, out: Output, first: int) -> int:
     """Copy the paths to the output, and return how many fit."""
     for k in range(len(batch.n_failed)):
         start = out.offsets[first + k]
@@ -139,12 +145,12 @@ def _write_out(batch: _Batch, times: Floats, out: Output, first: int) -> int:
 @kernel
 def simulate_batched(model: Any, request: Request, out: Output, first: int) -> int:
     """Simulate paths as a kernel from `simulation_kernel` does."""
-    n_paths, times, done = len(out.offsets) - 1, np.empty((_MOST_ROUNDS, _BATCH_SIZE)), first
+    n_paths, times, done = len(out.offsets) - 1, np.empty((MOST_ROUNDS, BATCH_SIZE)), first
     out.counters[STATUS] = FINISHED
     while done < n_paths and out.counters[STATUS] == FINISHED:
         check_interrupt()
-        batch = _empty_batch(min(_BATCH_SIZE, n_paths - done))
-        _start_batch(batch, model, request, done)
+        batch = empty_batch(min(BATCH_SIZE, n_paths - done))
+        start_batch(batch, model, request, done)
         if _simulate_rounds(batch, model.process, request, times):
             n_written = _write_out(batch, times, out, done)
             out.counters[STATUS] = FULL if n_written < len(batch.now) else FINISHED

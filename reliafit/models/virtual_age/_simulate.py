@@ -21,6 +21,7 @@ from reliafit.baselines.hazard import (
 )
 from reliafit.data import Events
 from reliafit.models.virtual_age._batched import can_simulate_batched, simulate_batched
+from reliafit.models.virtual_age._batched_pm import simulate_batched_pm, with_simple_schedule
 from reliafit.models.virtual_age._kernel_process import KernelProcess
 from reliafit.models.virtual_age._wear import (
     Factors,
@@ -78,8 +79,16 @@ def simulate(
     step, effects = -1.0 if spec.step is None else spec.step, process.effects
     recent, counts = np.zeros((effects.depth, 4)), np.empty(len(effects.memory))
     model = _Model(process, factors, step, integrated, start_of(process), recent, counts)
-    batched = not len(factors.past) and can_simulate_batched(process, spec)
-    return spec.run(_simulate_paths, model, simulate_batched if batched else None)
+    schedule = spec.request.schedule
+    if len(factors.levels) or not can_simulate_batched(process, spec):
+        return spec.run(_simulate_paths, model)
+    if not len(schedule.time) + len(schedule.rule):
+        return spec.run(_simulate_paths, model, simulate_batched)
+    simple = with_simple_schedule(spec)
+    has_pm = simple is not None and len(simple.request.schedule.time) + len(
+        simple.request.schedule.rule
+    )
+    return (simple or spec).run(_simulate_paths, model, simulate_batched_pm if has_pm else None)
 
 
 @inline
