@@ -161,18 +161,18 @@ def test_sockets_add_the_masked_model(run, reference_data):
     )
     assert status == 0
     text = " ".join(out.split())
-    assert "* masked sockets" in text
-    assert "A component's failure rate rises with age" in text
-    assert (
-        "A component lasts 2,800 time units" in text
-    )  # 8.3268 years x Gamma(1 + 1/3.91336), in days
+    assert "masked sockets" in text
+    # 8.3268 years x Gamma(1 + 1/3.91336), in days
+    assert "A component lasts 2,800 time units" in text
+    # The failures level off with age, which no Weibull component life allows.
+    assert "Another model fits clearly better" in text
 
 
 def test_warranty_cars_show_improvement_and_lemons(run, reference_data):
     text = " ".join(run(reference_data / "real" / "warranty_cars.csv", "--details")[1].split())
-    assert "* power law, DPM frailty" in text
+    assert "power law, DPM frailty" in text
     assert "The systems do not wear out" in text
-    assert "frailty_variance 1.07" in text
+    assert "Some systems are much worse than others" in text
     assert "over the whole log are 161 (" in text
 
 

@@ -116,6 +116,27 @@ def test_version_2_files_load_for_good(name):
     assert_allclose(scores, recorded["scores"], rtol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["late", "downtime", "windows", "counts", "forecaster"])
+def test_version_3_files_load_for_good(name):
+    """These files and the values recorded when they were written must never be regenerated."""
+    folder = STORED.with_name("v3")
+    model = load_model(folder / f"{name}.reliafit")
+    recorded = json.loads((folder / "recorded.json").read_text())[name]
+    if name == "forecaster":
+        assert model.weights_.to_dict() == recorded["weights"]
+        assert model.backtest_.coverage == recorded["coverage"]
+        model = model.estimators_["minimal repair"]
+    assert model.params_.to_dict() == recorded["params"]
+    histories = model.result_.training.histories
+    assert repr(histories) == recorded["histories"]
+    assert_allclose(model.score_samples(histories)[:5], recorded["scores"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_a_model_from_before_version_3_leaves_the_unseen_past_out(version):
+    assert load_model(STORED.with_name(version) / "VirtualAgeCoxModel.reliafit").unseen == "none"
+
+
 def rewritten(source, target, change):
     with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
         for name in old.namelist():

@@ -63,7 +63,7 @@ def test_evidence_of_none_is_told_from_no_evidence():
     assert "rules out" in said["Wear"]
     assert "does not pay" in said["PM interval"]
     small = rf.analyze(
-        rf.Histories.from_times([[30, 70, 85], [55, 90], [20, 60, 95], [80]], end=100),
+        rf.Histories.from_times([[8, 70, 75], [55, 62], [3, 30, 95], [20]], end=100),
         failure_cost=9,
         pm_cost=1,
         pm_effect="perfect",

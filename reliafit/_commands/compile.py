@@ -19,6 +19,7 @@ from reliafit.terms import Season, SinceFailure
 
 _TRUTH = {"scale": 1.0, "shape": 2.5, "repair_rho": 0.5, "pm_rho": 0.7}
 _PLAN = Periodic(1.0)
+_PLANS: list[Any] = [[], _PLAN]
 
 
 def _fleet() -> Any:
@@ -35,7 +36,7 @@ def _exercise(model: Any, y: Any = None) -> None:
     y = _fleet() if y is None else y
     model.fit(y).transform(y)
     model.score(y)
-    for plan in [], _PLAN:
+    for plan in _PLANS:
         rf.forecast(model, y, horizon=1.0, plan=plan, n_paths=16)
     model.sample(like=y, random_state=0)
 

@@ -87,7 +87,7 @@ class FitResult:
 
     @cached_property
     def _downtimes(self) -> Floats:
-        return recorded_downtimes(self.training and self.training.histories)
+        return recorded_downtimes(None if self.training is None else self.training.histories)
 
     def objective(self, space: ParameterSpace | None = None) -> Objective:
         """Return the likelihood of the training data, over the fit's own space or another."""

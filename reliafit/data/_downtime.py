@@ -57,6 +57,7 @@ def _durations(log: Log, column: Hashable, clock: Clock) -> Floats:
     table, cells = log.table, log.table.frame[column]
     clocked = [_HOURS_AND_MINUTES.fullmatch(str(cell).strip()) for cell in cells.dropna()[:20]]
     own_unit = named_unit(log.found["time"]) if not clock.dated else clock.unit
+    unit: str | None
     if cells.dtype.kind == "m":
         values, unit = cells.dt.total_seconds().to_numpy(float, na_value=np.nan), "seconds"
     elif clocked and all(clocked):
@@ -69,7 +70,7 @@ def _durations(log: Log, column: Hashable, clock: Clock) -> Floats:
     else:
         short = re.search(r"(?i)(?:^|[\W_])(h|min)s?\W*$", str(column))
         values, unit = table.numbers(column), named_unit(column)
-        unit = unit or (short and {"h": "hours", "min": "minutes"}[short[1].lower()])
+        unit = unit or ({"h": "hours", "min": "minutes"}[short[1].lower()] if short else None)
     table.reject(values < 0, f"{quote(column)} is negative. Correct it, or leave it blank.")
     if unit not in DAYS_PER_UNIT or own_unit not in DAYS_PER_UNIT:
         if clock.dated:

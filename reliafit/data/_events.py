@@ -169,7 +169,7 @@ def sorted_events(rows: Rows, n_systems: int) -> Events:
     events = Events(np.empty(0, np.int64), age, kind, cause, cost)
     kept = np.flatnonzero(copies) if copies.dtype == bool else np.arange(len(age)).repeat(copies)
     system, events = system.take(kept), select_events(events, events.offsets, kept)
-    columns = [column for column in events[1:] if column is not None]
+    columns: list[Any] = [column for column in events[1:] if column is not None]
     moved, source = time_moves(system, *columns)
     for column in system, *columns:
         column[moved] = column[source]

@@ -65,7 +65,8 @@ def records_of(histories: Histories, actions: Ints, origin: Floats | None = None
     events, paths = histories.events, histories.paths
     limits = histories.entry, histories.end, paths.offsets, paths.time
     origin = NO_TOGGLES.time if origin is None else frozen(origin)
-    return Records(*events[:3], actions, *limits, toggles_of(histories.not_at_risk), origin)
+    toggles = toggles_of(histories.not_at_risk)
+    return Records(events.offsets, events.time, events.kind, actions, *limits, toggles, origin)
 
 
 @inline

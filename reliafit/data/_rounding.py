@@ -94,6 +94,7 @@ def as_recorded(h: Histories, since: Floats) -> Histories:
     if h.periods is not None:
         moved = h.periods.stop[locate(h.periods, system, time)]
     elif h.calendar is None:
+        assert h.resolution is not None
         moved = np.round(time / h.resolution) * h.resolution
     else:
         origin, step = as_times(h.calendar.in_service)[system], _clock(h).step

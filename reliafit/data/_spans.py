@@ -77,8 +77,8 @@ def running_max(system: Ints, values: Floats) -> Floats:
 
 def joined(first: Spans, second: Spans) -> Spans:
     """Return the stretches of both."""
-    columns = zip((first.system, *first[1:]), (second.system, *second[1:]), strict=True)
-    system, start, stop = map(np.concatenate, columns)
+    system = np.append(first.system, second.system)
+    start, stop = np.append(first.start, second.start), np.append(first.stop, second.stop)
     return spans_of(system, start, stop, len(first.offsets) - 1)
 
 

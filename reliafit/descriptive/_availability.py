@@ -1,7 +1,10 @@
 """Mean time between failures, mean time to repair and availability, with no model."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special, stats
 
 from reliafit._arrays import Floats, Ints
@@ -75,7 +78,7 @@ def _cycles(h: Histories) -> tuple[Spans, Floats]:
     return Spans(offsets + np.arange(len(offsets)), start, stop), failed
 
 
-def _ratio(top: Floats, bottom: Floats, unit: Ints, level: float) -> Floats:
+def _ratio(top: NDArray[Any], bottom: NDArray[Any], unit: Ints, level: float) -> Floats:
     """Return a ratio of totals, with a jackknife interval on the log scale over the units."""
     top, bottom = np.bincount(unit, top), np.bincount(unit, bottom)
     top, bottom = (each[(top > 0) | (bottom > 0)] for each in (top, bottom))

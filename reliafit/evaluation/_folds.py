@@ -28,7 +28,7 @@ class Sample(NamedTuple):
     histories: Histories
 
     @property
-    def args(self) -> tuple[Any, ...]:
+    def args(self) -> tuple[Any, Any]:
         """The positional arguments of ``fit`` and ``score``."""
         return (self.histories, None) if self.X is None else (self.X, self.histories)
 

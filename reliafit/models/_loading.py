@@ -53,7 +53,8 @@ def load_model(
         If the file is damaged, of another kind, or from a newer release.
     """
     contents = read_archive(path, max_bytes)
-    known = {cls.__name__: cls for cls in (*_MODELS, *filter(None, [model_class]))}
+    classes: list[type] = [*_MODELS, *filter(None, [model_class])]
+    known = {cls.__name__: cls for cls in classes}
 
     def class_of(name: object) -> Any:
         if name not in known:

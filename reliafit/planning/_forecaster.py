@@ -167,7 +167,8 @@ class FleetForecaster(BaseEstimator):
         self.notes_ += [
             f"The model {name!r} has no weight. {reason}" for name, reason in tuned.errors.items()
         ]
-        self._seed, self._adjustments = seed, {}
+        self._seed = seed
+        self._adjustments: dict[str, Any] = {}
         self.weights_ = safe_to_print(pd.Series(tuned.weights, name="weight"))
         drift = {name: 1.0 - self._adjustment(name).drift.p_none for name in self._weighted()}
         self.drift_ = safe_to_print(pd.Series(drift, name="drift"))

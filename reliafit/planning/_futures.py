@@ -1,5 +1,6 @@
 """Counts of failures in simulated futures, in memory that does not grow with the fleet."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -12,12 +13,14 @@ from reliafit._parameter import Params
 from reliafit.base._process import Process
 from reliafit.data import FAILURE
 from reliafit.data._fleet import Fleet
+from reliafit.exceptions import SimulationError
 from reliafit.policies import Policy
 from reliafit.simulation.spec import SimulationSpec, quasi_random_exponentials
 
 N_STEPS, PATHS_PER_DRAW = 20, 8
 _CELLS = 2**22  # systems x paths that are counted at once
 _PATHS_AT_ONCE = 2**16
+_EXPLOSIVE_SHARE = 0.1
 
 
 class Counts(NamedTuple):
@@ -81,8 +84,8 @@ class Futures:
         """Simulate `n_paths` futures under each draw. One that explodes counts as infinite.
 
         `quasi_random` paths are shared by the systems, which suits means alone. `factors` on the
-        intensity have a row for each future, and a column for each system. With `strict`, the
-        first explosion is an error.
+        intensity have a row for each future, and a column for each system. With `strict`, a
+        few draws that explode count as the worst of the others, and more are an error.
         """
         process, start = self.process, self.past.histories.end
         spec = self.spec()
@@ -93,6 +96,7 @@ class Futures:
         shapes = len(start), self.n_steps, len(causes)
         out = Counts._make(np.zeros((len(draws) * n_paths, n)) for n in shapes)
         pasts = process.drawn_pasts(spec.past, seed) if len(draws) > 1 else [spec.past]
+        lost: list[slice] = []
         for i, params in enumerate(draws):
             own = slice(i * n_paths, (i + 1) * n_paths)
             rows = Counts._make(part[own] for part in out)
@@ -103,7 +107,13 @@ class Futures:
             )
             if factors is not None:
                 run = run.changed(factors=frozen(factors[own].T.ravel()))
-            events = process.with_params(params).simulate(run)
+            try:
+                events = process.with_params(params).simulate(run)
+            except SimulationError:
+                lost.append(own)
+                if not strict or len(lost) > _EXPLOSIVE_SHARE * len(draws):
+                    raise
+                continue
             arrays = (
                 frozen(events.offsets, np.int64),
                 frozen(events.time),
@@ -115,4 +125,7 @@ class Futures:
                 step = int((time - start[system]) / self.horizon[system] * self.n_steps)
                 rows.systems[path, system] = rows.causes[path] = np.inf
                 rows.steps[path, min(max(step, 0), self.n_steps - 1)] = np.inf
+        worst = out.steps.sum(axis=1).argmax()
+        for own, part in itertools.product(lost, out):
+            part[own] = part[worst]
         return out._replace(causes=out.causes[:, [causes.index(cause) for cause in process.causes]])

@@ -103,9 +103,8 @@ def _recent_causes(log: Histories) -> Floats:
     weights = 0.5 ** (
         (clock.stop - failure_times(log, clock)) / (_CAUSE_HALF_LIFE * clock.span or 1.0)
     )
-    return np.bincount(cause[cause >= 0], weights[cause >= 0], len(log.causes)) + 1.0 / len(
-        log.causes
-    )
+    counts = np.bincount(cause[cause >= 0], weights[cause >= 0], len(log.causes))
+    return counts.astype(float) + 1.0 / len(log.causes)
 
 
 def _by_label(

@@ -117,7 +117,7 @@ class Scenarios:
         while True:
             # Whole numbers of intervals fit into the life, so that none gains by a short last one.
             counts = np.unique(np.round(_RATIO ** np.arange(math.log(most, _RATIO) + 1)))
-            intervals = self.life / counts[::-1]
+            intervals = np.asarray(self.life / counts[::-1], float)
             rates = self.cost_rates([{**others, kind: each} for each in [*intervals, math.inf]])
             if rates.mean(axis=0).argmin() > 2 or most >= _MOST_PM / _RATIO:
                 return intervals, rates

@@ -210,9 +210,8 @@ def hazard_chart(analysis: Any, effects: Effects, words: Words) -> Chart:
             _COLOURS[k % len(_COLOURS)],
             np.quantile(hazard.draws, [0.5 - LEVEL / 2, 0.5 + LEVEL / 2], axis=0),
         )
-        data.append(
-            _band("", hazard.ages, *np.exp(np.minimum(limits, hazard.estimate.max() + 1.5)), colour)
-        )
+        lower, upper = np.exp(np.minimum(limits, hazard.estimate.max() + 1.5))
+        data.append(_band("", hazard.ages, lower, upper, colour))
         data.append(
             _trace(
                 _text(hazard.cause or "Failure rate"), hazard.ages, np.exp(hazard.estimate), colour

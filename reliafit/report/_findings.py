@@ -256,11 +256,10 @@ def overall_rate(histories: Histories, words: Words) -> Finding:
     if (down := histories.downtime) is None or not np.isfinite(down.stop).any():
         return Finding("MTBF", text)
     table = availability(histories, LEVEL)
-    mttr, lost = table.loc["mttr"].tolist(), (1.0 - table.loc["availability"]).tolist()
+    rows = dict(zip(table.index, table.to_numpy().tolist(), strict=True))
+    mttr, lost = rows["mttr"], [1.0 - each for each in rows["availability"]]
     ranges = [
-        f" (range {words.lengths(*table.loc[name].tolist()[1:])})"
-        if np.isfinite(table["upper"][name])
-        else ""
+        f" (range {words.lengths(*rows[name][1:])})" if np.isfinite(table["upper"][name]) else ""
         for name in ("mtbf", "mttr")
     ]
     digits = int(np.clip(1 - np.floor(np.log10(max(100 * lost[0], 1e-6))), 0, 4))

@@ -33,7 +33,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, pd.Timestamp) or value is pd.NaT:
-        return None if value is pd.NaT else value.isoformat()
+        return value.isoformat() if isinstance(value, pd.Timestamp) else None
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

@@ -107,7 +107,7 @@ def look_ahead(
         pm_intervals=(intervals if continues else {}) | stated,
         forecast=result,
         spares=result.spares(SERVICE_LEVEL),
-        weights=forecaster.weights_.to_dict(),
+        weights={str(name): weight for name, weight in forecaster.weights_.items()},
         record=forecaster.backtest_,
         recent=_recent(histories[~histories.retired], ahead)[0],
         forecaster=forecaster,

@@ -52,7 +52,8 @@ def _records(name: str, data: bytes, sep: str) -> Iterator[Row]:
 
 
 def _separator(name: str, data: bytes, named: Collection[str], line: int | None) -> str:
-    scores, tried = {}, []
+    scores: dict[Any, Any] = {}
+    tried = []
     for sep in _SEPARATORS:
         try:
             rows = list(islice(_records(name, data, sep), max(SEARCHED, line or 0)))

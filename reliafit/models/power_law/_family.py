@@ -40,7 +40,7 @@ class PowerLawFamily(RecurrentEventModel):
             causes has the one column ``all``.
         """
         past = present_fleet(self, X, histories, None)
-        end = past.histories.end + horizons(self, horizon, past)
+        end = past.histories.end + horizons(self, horizon, past.histories)
         index = pd.Index(past.histories.ids, name="system")
         columns = pd.Index(self.causes_ or ["all"], name="cause")
         process: Any = self.process_

@@ -236,7 +236,7 @@ class VirtualAgeObjective(Objective):
             return found
 
         strengths, found = choose_strengths(
-            space, search, self.strengths, pilot and pilot.strengths
+            space, search, self.strengths, pilot.strengths if pilot else None
         )
         likelihood = self._likelihood.penalized(penalty_root(self.space, strengths))
         found = self._with_curvature(likelihood, found)

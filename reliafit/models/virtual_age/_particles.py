@@ -117,7 +117,8 @@ def _concatenated(*parts: tuple[Events, Ints, Ints]) -> Events:
     to = offsets[:-1]
     for events, first, last in parts:
         source = tuple(frozen(column, column.dtype) for column in events[1:4])
-        _copy_rows(source, *(frozen(each, np.int64) for each in (first, last, to)), out)
+        first, last, to = (frozen(each, np.int64) for each in (first, last, to))
+        _copy_rows(source, first, last, to, out)
         to = to + last - first
     for column in out:
         column.setflags(write=False)
@@ -143,6 +144,8 @@ class ParticleFilter:
         The count and the cumulative intensity by which frailties were drawn for the past; and the
         weights under which the particles' pasts are a sample given those two alone.
     """
+
+    particles: CompletedFleet
 
     def __init__(
         self, process: VirtualAgeProcess, fleet: CompletedFleet, settings: Settings
@@ -207,7 +210,10 @@ class ParticleFilter:
                 log_risk + fleet.path_log_risk(process.params, process.centre)[paths.offsets[:-1]]
             )
         # A system of low frailty is slow to forget, so the burn-in allows for half of the mean.
-        frailty = 0.5 * posterior_mean(*self.later.T, process.variance) if process.variance else 1.0
+        count, exposure = self.later.T
+        frailty = (
+            0.5 * posterior_mean(count, exposure, process.variance) if process.variance else 1.0
+        )
         burn = burn_in(
             process.structure, process.params, frailty * np.exp(log_risk), histories.age_known
         )
@@ -228,7 +234,9 @@ class ParticleFilter:
         blank = dict.fromkeys(["attributes", "unobserved", "periods"])
         template = histories.replace(none, failure_stopped=False, causes=causes, **blank)[system]
         start = template.replace(_concatenated((events, first, last)), entry=opened, end=opened)
-        self.particles = CompletedFleet(start, fleet.X[system], fleet.columns, origin)
+        self.particles = CompletedFleet(
+            start, fleet.X[system], fleet.columns, origin
+        )
         return last
 
     def _simulate(self, j: int, until: Floats, first: Ints, last: Ints) -> tuple[Events, list[int]]:

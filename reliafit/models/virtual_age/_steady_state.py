@@ -85,7 +85,6 @@ def burn_in(
     length, gap = np.maximum(length, memory), np.minimum((rho * life).max(axis=0), length)
     least_age = length + 2.0 * gap + 3.0 * level.max(axis=0) * (1.0 - rho.min())
     settles = np.isfinite(least_age + age)
-    found = (np.where(settles, each, 0.0) for each in (length, age, gap))
-    return BurnIn(
-        *found, np.where(settles, np.maximum(least_age, length + 2 * gap + age), math.inf)
-    )
+    least_age = np.where(settles, np.maximum(least_age, length + 2 * gap + age), math.inf)
+    length, age, gap = (np.where(settles, each, 0.0) for each in (length, age, gap))
+    return BurnIn(length, age, gap, least_age)
