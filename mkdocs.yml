@@ -4,6 +4,8 @@ strict: true
 theme:
   name: readthedocs
   highlightjs: false
+hooks: [tools/manual.py]
+extra_css: [manual.css]
 validation:
   omitted_files: warn
   anchors: warn
@@ -23,14 +25,18 @@ plugins:
 nav:
   - Start:
       - index.md
+      - concepts.md
       - tutorial.md
       - export-tutorial.md
+      - gallery.md
       - which-model.md
       - command-line.md
+      - report.md
   - Data:
       - data.md
       - files.md
       - exports.md
+      - partial-logs.md
   - Models:
       - estimators.md
       - virtual-age.md
@@ -50,6 +56,8 @@ nav:
       - selection.md
       - goodness-of-fit.md
       - forecasts.md
+      - maintenance.md
+      - plots.md
       - cluster.md
   - Reference:
       - validation.md

@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 from _families import Family, families
 from _measure import print_table, repeat, study_parser
+from _options import OPTIONS
 from scipy import stats
 from sklearn.base import clone
 
 from reliafit import PowerLawProcess, VirtualAgeCoxModel, goodness_of_fit
 
-TESTS = ["ks", "cvm", "ad", "martingale"]
+TESTS = ["combined", "ks", "cvm", "ad", "martingale"]
 AGES = VirtualAgeCoxModel.from_params({"scale": 1.0, "shape": 2.5, "repair_rho": 0.5})
 FRAIL = PowerLawProcess.from_params(
     {"scale": 1.0, "shape": 1.0, "frailty_variance": 1.0}, frailty="gamma"
@@ -33,12 +34,18 @@ WRONG = {
 
 def rejections(model: Any, y: Any, n: int, rng: np.random.Generator, plan: Any = None) -> pd.Series:
     result = goodness_of_fit(model, y, n_resamples=n, plan=plan, random_state=rng)
-    return pd.Series({**(result.pvalues <= 0.05), "failed": result.n_failed / n}, dtype=float)
+    rejected = {"combined": result.pvalue <= 0.05, **(result.pvalues <= 0.05)}
+    return pd.Series(rejected | {"failed": result.n_failed / n}, dtype=float)
 
 
 def true_model(family: Family, stopped: str, rng: np.random.Generator) -> pd.Series:
     by_count = {"end": None, "n_failures": family.n_failures} if stopped == "failure" else {}
     return rejections(clone(family.truth), family.draw(rng, **by_count), 19, rng, family.plan)
+
+
+def with_option(name: str, rng: np.random.Generator) -> pd.Series:
+    model, draw = OPTIONS[name]
+    return rejections(clone(model), draw(rng), 19, rng)
 
 
 def wrong_model(name: str, n_systems: int, rng: np.random.Generator) -> pd.Series:
@@ -47,17 +54,25 @@ def wrong_model(name: str, n_systems: int, rng: np.random.Generator) -> pd.Serie
 
 
 def level(repeats: int, jobs: int) -> pd.DataFrame:
-    """Return the rates, with a band that holds for all of them at once with probability 99%."""
-    designs = [(*each, rule) for each in families().items() for rule in ("time", "failure")]
+    """Return the rates, with a band that holds for all of them at once with probability 99%.
+
+    The combined test must also lie within a 99% band of its own.
+    """
+    designs = [
+        (name, rule, partial(true_model, family, rule), repeats // (4 if family.slow else 1))
+        for name, family in families().items()
+        for rule in ("time", "failure")
+    ]
+    designs += [(name, "time", partial(with_option, name), repeats // 4) for name in OPTIONS]
     rows = []
-    for seed, (name, family, stopped) in enumerate(designs):
-        n = repeats // 4 if family.slow else repeats
-        rates = pd.DataFrame(repeat(partial(true_model, family, stopped), n, seed, jobs)).mean()
+    for seed, (name, stopped, trial, n) in enumerate(designs):
+        rates = pd.DataFrame(repeat(trial, n, seed, jobs)).mean()
         band = stats.binom.interval(1 - 0.01 / (len(designs) * len(TESTS)), n, 0.05)
         low, high = np.divide(band, n)
-        met = rates[TESTS].between(low, high).all()
+        least, most = np.divide(stats.binom.interval(0.99, n, 0.05), n)
+        met = rates[TESTS].between(low, high).all() and least <= rates["combined"] <= most
         design = {"family": name, "stopped": stopped, "data_sets": n}
-        print(f"{name}, {stopped}-stopped: done", file=sys.stderr)
+        print(f"{name}, {stopped}-stopped: {rates['combined']:.3f}", file=sys.stderr)
         rows.append({**design, **rates, "low": low, "high": high, "met": met})
     return pd.DataFrame(rows)
 

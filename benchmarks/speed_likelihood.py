@@ -1,8 +1,8 @@
 """Time one pass of the virtual age likelihood, with its gradient and Hessian, beside its floor.
 
 The floor is numpy's `log` and `exp` on as many values as the pass needs, in blocks that fit the
-processor's cache. A segment lies between two events or sensor readings. It needs a log and an exp
-at each of its ends, and one more exp if there are covariates.
+processor's cache. A risk interval lies between two events or sensor readings. It needs a log and
+an exp at each of its ends, and one more exp if there are covariates.
 """
 
 import sys
@@ -15,7 +15,7 @@ from _measure import in_new_process, median_seconds, peak_mb, print_table
 
 from reliafit import Histories, VirtualAgeCoxModel
 from reliafit.datasets import make_virtual_age
-from reliafit.models.virtual_age import _search
+from reliafit.models.virtual_age._search import Search
 
 BLOCK = 8192
 
@@ -55,11 +55,11 @@ def measure(name: str) -> dict[str, Any]:
     fit, model = median_seconds(lambda: VirtualAgeCoxModel().fit(y), 3)
     peak = peak_mb()
     # The last search is on the whole fleet; with no iterations it makes exactly one pass.
-    with mock.patch.object(_search, "maximize", wraps=_search.maximize) as spy:
+    with mock.patch.object(Search, "newton", autospec=True, side_effect=Search.newton) as spy:
         VirtualAgeCoxModel().fit(y)
-    problem, *rest = spy.call_args.args[:-1]
-    n_intervals = int(problem.intervals.offsets[-1])
-    one_pass = median_seconds(lambda: _search.maximize(problem, *rest, 0), 9)[0]
+    search, *rest = spy.call_args.args[:-1]
+    n_intervals = int(search.likelihood.intervals.offsets[-1])
+    one_pass = median_seconds(lambda: search.newton(*rest, 0), 9)[0]
     return {
         "fleet": name,
         "intervals": n_intervals,

@@ -36,8 +36,8 @@ def main() -> int:
             ("import, seconds", ours, np.inf),
             ("import, over that of scikit-learn, pandas and numba", ours / theirs, 1.3),
             ("first virtual age fit, with the import, seconds", seconds(["-c", FIT], one), 15),
-            ("the README's analysis, cold, seconds", seconds(ANALYSIS, other), 60),
-            ("the README's analysis, warm, seconds", seconds(ANALYSIS, other), 10),
+            ("the README's analysis, cold, seconds", seconds(ANALYSIS, other), 30),
+            ("the README's analysis, warm, seconds", seconds(ANALYSIS, other), 6),
         ]
     print_table(table := pd.DataFrame(rows, columns=["measure", "result", "target"]))
     return int((table["result"] > table["target"]).any())

@@ -1,40 +1,35 @@
-"""Every example in the manual runs as printed."""
+"""The README and the console sessions of the manual run as printed. Its build runs the rest."""
 
-import os
 import re
 import shlex
-import shutil
-import subprocess
-import sys
 
+import manual
 import pytest
-from manual import ROOT, examples
 
 from reliafit import cli
 
-PAGES = [
-    str(path.relative_to(ROOT)) for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-]
+ROOT = manual.DOCS.parent
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
-def test_examples(page, tmp_path):
-    for log in ROOT.glob("docs/*.csv"):
-        shutil.copy(log, tmp_path)
-    (tmp_path / "figures").mkdir()
-    command = [sys.executable, "-W", "error::RuntimeWarning", ROOT / "tests" / "manual.py", page]
-    environment = os.environ | {"MPLBACKEND": "agg"}
-    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def test_the_readme_example_runs():
+    assert "shape" in manual.run(ROOT / "README.md")[0]
 
 
 @pytest.mark.slow
-def test_the_export_tutorial_shows_what_is_printed(capsys, monkeypatch):
+def test_a_broken_example_stops_the_build(tmp_path):
+    (tmp_path / "page.md").write_text("```python\n1 / 0\n```\n")
+    with pytest.raises(RuntimeError, match="ZeroDivisionError"):
+        manual.run(tmp_path / "page.md")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "n"), [("docs/export-tutorial.md", 2), ("README.md", 1)])
+def test_console_sessions_show_what_is_printed(name, n, capsys, monkeypatch):
     monkeypatch.chdir(ROOT / "docs")
-    page = (ROOT / "docs" / "export-tutorial.md").read_text("utf-8")
+    page = (ROOT / name).read_text("utf-8")
     sessions = re.findall(r"^```console\n\$ reliafit (.*?)\n(.*?)^```", page, re.M | re.S)
-    assert len(sessions) == 2
+    assert len(sessions) == n
     for command, shown in sessions:
         assert cli.main(shlex.split(command)) == 0
         printed = capsys.readouterr().out.splitlines()

@@ -91,6 +91,10 @@ class Histories(HistoryStore):
     n_failures : ndarray of shape (n_systems,)
         Number of failures of each system.
 
+    See Also
+    --------
+    read_histories : Reads them from a file.
+
     Examples
     --------
     >>> Histories.from_times([[3.0, 7.5], []], end=10)

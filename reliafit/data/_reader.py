@@ -69,6 +69,22 @@ def read_histories(
     DataError
         If the file cannot be read or a row is invalid. The message names the file, and the
         line and system where they are known.
+
+    See Also
+    --------
+    Histories.from_frame : Reads a table that is already in memory.
+    analyze : Reads a file, and assumes what it leaves open.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import pandas as pd
+    >>> from reliafit import read_histories
+    >>> log = pd.DataFrame({"Unit ID": "A", "Hours": [120, 400], "Status": ["failed", "censored"]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     log.to_csv(path := pathlib.Path(folder, "log.csv"), index=False)
+    ...     read_histories(path)
+    Histories(1 system, 1 failure, ages 0 to 400)
     """
     tables = {"systems": systems, "sensors": sensors, "pm_log": pm_log, "fill": fill}
     tables |= {"system_options": system_options, "sensor_options": sensor_options}

@@ -36,6 +36,10 @@ def availability(h: Histories, level: float = 0.95) -> pd.DataFrame:
         ``estimate``, ``lower`` and ``upper`` of ``mtbf``, the running time per failure; ``mttr``,
         the downtime per completed repair; and ``availability``, the share of time running.
 
+    See Also
+    --------
+    optimize_pm : Finds the PM interval with the greatest availability.
+
     Examples
     --------
     >>> from reliafit import Histories, availability

@@ -74,6 +74,17 @@ class MeanCumulativeFunction(BaseEstimator):
     dates_ : DatetimeIndex or None
         On the calendar scale, the dates of `times_`, which count from the first entry.
 
+    See Also
+    --------
+    trend_test : Tests whether the curve bends.
+    reliafit.plot.mcf : Draws it.
+
+    References
+    ----------
+    Lawless and Nadeau, "Some simple robust methods for the analysis of recurrent events", 1995.
+
+    Ghosh and Lin, "Nonparametric analysis of recurrent events and death", 2000.
+
     Examples
     --------
     >>> from reliafit import MeanCumulativeFunction

@@ -90,6 +90,14 @@ def trend_test(
     TrendTestResult
         With ``statistic``, ``pvalue`` and ``direction``.
 
+    See Also
+    --------
+    MeanCumulativeFunction : Shows the trend.
+
+    References
+    ----------
+    Kvaløy and Lindqvist, "A class of tests for trend in time censored recurrent event data", 2020.
+
     Examples
     --------
     >>> from reliafit import Histories, trend_test

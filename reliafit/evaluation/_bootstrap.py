@@ -54,6 +54,14 @@ def bootstrap(
     BootstrapResult
         With ``params`` and ``confidence_interval(level)``.
 
+    See Also
+    --------
+    simulation_study : Shows how precise the estimates of a planned study would be.
+
+    References
+    ----------
+    Efron and Tibshirani, "An introduction to the bootstrap", 1993.
+
     Examples
     --------
     >>> from reliafit import PowerLawProcess, bootstrap

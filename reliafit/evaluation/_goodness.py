@@ -164,6 +164,11 @@ def goodness_of_fit(
     GoodnessOfFitResult
         With ``statistics``, ``pvalues`` and ``n_failed``.
 
+    See Also
+    --------
+    ModelSelector : Compares models with each other.
+    reliafit.plot.residuals : Draws the result.
+
     Examples
     --------
     >>> from reliafit import PowerLawProcess, goodness_of_fit

@@ -33,6 +33,10 @@ class ForecastScorer:
     n_paths : int, default=512
         Simulated futures per system, where there is no closed form.
 
+    See Also
+    --------
+    backtest : Scores forecasts at several past cut-offs.
+
     Examples
     --------
     >>> from sklearn.model_selection import cross_val_score

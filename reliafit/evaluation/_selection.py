@@ -72,6 +72,11 @@ class ModelSelector(BaseEstimator):
         A row per step of the search: the ``effect``, the ``model`` with it, its ``aic_gain``, its
         ``cv_gain`` in total held-out log-density, and the ``outcome``. Empty without a search.
 
+    See Also
+    --------
+    analyze : Chooses a model, and says what it shows.
+    goodness_of_fit : Tests whether the best model fits at all.
+
     Examples
     --------
     >>> from reliafit import ModelSelector

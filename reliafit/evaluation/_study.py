@@ -135,6 +135,10 @@ def simulation_study(
         intervals; and the counts ``n_fitted``, ``n_failed`` and ``n_unconverged``. Fits that did
         not converge are kept.
 
+    See Also
+    --------
+    bootstrap : Gives intervals for one fit.
+
     Examples
     --------
     >>> from reliafit import PowerLawProcess, simulation_study

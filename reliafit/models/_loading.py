@@ -51,6 +51,20 @@ def load_model(
     ------
     DataError
         If the file is damaged, of another kind, or from a newer release.
+
+    See Also
+    --------
+    reliafit.base.RecurrentEventModel.save : Writes the file.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from reliafit import PowerLawProcess, load_model
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "model.reliafit")
+    ...     _ = PowerLawProcess.from_params({"scale": 100, "shape": 2}).save(path)
+    ...     float(load_model(path).params_["shape"])
+    2.0
     """
     contents = read_archive(path, max_bytes)
     classes: list[type] = [*_MODELS, *filter(None, [model_class])]

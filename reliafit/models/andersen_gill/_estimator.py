@@ -71,6 +71,15 @@ class AndersenGill(RecurrentEventModel):
     penalty_strengths_ : ndarray
         The strength of the penalty on its steps, as chosen from the data.
 
+    See Also
+    --------
+    VirtualAgeCoxModel : A full model with covariates, repairs and PM.
+    MeanCumulativeFunction : The same curve without covariates.
+
+    References
+    ----------
+    Andersen and Gill, "Cox's regression model for counting processes: a large sample study", 1982.
+
     Examples
     --------
     >>> from reliafit import AndersenGill

@@ -91,6 +91,10 @@ class ImprovementFactorRegressor(RecurrentEventModel):
     trace_ : DataFrame
         For ``"spacing"``, the parameters at each iteration.
 
+    See Also
+    --------
+    VirtualAgeCoxModel : Gives every maintenance of a kind the same effect.
+
     References
     ----------
     Mimi Zhang and Min Xie, "An Ameliorated Improvement Factor Model for Imperfect Maintenance and

@@ -92,6 +92,10 @@ class MaskedSRP(ComponentLife):
     posterior_, diagnostics_ : DataFrame
         For ``"bayes"``, the draws, and ``rhat``, ``ess`` and ``geweke`` by parameter.
 
+    See Also
+    --------
+    MaskedSRPWeibull : The same model for Weibull lives.
+
     References
     ----------
     Rodrigues, Kerschke, Pereira, Trautmann, Wagner, Hellingrath and Polpo, "Estimation of
@@ -239,6 +243,16 @@ class MaskedSRPWeibull(MaskedSRP):
     ----------
     params_ : Series
         ``scale``, ``shape`` and the coefficients. `MaskedSRP` lists the other attributes.
+
+    See Also
+    --------
+    MaskedSRP : The same model for other distributions of life.
+
+    References
+    ----------
+    Rodrigues, Kerschke, Pereira, Trautmann, Wagner, Hellingrath and Polpo, "Estimation of
+    component reliability in repairable series systems with masked cause of failure by means of
+    latent variables".
 
     Examples
     --------

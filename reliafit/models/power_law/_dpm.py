@@ -89,6 +89,10 @@ class PLPFrailtyDPM(PowerLawFamily):
     cause_groups_ : dict
         The entry of ``causes_`` that each cause of the training data counts toward.
 
+    See Also
+    --------
+    PowerLawProcess : A much quicker model, with a gamma frailty or none.
+
     References
     ----------
     Almeida, Paixão, Ramos, Tomazella, Louzada and Ehlers, "Bayesian non-parametric frailty model

@@ -72,6 +72,15 @@ class PowerLawProcess(PowerLawFamily):
     cause_groups_ : dict
         The entry of ``causes_`` that each cause of the training data counts toward.
 
+    See Also
+    --------
+    PLPFrailtyDPM : Leaves the distribution of the frailty free.
+    VirtualAgeCoxModel : Lets repairs and PM change the age.
+
+    References
+    ----------
+    Crow, "Reliability analysis for complex, repairable systems", 1974.
+
     Examples
     --------
     >>> from reliafit import PowerLawProcess

@@ -122,6 +122,11 @@ class VirtualAgeCoxModel(RecurrentEventModel):
     joint_log_likelihood_ : float
         With `by_cause`, the log-likelihood of the times and the causes, which the fit maximises.
 
+    See Also
+    --------
+    ModelSelector : Chooses among its settings.
+    forecast, optimize_pm : Turn a fit into decisions.
+
     References
     ----------
     Brenière, Doyen and Bérenguer, "Virtual age models with time-dependent covariates: A

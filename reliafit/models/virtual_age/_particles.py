@@ -234,9 +234,7 @@ class ParticleFilter:
         blank = dict.fromkeys(["attributes", "unobserved", "periods"])
         template = histories.replace(none, failure_stopped=False, causes=causes, **blank)[system]
         start = template.replace(_concatenated((events, first, last)), entry=opened, end=opened)
-        self.particles = CompletedFleet(
-            start, fleet.X[system], fleet.columns, origin
-        )
+        self.particles = CompletedFleet(start, fleet.X[system], fleet.columns, origin)
         return last
 
     def _simulate(self, j: int, until: Floats, first: Ints, last: Ints) -> tuple[Events, list[int]]:
