@@ -2,10 +2,10 @@
 
 import inspect
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from manual import examples
 from sklearn.utils import assert_all_finite, column_or_1d
 
 import reliafit
@@ -27,8 +27,12 @@ ESTIMATORS = [
 ]
 
 
+_PAGE = (Path(__file__).parents[1] / "docs" / "own-model.md").read_text("utf-8")
+OWN_MODEL_CODE = _PAGE.split("```python\n")[1].split("```")[0]
+
+
 def _model_from_the_manual():
-    exec(examples("docs/own-model.md")[0], globals())
+    exec(OWN_MODEL_CODE, globals())
     return globals()["DamageModel"]
 
 

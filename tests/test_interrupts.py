@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from contract_support import fleet
 
-from reliafit import PowerLawProcess, VirtualAgeCoxModel, cli
+from reliafit import MaskedSRPWeibull, VirtualAgeCoxModel, cli
 from reliafit.inference.replicates import run_replicates
 
 
@@ -43,8 +43,8 @@ def break_a_candidate(monkeypatch, error):
     def fit(*args, **kwargs):
         raise error
 
-    monkeypatch.setattr(PowerLawProcess, "fit", fit)
-    return ["analyze", "--example", "valve_seats", "--resamples", "0"]
+    monkeypatch.setattr(MaskedSRPWeibull, "fit", fit)
+    return ["analyze", "--example", "valve_seats", "--sockets", "16", "--resamples", "0"]
 
 
 @pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt, 130), (ValueError("bug"), 2)])

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from contract_support import DamageModel, fleet
-from manual import examples
+from contract_support import OWN_MODEL_CODE, DamageModel, fleet
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -15,7 +14,7 @@ WEIBULL = {"scale": 2.0, "shape": 1.7}
 
 
 def test_the_example_is_short():
-    assert len(examples("docs/own-model.md")[0].splitlines()) < 60
+    assert len(OWN_MODEL_CODE.splitlines()) < 60
 
 
 def test_without_damage_it_is_minimal_repair_with_perfect_pm():

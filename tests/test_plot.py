@@ -51,6 +51,7 @@ ARGUMENTS = {
     "term": lambda: (fitted("term"), "since_failure"),
     "traces": lambda: (fitted("dpm"),),
     "forecast": lambda: (rf.forecast(fitted("power"), SEATS, horizon=200),),
+    "backtest": lambda: (rf.backtest(rf.PowerLawProcess(), SEATS),),
     "cost_curve": lambda: (rf.optimize_pm(fitted("power"), 5, 1, pm_effect="perfect", n_draws=16),),
     "study": lambda: (small_study(), "shape"),
 }

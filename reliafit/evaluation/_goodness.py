@@ -38,6 +38,7 @@ class GoodnessOfFitResult:
         the Monte Carlo standard error of that.
     pvalue : float
         One p-value for all four: how often a replicate's smallest is as small as the observed.
+        Ties go by the largest standardised statistic.
     replicates : DataFrame
         The statistics of each replicate that did not fail.
     envelope : DataFrame
@@ -130,6 +131,18 @@ class _Test:
         return _measure(self.replicator.model.result_, fleet)
 
 
+def _combined_pvalue(statistics: pd.DataFrame, pvalues: pd.DataFrame) -> float:
+    """Rank the first row among all by its smallest p-value.
+
+    Each test has its own worst row, so smallest p-values are often tied. Unbroken, such ties would
+    make the test reject too seldom, and never with few replicates.
+    """
+    smallest = pvalues.min(axis=1)
+    excess = ((statistics - statistics.mean()) / statistics.std()).max(axis=1)
+    tied = (smallest == smallest.iloc[0]) & ~(excess < excess.iloc[0])
+    return float(((smallest < smallest.iloc[0]) | tied).mean())
+
+
 def goodness_of_fit(
     model: Any,
     X: Any,
@@ -194,14 +207,14 @@ def goodness_of_fit(
         [observed.statistics, *(each.statistics for each in measures)], columns=_NAMES
     )
     every_p = table.rank(ascending=False, method="max") / len(table)
-    pvalues, smallest = every_p.iloc[0].rename("pvalue"), every_p.min(axis=1)
+    pvalues = every_p.iloc[0].rename("pvalue")
     lower, upper = np.quantile([each.curve for each in measures], [0.025, 0.975], axis=0)
     band = {"observed": observed.curve, "lower": lower, "upper": upper}
     return GoodnessOfFitResult(
         statistics=table.iloc[0].rename("statistic"),
         pvalues=pvalues,
         pvalue_errors=(pvalues * (1.0 - pvalues) / len(measures)) ** 0.5,
-        pvalue=float((smallest <= smallest.iloc[0]).mean()),
+        pvalue=_combined_pvalue(table, every_p),
         replicates=table.iloc[1:].set_axis(pd.Index(list(found.results), name="replicate")),
         envelope=pd.DataFrame(band, index=pd.Index(_GRID, name="probability")),
         n_failed=len(found.errors),

@@ -196,6 +196,10 @@ def _stated_advice(problem: _Problem, effects: Effects) -> Advice:
             upper=math.inf,
             near_best=(math.inf, math.inf),
         )
+    if not wears and effects.ageing_model not in (None, choice.best):
+        # Only a model that may age can say whether the log rules out that PM pays.
+        ageing = _optimum(problem.scenarios([(effects.ageing_model, 1.0)]), {}, STATED, None)
+        found = replace(found, p_pays=max(found.p_pays, ageing.p_pays))
     action = "schedule" if found.plan else "keep" if found.p_pays > _OPEN else "drop"
     interval = present if action == "keep" else found.interval
     kind = KindAdvice(

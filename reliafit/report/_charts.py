@@ -20,6 +20,7 @@ _BLUE, _RED, _GREY = *_COLOURS[:2], "#6b6b6b"
 _MOST_SYSTEMS, _MOST_EVENTS = 30, 3000
 # The longest log, in days, for which each period serves.
 _PERIODS = (("D", "day", 90), ("W", "week", 400), ("M", "month", 5500), ("Y", "year", math.inf))
+_PLAIN_TICKS = {"exponentformat": "none", "separatethousands": True}
 _TERMS = {
     "since_failure": ("After a failure", "Time since the failure"),
     "since_pm": ("After PM", "Time since the PM"),
@@ -78,7 +79,7 @@ def _figure(
     data: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], **more: Any
 ) -> dict[str, Any]:
     axes = {
-        name: axis | {"automargin": True, "title": {"text": axis.get("title", "")}}
+        name: _PLAIN_TICKS | axis | {"automargin": True, "title": {"text": axis.get("title", "")}}
         for name, axis in (("xaxis", x), ("yaxis", y))
     }
     legend = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"}
@@ -116,6 +117,8 @@ def history_chart(analysis: Any, words: Words) -> Chart:
         )
     ]
     caption = f"Failures per {name}. The first and the last period may be incomplete."
+    if h.unobserved is not None:
+        caption += " The records have gaps, whose failures the bars lack but the forecast includes."
     if (outlook := analysis.outlook) is not None:
         curve, dates = outlook.forecast.curve, outlook.forecast.dates
         x, share = curve.index.to_numpy(), length / outlook.horizon
@@ -204,29 +207,33 @@ def event_chart(analysis: Any, words: Words) -> Chart:
 
 def hazard_chart(analysis: Any, effects: Effects, words: Words) -> Chart:
     """Return the chosen model's hazard, by cause if it has any."""
-    data = []
+    data, (factor, units) = [], words.scale(max(each.ages[-1] for each in effects.hazards))
     for k, hazard in enumerate(effects.hazards):
+        ages = hazard.ages * factor
         colour, limits = (
             _COLOURS[k % len(_COLOURS)],
             np.quantile(hazard.draws, [0.5 - LEVEL / 2, 0.5 + LEVEL / 2], axis=0),
         )
-        lower, upper = np.exp(np.minimum(limits, hazard.estimate.max() + 1.5))
-        data.append(_band("", hazard.ages, lower, upper, colour))
+        lower, upper = np.exp(np.minimum(limits, hazard.estimate.max() + 1.5)) / factor
+        data.append(_band("", ages, lower, upper, colour))
         data.append(
             _trace(
-                _text(hazard.cause or "Failure rate"), hazard.ages, np.exp(hazard.estimate), colour
+                _text(hazard.cause or "Failure rate"),
+                ages,
+                np.exp(hazard.estimate) / factor,
+                colour,
             )
         )
     by_age = analysis.data.age_known or analysis.verdicts["wear"] != "none"
     title = (
-        f"Age in {words.units}, less what maintenance undid"
+        f"Age in {units}, less what maintenance undid"
         if by_age
-        else f"{words.units.capitalize()} since the log opened"
+        else f"{units.capitalize()} since the log opened"
     )
     figure = _figure(
         data,
         {"title": title},
-        {"title": f"Failures per {words.units.removesuffix('s')}", "rangemode": "tozero"},
+        {"title": f"Failures per {units.removesuffix('s')}", "rangemode": "tozero"},
     )
     return Chart(
         "The failure rate of one system",

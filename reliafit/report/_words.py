@@ -97,8 +97,8 @@ class Words:
         """The unit in the plural."""
         return self.unit or "time units"
 
-    def _scale(self, length: float) -> tuple[float, str]:
-        """Return the unit that suits a length, and how many of it make one of the log's."""
+    def scale(self, length: float) -> tuple[float, str]:
+        """Return how many of the unit that suits a length make one of the log's, and its name."""
         years = length >= 1000.0 or (length > 360.0 and abs(math.remainder(length, 365.25)) < 1.5)
         if self.unit != "days" or (length >= 2.0 and not years):
             return 1.0, self.units
@@ -115,12 +115,12 @@ class Words:
 
     def length(self, length: float) -> str:
         """Return a length of time with its unit."""
-        factor, unit = self._scale(length)
+        factor, unit = self.scale(length)
         size = figure(length * factor)
         return f"{size} {unit.removesuffix('s') if size == '1' else unit}"
 
     def lengths(self, shorter: float, longer: float) -> str:
         """Return a range of lengths."""
-        if self._scale(shorter) != (scale := self._scale(longer)):
+        if self.scale(shorter) != (scale := self.scale(longer)):
             return f"{self.length(shorter)} to {self.length(longer)}"
         return f"{figure(shorter * scale[0])} to {self.length(longer)}"

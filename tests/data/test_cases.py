@@ -104,7 +104,7 @@ def test_a_year_is_its_middle():
 
 def test_assumptions_are_the_options_that_they_name():
     h, said = read_with_assumptions(CASES / "late_log.csv")
-    assert h == read("late_log", since="log", until="log")
+    assert h == read("late_log", since="log", until="log", resolution="auto")
     assert ["until=" in said[0], "since=" in said[1], len(said)] == [True, True, 2]
     with pytest.warns(DataWarning):
         strict = read("late_log")
@@ -127,11 +127,11 @@ def test_unknown_ages_bursts_and_inverted_flags_are_assumed_aloud():
     assert "inverted" in said[0]
 
 
-def test_an_early_end_is_a_retirement_and_a_failure_at_age_zero_is_moved():
+def test_an_early_end_is_a_retirement_and_a_failure_at_age_zero_is_in_the_first_step():
     log = {"system": list("AABCC"), "event": ["failure", "end", "end", "failure", "end"]}
     log["date"] = ["2020-01-01", "2020-12-31", "2020-12-31", "2020-03-01", "2020-06-01"]
     h, said = read_with_assumptions(Histories.from_frame(log, in_service="2020-01-01"))
     assert h.retired.tolist() == [False, False, True]
-    assert h.events.time.tolist() == [0.5, 60]
+    assert (h.events.time.tolist(), h.resolution) == ([0, 60], 1)  # Models spread it over its day.
     assert "more than 19 days" in said[0]
-    assert "at age 0.5 days" in said[1]
+    assert "within the first" in said[1]

@@ -1,6 +1,7 @@
 """Tests of fit: their statistics, level and power."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from contract_support import WITH_OWN_MODEL, build, fleet
 from joblib import parallel_config
@@ -16,6 +17,7 @@ from reliafit.base._binding import fleet_for
 from reliafit.base._replicates import Replicator
 from reliafit.datasets import make_frailty, make_virtual_age
 from reliafit.evaluation._distances import distances, kaplan_meier
+from reliafit.evaluation._goodness import _combined_pvalue
 from reliafit.exceptions import DataWarning
 from reliafit.policies import AtTimes, Periodic
 
@@ -134,3 +136,10 @@ def test_the_martingale_gap_of_a_large_fleet_is_near_the_exact_supremum():
     found = goodness_of_fit(model, y, n_resamples=1).statistics["martingale"]
     # Between 16 ages, a Brownian motion strays by about 1/4.
     assert exact - 0.5 < found <= exact + 1e-9
+
+
+def test_the_combined_p_value_is_uniform_over_exchangeable_rows():
+    table = pd.DataFrame(np.random.default_rng(0).gamma(2.0, size=(20, 4)))
+    turns = [table.iloc[np.roll(np.arange(20), k)] for k in range(20)]
+    found = [_combined_pvalue(each, each.rank(ascending=False) / 20) for each in turns]
+    assert sorted(found) == pytest.approx(np.arange(1, 21) / 20)

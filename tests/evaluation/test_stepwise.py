@@ -120,7 +120,7 @@ def test_a_plain_fleet_keeps_its_plain_model(seed):
 
 
 def test_tiny_logs_and_given_candidates_are_not_searched():
-    assert ModelSelector().fit(simulate(WEAR, n_systems=6, end=300.0)).steps_.empty
+    assert ModelSelector().fit(simulate(WEAR, n_systems=6, end=180.0)).steps_.empty
     selector = ModelSelector({"mine": VirtualAgeCoxModel()}).fit(FLEETS["frail"]())
     assert selector.steps_.empty
     assert list(selector.estimators_) == ["mine"]

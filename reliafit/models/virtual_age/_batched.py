@@ -46,10 +46,10 @@ class Batch(NamedTuple):
 
 def can_simulate_batched(process: KernelProcess, spec: SimulationSpec) -> bool:
     """Tell whether nothing acts but failures, PM by the clock, and constant factors."""
-    effects, plain_output = process.effects, spec.step is None and spec.latent is None
+    effects = process.effects
     others = len(process.records.step_time) + len(spec.request.downtimes) + effects.depth
     steady = max(effects.growth.tolist()) == STEADY
-    return plain_output and steady and not (others or spec.watches_condition)
+    return spec.step is None and steady and not (others or spec.watches_condition)
 
 
 @allocating
@@ -62,7 +62,7 @@ def empty_batch(n: int) -> Batch:
 
 
 @helper
-def start_batch(batch: Batch, model: Any, request: Request, first: int) -> None:
+def start_batch(batch: Batch, model: Any, request: Request, out: Output, first: int) -> None:
     """Put each path at the end of its system's record, and draw its frailty."""
     past, variance = model.factors.past, model.factors.variance
     for k in range(len(batch.now)):
@@ -76,7 +76,10 @@ def start_batch(batch: Batch, model: Any, request: Request, first: int) -> None:
         batch.risk[k] *= request.factors[first + k] if len(request.factors) else 1.0
         if variance:
             n, cumulative = past[system, N_FAILURES], past[system, CUMULATIVE]
-            batch.risk[k] *= draw_frailty(batch.streams[k : k + 1], n, cumulative, variance)
+            frailty = draw_frailty(batch.streams[k : k + 1], n, cumulative, variance)
+            batch.risk[k] *= frailty
+            if len(out.frailty):
+                out.frailty[first + k] = frailty
         batch.maintained[k] = model.start.wear[system, 1]
         batch.age[k] = model.start.wear[system, 1] + model.start.wear[system, 2]
 
@@ -150,7 +153,7 @@ def simulate_batched(model: Any, request: Request, out: Output, first: int) -> i
     while done < n_paths and out.counters[STATUS] == FINISHED:
         check_interrupt()
         batch = empty_batch(min(BATCH_SIZE, n_paths - done))
-        start_batch(batch, model, request, done)
+        start_batch(batch, model, request, out, done)
         if _simulate_rounds(batch, model.process, request, times):
             n_written = _write_out(batch, times, out, done)
             out.counters[STATUS] = FULL if n_written < len(batch.now) else FINISHED

@@ -217,7 +217,7 @@ def simulate_batched_pm(model: Any, request: Request, out: Output, first: int) -
         check_interrupt()
         n = min(BATCH_SIZE, n_paths - done)
         batch, clocks = empty_batch(n), _empty_clocks(n)
-        start_batch(batch, model, request, done)
+        start_batch(batch, model, request, out, done)
         _start_clocks(batch, clocks, request, done)
         if _simulate_rounds(batch, clocks, model.process, request, events):
             n_written = _write_out(clocks.n_events, events, out, done)
