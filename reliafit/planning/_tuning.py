@@ -24,7 +24,7 @@ from reliafit.planning._scores import Backtest, PastForecast, scored
 from reliafit.planning._weights import prior_counts, weights_in_turn
 
 RUNS_AWAY = "In some of its futures, failures come ever faster."
-_N_CUTS, _LEAST_CUTS = 5, 2
+_N_CUTS, _LEAST_CUTS, _MUST_PASS = 5, 2, 2
 _LEAST_FAILURES = 8  # before a cut-off
 _PATHS = 2**19  # over all systems, at a cut-off
 
@@ -131,6 +131,12 @@ def _usable_cuts(histories: Histories, horizon: float | None) -> tuple[list[Cut]
     return [cut for cut in cuts if cut.past.n_failures.sum() >= _LEAST_FAILURES], horizon
 
 
+def _with_stand_ins(row: dict[str, Any], names: list[str]) -> dict[str, Any]:
+    """Give a model that failed at a cut-off the forecast of the first that did not, and no AIC."""
+    stand_in = next(row[name][0] for name in names if not isinstance(row[name], str))
+    return {name: (stand_in, np.nan) if isinstance(row[name], str) else row[name] for name in names}
+
+
 def tune(
     candidates: Mapping[str, Any],
     sample: Sample,
@@ -139,7 +145,7 @@ def tune(
     n_jobs: int | None,
     progress: bool | None,
 ) -> Tuned:
-    """Fit each candidate to the whole log and at each cut-off, and weigh those that never fail."""
+    """Fit each candidate to the whole log and at each cut-off, and weigh those that are sound."""
     cuts, horizon = _usable_cuts(sample.histories, horizon)
     cuts = cuts if len(cuts) >= _LEAST_CUTS else []
     tasks = [delayed(run_trial)(*each, sample, None) for each in candidates.items()]
@@ -167,9 +173,10 @@ def tune(
         k for k, row in enumerate(past) if not all(isinstance(row[name], str) for name in fitted)
     ]
     cuts, past = [cuts[k] for k in sound], [past[k] for k in sound]
+    # A flexible model may fail early, before the log could support it, and be right by now.
     failed = {
         name: f"At a past cut-off: {row[name]}"
-        for row in past
+        for row in past[-_MUST_PASS:]
         for name in fitted
         if isinstance(row[name], str)
     }
@@ -177,6 +184,7 @@ def tune(
     if len(cuts) < _LEAST_CUTS or not names:
         found = _by_held_out_scores({name: candidates[name] for name in fitted}, sample, seed)
         return Tuned(fitted, weights | dict(zip(fitted, found, strict=True)), errors, None)
+    past = [_with_stand_ins(row, list(fitted)) for row in past]
     forecasts = [[row[name][0] for name in names] for row in past]
     aics = [[row[name][1] for name in names] for row in past] + [
         [_aic(fitted[name]) for name in names]
