@@ -16,7 +16,7 @@ from reliafit._arrays import Floats
 N_PERIODS = 40
 _WALKS = np.array([0.0, 0.015, 0.03, 0.055, 0.1, 0.18, 0.32])
 _NOISES = np.array([0.01, 0.05, 0.1, 0.18, 0.3, 0.5])
-_WALK_PRIOR = np.array([0.3, 0.5, 1.0, 1.0, 1.0, 0.3, 0.03])
+_WALK_PRIOR = np.array([1.0, 1.0, 1.0, 1.0, 0.5, 0.1, 0.01])
 # The chance in each period of a lasting jump, and of a passing one; and their standard deviation.
 _P_JUMP, _P_SPIKE, _LARGE = 0.01, 0.04, 0.7
 _KEPT = 0.95  # Old periods say less of how steady the fleet is now.
