@@ -71,7 +71,10 @@ OPTIONS: dict[str, tuple[Any, Draw]] = {
         repair="minimal",
     ),
     # Its test is of the smoothed baseline, which is exact only for a rate that is constant.
-    "Andersen-Gill": (AndersenGill(), _sampler(PowerLawProcess.from_params({"scale": 15, "shape": 1}))),
+    "Andersen-Gill": (
+        AndersenGill(),
+        _sampler(PowerLawProcess.from_params({"scale": 15, "shape": 1})),
+    ),
     "late log": (VirtualAgeCoxModel(n_particles=32), lambda rng: late_log(rng, 20)),
     "windows": (VirtualAgeCoxModel(n_particles=32), _windows),
     "downtime": (PowerLawProcess(), _downtime),

@@ -58,7 +58,7 @@ def measure(name: str) -> dict[str, Any]:
     with mock.patch.object(Search, "newton", autospec=True, side_effect=Search.newton) as spy:
         VirtualAgeCoxModel().fit(y)
     search, *rest = spy.call_args.args[:-1]
-    n_intervals = int(search.likelihood.intervals.offsets[-1])
+    n_intervals = int(search.likelihood.problem.intervals.offsets[-1])
     one_pass = median_seconds(lambda: search.newton(*rest, 0), 9)[0]
     return {
         "fleet": name,

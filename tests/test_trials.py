@@ -1,6 +1,7 @@
 """The whole analysis on fleets with a known truth, and on awkward ones."""
 
 import json
+import re
 from functools import cache
 from pathlib import Path
 
@@ -143,3 +144,10 @@ def test_models_and_a_plan_override_the_choices():
         rf.analyze(y, models=["weibull"])
     other = rf.analyze(y, models={"law": rf.PowerLawProcess("gamma")}, n_resamples=0)
     assert other.verdicts["heterogeneity"]
+
+
+def test_a_small_log_does_not_rule_out_a_small_season():
+    """With some 50 failures in a quarter, chance alone moves its count by about 12%."""
+    found = rf.analyze(dated(poisson_times(20, 10, 0, 1096, power=1), 1096), n_resamples=0)
+    assert not found.verdicts["season"]
+    assert 25 < int(re.search(r"over (\d+)% more", dict(found.findings)["Season"])[1]) < 60

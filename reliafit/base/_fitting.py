@@ -5,6 +5,7 @@ These are the only functions that call a family's hooks.
 
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,15 @@ def fit_result(model: Any, fleet: Fleet, original: Estimate | None) -> FitResult
     covariates = Covariates(columns, histories.time_covariates)
     vars(model).update(estimate.attributes)
     return attach_result(model, space, estimate, covariates, fleet, redundant)
+
+
+def refit_in_space(result: FitResult, fleet: Fleet) -> FitResult:
+    """Fit a replicate that has the design of the training data, without building a new model."""
+    space = result.space
+    _check_size(fleet, int(fleet.histories.n_failures.sum()), space)
+    estimate = result._objective(fleet.centred(space.centre), space).estimate(result.estimate)
+    estimate.params.update(space.fixed)
+    return replace(result, estimate=estimate, training=fleet)
 
 
 def _check_size(fleet: Fleet, n_failures: int, space: ParameterSpace) -> None:

@@ -112,6 +112,8 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
 
     #: The default interval of a posterior: "hpd" or "equal_tailed".
     _credible: ClassVar[str] = "equal_tailed"
+    # Whether a simulated replicate can be fitted in the original's parameter space.
+    _keeps_space: ClassVar[bool] = False
 
     causes_: tuple[str, ...]
     pm_kinds_: tuple[str, ...]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from reliafit._warnings import warn
-from reliafit.base._fitting import fit_fleet, fit_result
+from reliafit.base._fitting import fit_fleet, fit_result, refit_in_space
 from reliafit.base._process import Process
 from reliafit.base._result import FitResult
 from reliafit.base._sampling import sample_histories, spec_like
@@ -71,8 +71,12 @@ class Replicator:
 
     def refit_result(self, fleet: Fleet) -> FitResult:
         """Return only the result of a fit to a replicate, which is quicker than `refit`."""
-        model = type(self.model)(**self._settings)
-        return fit_result(model, fleet, self.model.result_.estimate)
+        model, result = self.model, self.model.result_
+        same_design = self.spec is not None and self.fleet.histories is result.training.histories
+        plain = not (model.causes_ or result.is_bayesian)
+        if model._keeps_space and same_design and plain:
+            return refit_in_space(result, fleet)
+        return fit_result(type(model)(**self._settings), fleet, result.estimate)
 
     def refit(self, fleet: Fleet) -> Any:
         """Return a new model with the same settings, fitted to a replicate."""

@@ -48,6 +48,20 @@ def _monthly_counts(model: Any) -> tuple[Floats, Floats]:
     return seen.reshape(-1, 12), np.maximum(expected, 0.0).reshape(-1, 12)
 
 
+def busiest_quarter(model: Any, level: float) -> float:
+    """Return the upper limit of any quarter's failures, over those of a model without a season.
+
+    A quarter is any three months in a row. Its share of all failures is binomial.
+    """
+    seen, expected = (
+        np.convolve(np.tile(each.sum(axis=0), 2), np.ones(3), "valid")[:12]
+        for each in _monthly_counts(model)
+    )
+    total, watched = seen.sum() / 3.0, expected > 0.0
+    share = special.betaincinv(seen + 1.0, np.maximum(total - seen, 1e-9), 0.5 + 0.5 * level)
+    return float(np.max(share[watched] / expected[watched]) * expected.sum() / 3.0)
+
+
 def _from_other_years(counts: Floats) -> Floats:
     others = counts.sum(axis=0) - counts
     smoothed = 0.5 * others + 0.25 * (np.roll(others, 1, axis=1) + np.roll(others, -1, axis=1))

@@ -19,6 +19,7 @@ from reliafit.planning._search import near_best
 from reliafit.policies import Periodic
 from reliafit.report._choice import Choice
 from reliafit.report._effects import ALPHA, Effects, Share, variant
+from reliafit.report._wear_findings import bounded
 from reliafit.simulation.practice import fleet_practice, tried_intervals
 
 LEVEL = 0.9
@@ -196,11 +197,14 @@ def _stated_advice(problem: _Problem, effects: Effects) -> Advice:
             upper=math.inf,
             near_best=(math.inf, math.inf),
         )
-    if not wears and effects.ageing_model not in (None, choice.best):
+    ruled_out = all(bounded(1.0, each.phases[0].ratio[2]) for each in effects.wear if each.phases)
+    least = _OPEN
+    if not (wears or ruled_out) and effects.ageing_model not in (None, choice.best):
         # Only a model that may age can say whether the log rules out that PM pays.
         ageing = _optimum(problem.scenarios([(effects.ageing_model, 1.0)]), {}, STATED, None)
         found = replace(found, p_pays=max(found.p_pays, ageing.p_pays))
-    action = "schedule" if found.plan else "keep" if found.p_pays > _OPEN else "drop"
+        least = 1.0 - LEVEL
+    action = "schedule" if found.plan else "keep" if found.p_pays > least else "drop"
     interval = present if action == "keep" else found.interval
     kind = KindAdvice(
         STATED,

@@ -18,12 +18,13 @@ from reliafit.evaluation._candidates import (
     pm_by_kind,
 )
 from reliafit.evaluation._folds import Sample
+from reliafit.evaluation._season import busiest_quarter
 from reliafit.evaluation._stepwise import is_large, without_needless_past
 from reliafit.evaluation._trials import run_trial
 from reliafit.inference.intervals import normal_quantile
 from reliafit.report._hazard import Hazard, Phase, hazards
 from reliafit.report._words import LEVEL
-from reliafit.terms import ChangePoint, Season, SinceFailure
+from reliafit.terms import ChangePoint, SinceFailure
 
 ALPHA = 0.01
 _SHORT_GAP = 0.1  # of the mean time between failures
@@ -218,15 +219,15 @@ def _interval(model: Any, name: str) -> tuple[float, float]:
 
 def _stand_ins(sample: Sample) -> list[Any]:
     """Return terms with few steps, whose intervals bound an effect that was missed."""
-    h, terms = sample.histories, []
+    h = sample.histories
+    terms: list[Any] = []
     if h.periods is None and (h.n_failures > 1).any():
         gaps = h.exposure[h.n_failures > 1].sum() / h.n_failures[h.n_failures > 1].sum()
         terms.append(SinceFailure([_SHORT_GAP * gaps]))
-    more: list[Any] = [Season(4)] if affords_season(h) and not is_large(h) else []
     if h.calendar is not None and not is_large(h):
         first, last = period(h)
-        more.append(ChangePoint(str(first + (last - first) // 2)))
-    return terms + more
+        terms.append(ChangePoint(str(first + (last - first) // 2)))
+    return terms
 
 
 def _test_terms(found: Effects, model: Any, sample: Sample, tests: pd.DataFrame) -> None:
@@ -244,6 +245,12 @@ def _test_terms(found: Effects, model: Any, sample: Sample, tests: pd.DataFrame)
         rough = {"n_particles": min(model.n_particles, 16)}
         if (other := variant(model, sample, terms=[*model.terms_, term], **rough)) is not None:
             found.terms[term.name] = Term(False, other.term_factors(term.name, LEVEL))
+    # A season's penalty shrinks its band with its steps, so the limit comes from the counts.
+    h = sample.histories
+    if "season" not in known and affords_season(h) and not is_large(h):
+        found.terms["season"] = Term(
+            False, pd.DataFrame({"upper": [busiest_quarter(model, LEVEL)]})
+        )
 
 
 def _test_pm(found: Effects, model: Any, sample: Sample) -> None:

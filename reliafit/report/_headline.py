@@ -139,8 +139,9 @@ def _actions(
     if verdicts["season"]:
         yield f"Have the most staff and parts ready in {peak_month(effects.terms['season'])[0]}."
     if outlook is not None and math.isfinite(outlook.spares):
+        parts = "With PM as forecast, parts" if advised and outlook.pm_intervals else "Parts"
         yield (
-            f"Parts for {figure(_rounded_up(outlook.spares))} failures will last the period "
+            f"{parts} for {figure(_rounded_up(outlook.spares))} failures will last the period "
             f"{round(20 * SERVICE_LEVEL)} times in 20."
         )
 

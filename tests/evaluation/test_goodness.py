@@ -1,5 +1,7 @@
 """Tests of fit: their statistics, level and power."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -143,3 +145,16 @@ def test_the_combined_p_value_is_uniform_over_exchangeable_rows():
     turns = [table.iloc[np.roll(np.arange(20), k)] for k in range(20)]
     found = [_combined_pvalue(each, each.rank(ascending=False) / 20) for each in turns]
     assert sorted(found) == pytest.approx(np.arange(1, 21) / 20)
+
+
+@pytest.mark.parametrize("settings", [{}, {"frailty": "gamma"}, {"fixed": {"shape": 2.0}}])
+def test_the_quick_refit_is_the_full_one(settings, monkeypatch):
+    y = make_virtual_age(20, 10, random_state=0)
+    X = y.attributes
+    model = VirtualAgeCoxModel(**settings).fit(X, y)
+    with mock.patch("reliafit.base._replicates.fit_result", side_effect=AssertionError):
+        quick = goodness_of_fit(model, X, y, 9, random_state=0)
+    monkeypatch.setattr(VirtualAgeCoxModel, "_keeps_space", False)
+    full = goodness_of_fit(model, X, y, 9, random_state=0)
+    assert quick.n_failed == 0
+    np.testing.assert_allclose(quick.replicates, full.replicates, rtol=1e-4)

@@ -141,6 +141,8 @@ class VirtualAgeCoxModel(RecurrentEventModel):
     1.4
     """
 
+    _keeps_space = True
+
     def __init__(
         self,
         baseline: str | Baseline = "weibull",
