@@ -101,9 +101,9 @@ def mean_cumulative_function() -> Race:
 # Each task, with the speed-up that it aims at.
 RACES: dict[str, tuple[Callable[[], Race], int]] = {
     "virtual age fit, 50 x 20": (lambda: virtual_age_fit(50, 20, 25), 200),
-    "virtual age fit, 1,000 x 100": (lambda: virtual_age_fit(1000, 100, 5), 500),
+    "virtual age fit, 1,000 x 100": (lambda: virtual_age_fit(1000, 100, 5), 600),
     "simulation, 1,000 x 100": (simulation, 15),
-    "a replicate of the test of fit, 50 x 20": (test_of_fit, 100),
+    "a replicate of the test of fit, 50 x 20": (test_of_fit, 200),
     "power law fit, 1,000 x 100": (power_law_fit, 5),
     "mean cumulative function, 100,000 failures": (mean_cumulative_function, 5),
 }

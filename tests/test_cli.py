@@ -206,4 +206,5 @@ def test_after_compile_nothing_is_compiled(tmp_path):
     for arguments in "compile", "analyze --example cgd --covariates treat --sockets 4":
         command = [sys.executable, "-m", "reliafit", *arguments.split()]
         done = subprocess.run(command, capture_output=True, text=True, env=environment)
-        assert (done.returncode, done.stderr) == (0, "")
+        assert done.returncode == 0, done.stderr
+    assert done.stderr == ""

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from contract_support import ESTIMATORS, build, fleet
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
@@ -178,6 +179,8 @@ def test_weights_through_a_pipeline_in_a_search(scoring):
     repeated = GridSearchCV(pipeline, grid, cv=copies, scoring=scoring).fit(X.iloc[ROWS], Y[ROWS])
     with config_context(enable_metadata_routing=True):
         pipeline[0].set_fit_request(sample_weight=True)
+        if sklearn.__version__.startswith("1.6."):  # Its pipelines must ask for the weights too.
+            pipeline.set_score_request(sample_weight=True)
         weighted = GridSearchCV(pipeline, grid, cv=folds, scoring=scoring)
         weighted.fit(X, Y, sample_weight=COUNTS)
     assert weighted.best_score_ == pytest.approx(repeated.best_score_)

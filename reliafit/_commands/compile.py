@@ -102,6 +102,11 @@ def _reduction_of_intensity() -> None:
     _exercise(rf.VirtualAgeCoxModel(repair="ari1", pm=None))
 
 
+def _quasi_renewal_and_tests_of_fit() -> None:
+    _exercise(model := rf.VirtualAgeCoxModel(repair="qr"))
+    rf.goodness_of_fit(model, _fleet(), n_resamples=3, progress=False)
+
+
 def _quietly(task: Callable[[], None]) -> None:
     with collecting(), np.errstate(all="ignore"):
         task()
@@ -117,6 +122,7 @@ def run(options: argparse.Namespace) -> str:
         _masked,
         _improvement,
         _reduction_of_intensity,
+        _quasi_renewal_and_tests_of_fit,
         _power_laws,
         _baselines,
     ]

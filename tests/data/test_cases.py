@@ -105,7 +105,8 @@ def test_a_year_is_its_middle():
 def test_assumptions_are_the_options_that_they_name():
     h, said = read_with_assumptions(CASES / "late_log.csv")
     assert h == read("late_log", since="log", until="log", resolution="auto")
-    assert ["until=" in said[0], "since=" in said[1], len(said)] == [True, True, 2]
+    assert ["until=" in said[0], "since=" in said[1], len(said)] == [True, True, 3]
+    assert "resolution=" in said[2]
     with pytest.warns(DataWarning):
         strict = read("late_log")
     again, same = read_with_assumptions(strict)
