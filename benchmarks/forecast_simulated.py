@@ -32,6 +32,7 @@ def main() -> int:
     for seed, (name, family) in enumerate(families().items()):
         found = repeat(partial(trial, family), options.repeats, seed, options.jobs)
         rows.append({"family": name, "fleets": options.repeats, **pd.DataFrame(found).mean()})
+        print(rows[-1], file=sys.stderr)
     table = pd.DataFrame(rows)
     table["ratio"] = table.pop("mixture deviance") / table.pop("true deviance")
     print_table(table)
