@@ -46,7 +46,7 @@ from reliafit.base._sampling import (
     stopping_rules,
 )
 from reliafit.base._saving import save_model
-from reliafit.base._weights import repeat_systems, system_weights
+from reliafit.base._weights import mean_score, repeat_systems
 from reliafit.baselines.registry import get_baseline
 from reliafit.data._fleet import Fleet
 from reliafit.effects import named_effect
@@ -270,11 +270,7 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         float
             The mean of `score_samples`.
         """
-        scores = self.score_samples(X, y)
-        if sample_weight is None:
-            return float(scores.mean())
-        weights = system_weights(sample_weight, split_inputs(X, y)[1])
-        return float(np.average(scores[weights > 0], weights=weights[weights > 0]))
+        return mean_score(self.score_samples(X, y), sample_weight, X, y)
 
     def residuals(self, X: Any, y: Any = None) -> pd.DataFrame:
         """Return the integrated intensity between failures: unit exponential under the model.

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from reliafit._arguments import per_system
-from reliafit._arrays import Ints
+from reliafit._arrays import Floats, Ints
+from reliafit.base import split_inputs
 from reliafit.data import Histories
 from reliafit.data._labels import by_id
 
@@ -17,6 +18,14 @@ def system_weights(sample_weight: Any, histories: Histories) -> Any:
     if not weights.any():
         raise ValueError("sample_weight is zero for every system. Give one a positive weight.")
     return weights
+
+
+def mean_score(scores: Floats, sample_weight: Any, X: Any, y: Any) -> float:
+    """Return the mean of the systems' scores. Those with no weight may be infinite."""
+    if sample_weight is None:
+        return float(scores.mean())
+    weights = system_weights(sample_weight, split_inputs(X, y)[1])
+    return float(np.average(scores[weights > 0], weights=weights[weights > 0]))
 
 
 def repeated_rows(sample_weight: Any, histories: Histories) -> Ints:

@@ -21,6 +21,7 @@ from reliafit.base._binding import starting_records
 from reliafit.base._fitting import forget
 from reliafit.base._inputs import column_names
 from reliafit.base._printing import safe_to_print
+from reliafit.base._weights import mean_score
 from reliafit.data import Histories
 from reliafit.data._fleet import record_keys
 from reliafit.data._rounding import spread
@@ -403,8 +404,7 @@ class FleetForecaster(BaseEstimator):
         float
             The mean log-density per system.
         """
-        weights = None if sample_weight is None else np.asarray(sample_weight, float)
-        return float(np.average(self.score_samples(X, y), weights=weights))
+        return mean_score(self.score_samples(X, y), sample_weight, X, y)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted forecaster to a file that `reliafit.load_model` reads.

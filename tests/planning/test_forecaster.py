@@ -226,3 +226,13 @@ def test_cost_downtime_and_causes_are_coherent(model):
     )
     assert_allclose(found.downtime, 0.001 * found.fleet, rtol=1e-6)
     assert forecast(RATE.fit(fallen()[0]), fallen()[0]).cost is None
+
+
+def test_score_takes_weights_as_a_model_does():
+    y = rf.datasets.load_valve_seats()
+    forecaster = FleetForecaster([rf.PowerLawProcess()]).fit(y)
+    first = pd.Series(np.arange(len(y)) == 0, y.ids, dtype=float)
+    found = forecaster.score(y, sample_weight=first[::-1])
+    assert found == pytest.approx(forecaster.score_samples(y)[0])
+    with pytest.raises(ValueError, match="negative"):
+        forecaster.score(y, sample_weight=-first)
