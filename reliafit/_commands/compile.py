@@ -13,6 +13,7 @@ import numpy as np
 import reliafit as rf
 from reliafit._progress import progress_bar
 from reliafit._warnings import collecting
+from reliafit.baselines.registry import registered_names
 from reliafit.data import Calendar
 from reliafit.policies import AtVirtualAge, Periodic
 from reliafit.terms import Season, SinceFailure
@@ -61,16 +62,7 @@ def _more_simulation() -> None:
 
 
 def _baselines() -> None:
-    for name in (
-        "log_linear",
-        "lognormal",
-        "loglogistic",
-        "gamma",
-        "bathtub",
-        "spline",
-        "piecewise",
-        "weibull3",
-    ):
+    for name in registered_names():
         _exercise(rf.VirtualAgeCoxModel(name, "minimal", None))
     _exercise(
         rf.VirtualAgeCoxModel(frailty="gamma", terms=[SinceFailure(2), Season(2)], by_cause=True)

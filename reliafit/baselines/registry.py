@@ -36,6 +36,11 @@ def register(name: str, baseline: type[Baseline]) -> None:
     _REGISTERED[name] = baseline
 
 
+def registered_names() -> list[str]:
+    """Return the names that `get_baseline` takes."""
+    return list(_REGISTERED)
+
+
 def get_baseline(baseline: str | Baseline) -> Baseline:
     """Return a new instance of the baseline that a name or an instance stands for.
 
