@@ -27,7 +27,7 @@ from reliafit.inference.intervals import normal_quantile
 from reliafit.planning._costs import Costs, Prices
 from reliafit.planning._optimum import PMOptimum
 from reliafit.planning._outcome import bounds
-from reliafit.planning._reach import warn_if_beyond_the_data
+from reliafit.planning._reach import warn_if_beyond_the_data, warn_if_it_pays_within_the_data
 from reliafit.planning._search import least, near_best, scan, typical_life
 from reliafit.policies import AtFailureProbability, AtIntensity, AtVirtualAge, Periodic, Policy
 from reliafit.simulation.schedule import policies_of
@@ -162,6 +162,8 @@ def optimize_pm(
     if math.isfinite(best) and plan in (Periodic, AtVirtualAge) and make is not None:
         warn_if_beyond_the_data(model, best, "best interval")
     warn_if_beyond_the_data(model, horizon or 0.0)
+    if math.isinf(best) and horizon is None and plan is Periodic and make is not None:
+        warn_if_it_pays_within_the_data(model, costs, thresholds, rates)
     _warn_of_limits(
         rates, without, horizon, given is None and math.isfinite(best) and make is not None
     )

@@ -8,6 +8,7 @@ from contract_support import WITH_OWN_MODEL, build, fleet
 from scipy import integrate, optimize
 
 from reliafit import ImprovementFactorRegressor, PowerLawProcess, VirtualAgeCoxModel, optimize_pm
+from reliafit.baselines import Spline
 from reliafit.exceptions import DataWarning, FitWarning
 from reliafit.policies import AtFailureProbability, AtIntensity, AtVirtualAge, Periodic
 
@@ -78,6 +79,22 @@ def test_pm_does_not_pay_without_wear(shape):
     found = optimize_pm(minimal(shape, pm="perfect"), 10, 1)
     assert (found.interval, found.plan, found.saving) == (math.inf, None, 0)
     assert "does not pay" in repr(found)
+
+
+def test_a_verdict_that_rests_on_a_falling_tail_is_flagged():
+    shapes = {"shape_0": 3.0, "shape_1": -2.0}
+    settings = {"baseline": Spline([9.0]), "repair": "minimal"}
+    truth = VirtualAgeCoxModel.from_params({"rate": 5.0} | shapes, **settings)
+    model = VirtualAgeCoxModel(**settings).fit(truth.sample(n_systems=20, end=10, random_state=0))
+    with pytest.warns(FitWarning, match="Give the system's life as horizon"):
+        assert optimize_pm(model, 5, 1, pm_effect="perfect", n_draws=0).plan is None
+    assert optimize_pm(model, 5, 1, pm_effect="perfect", horizon=10, n_draws=0).saving > 0.5
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_hazard_that_always_falls_is_not_flagged():
+    model = PowerLawProcess().fit(minimal(0.7).sample(n_systems=50, end=1000, random_state=0))
+    assert optimize_pm(model, 5, 1, pm_effect="perfect", n_draws=0).plan is None
 
 
 def test_the_interval_of_the_optimum_equals_the_delta_method():
