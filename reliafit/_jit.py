@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from functools import cached_property, partial
+from traceback import walk_stack
 from typing import Any, TypeVar, cast
 
 from numba import config, njit, types
@@ -152,6 +153,9 @@ def _compile(work: Callable[[], Any], function: Callable[..., Any], cache: Kerne
     if threading.current_thread() is not threading.main_thread():
         return work()
     if global_compiler_lock.is_locked():  # This thread holds it, so no other could compile.
+        return work()
+    # numba imports each function's module, and would wait for one that this thread is importing.
+    if any("frozen importlib" in frame.f_code.co_filename for frame, _ in walk_stack(None)):
         return work()
     outcome: Future[Any] = Future()
 

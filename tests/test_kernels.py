@@ -61,6 +61,7 @@ with on_compile(lambda: compiled.append(1)):
 }
 
 
+@pytest.mark.lengthy
 def test_the_cache_survives_damage_and_follows_edits(tmp_path):
     # A bare package spares each child the import of scikit-learn.
     (tmp_path / "reliafit").mkdir()
@@ -151,3 +152,13 @@ def test_ctrl_c_ends_a_compiled_loop_in_every_thread(n_jobs):
     finally:
         signal.signal(signal.SIGINT, previous)
     assert all(ended.acquire(timeout=60) for _ in counters)
+
+
+def test_a_module_may_run_its_kernel_while_it_is_imported(tmp_path):
+    source = (
+        "from reliafit._jit import kernel\n@kernel\ndef twice(x): return 2 * x\nprint(twice(4))"
+    )
+    (tmp_path / "eager.py").write_text(source)
+    command = [sys.executable, "-c", "import eager"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert done.stdout.strip() == "8", done.stderr
