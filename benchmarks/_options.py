@@ -8,7 +8,8 @@ import pandas as pd
 from _late import late_log
 
 from reliafit import AndersenGill, Histories, PowerLawProcess, VirtualAgeCoxModel
-from reliafit.terms import SinceFailure
+from reliafit.effects import ARA
+from reliafit.terms import ChangePoint, Season, SinceFailure
 
 Draw = Callable[[np.random.Generator], Histories]
 WEAR = {"scale": 20.0, "shape": 2.5, "repair_rho": 0.5}
@@ -22,6 +23,14 @@ def _sampler(truth: Any) -> Draw:
 def _own(params: dict[str, float], **settings: Any) -> tuple[Any, Draw]:
     truth = VirtualAgeCoxModel.from_params(params, **settings)
     return VirtualAgeCoxModel(**settings), _sampler(truth)
+
+
+def _dated(params: dict[str, float], term: Any) -> tuple[Any, Draw]:
+    new = pd.date_range("2020-01-01", periods=30, freq="20D")
+    log = {"system": range(30), "installed": new, "date": new + pd.Timedelta(days=1100)}
+    design = Histories.from_frame(pd.DataFrame(log).assign(event="end"))
+    truth = VirtualAgeCoxModel.from_params(WEAR | {"scale": 200.0} | params, terms=[term])
+    return VirtualAgeCoxModel(terms=[term]), lambda rng: truth.sample(like=design, random_state=rng)
 
 
 def _rounded(rng: np.random.Generator) -> Histories:
@@ -80,4 +89,9 @@ OPTIONS: dict[str, tuple[Any, Draw]] = {
     "downtime": (PowerLawProcess(), _downtime),
     "rounded times": (VirtualAgeCoxModel(), _rounded),
     "counts": (PowerLawProcess(), _counts),
+    "spline": (VirtualAgeCoxModel("spline"), _own(WEAR)[1]),
+    "harmful repair": _own(WEAR | {"scale": 70.0, "repair_rho": -0.1}, repair=ARA(1, harmful=True)),
+    "reduction of intensity": _own(WEAR | {"shape": 2.0}, repair="ari1"),
+    "season": _dated({"season_2": 0.4, "season_3": 0.8, "season_4": 0.4}, Season(4)),
+    "a dated change": _dated({"change_point": -0.7}, ChangePoint("2022-01-01")),
 }

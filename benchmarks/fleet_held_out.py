@@ -46,6 +46,7 @@ def main() -> int:
     rows, folder = [], reference_file("any").parent.parent / "fleets"
     for name, prototype in PROTOTYPE.items():
         y = read_histories(folder / f"{name}.csv", in_service="unknown")
+        y = y.replace(age_known=True)  # As in the prototype, all count as new when the log opens.
         best = max((held_out(model, y) for model in PLAIN), key=np.sum)
         for repair in ("minimal", "ara_inf"):
             model = VirtualAgeCoxModel("spline", repair, frailty="gamma", terms=[SinceFailure()])
@@ -62,8 +63,7 @@ def main() -> int:
                 }
             )
     print_table(table := pd.DataFrame(rows))
-    # The prototype has minimal repair.
-    return int(table.query("repair == 'minimal'")["of_prototype"].min() < 0.85)
+    return int(table["of_prototype"].min() < 0.85)
 
 
 if __name__ == "__main__":

@@ -61,6 +61,8 @@ def jobs(log: Path) -> dict[str, Callable[[], object]]:
 def serve(log: Path) -> None:
     """Print the names of the jobs, then the best time of each job that is asked for."""
     warnings.simplefilter("ignore")
+    if hasattr(os, "sched_setaffinity"):  # Cores can differ in speed, so both sides use one.
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     work = jobs(log)
     print("|".join(work), flush=True)
     for name in sys.stdin:

@@ -59,12 +59,19 @@ def measure(name: str) -> dict[str, Any]:
         VirtualAgeCoxModel().fit(y)
     search, *rest = spy.call_args.args[:-1]
     n_intervals = int(search.likelihood.problem.intervals.offsets[-1])
-    one_pass = median_seconds(lambda: search.newton(*rest, 0), 9)[0]
+    turns = [
+        (
+            median_seconds(lambda: search.newton(*rest, 0), 3)[0],
+            floor_ns(2 + bool(y.time_covariates)),
+        )
+        for _ in range(9)
+    ]
+    one_pass, floor = np.median(turns, axis=0)
     return {
         "fleet": name,
         "intervals": n_intervals,
         "pass_ns": 1e9 * one_pass / n_intervals,
-        "floor_ns": floor_ns(2 + bool(y.time_covariates)),
+        "floor_ns": floor,
         "fit_s": fit,
         "peak_mb": peak,
         "recovered": abs(model.params_["shape"] - 2.5) < 4 * model.stderr_["shape"],
@@ -74,7 +81,8 @@ def measure(name: str) -> dict[str, Any]:
 def main() -> int:
     """Print the table and return the exit status."""
     print_table(table := pd.DataFrame([in_new_process(measure, name) for name in FLEETS]))
-    return int(table["peak_mb"][1] > 1000 or not table["recovered"].all())
+    slow = (table["pass_ns"] > 4 * table["floor_ns"]).any()
+    return int(slow or table["peak_mb"][1] > 1000 or not table["recovered"].all())
 
 
 if __name__ == "__main__":

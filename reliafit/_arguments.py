@@ -44,8 +44,10 @@ def flat_numbers(values: Any, name: str) -> Floats:
 
 def one_of(value: Any, name: str, choices: tuple[Any, ...]) -> None:
     """Refuse a setting that is not among the choices."""
-    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
-        raise ValueError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}.")
+    for choice in choices:
+        if isinstance(value, type(choice)) and value == choice:
+            return
+    raise ValueError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}.")
 
 
 def generator(random_state: Any) -> np.random.Generator:

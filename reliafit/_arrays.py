@@ -1,5 +1,6 @@
 """Operations on flat arrays with offsets, the layout of every ragged table here."""
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ def frozen(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
 def aligned(size: int) -> Floats:
     """Return an empty array that starts on a cache line, so that no vector straddles two."""
     room = np.empty(size + 7)
-    skip = -room.__array_interface__["data"][0] % 64 // 8
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) % 64 // 8
     return room[skip : skip + size]
 
 
@@ -49,4 +50,9 @@ def take_groups(offsets: Ints, groups: Ints) -> tuple[Ints, Ints]:
 
 def keep_rows(offsets: Ints, keep: Flags) -> Ints:
     """Return the offsets that remain when only the flagged rows are kept."""
-    return frozen(offsets if keep.all() else keep.nonzero()[0].searchsorted(offsets), np.int64)
+    n_kept = np.count_nonzero(keep)
+    if n_kept == len(keep):
+        return frozen(offsets, np.int64)
+    if 2 * n_kept > len(keep):  # It is quicker to list the fewer rows.
+        return frozen(offsets - (~keep).nonzero()[0].searchsorted(offsets), np.int64)
+    return frozen(keep.nonzero()[0].searchsorted(offsets), np.int64)

@@ -9,6 +9,7 @@ from scipy import optimize
 
 from reliafit._parameter import Parameter
 from reliafit._transform import ParameterTransform
+from reliafit.inference.estimate import invert_information
 from reliafit.inference.objective import Derivatives, Objective
 from reliafit.inference.parameters import ParameterSpace
 
@@ -78,3 +79,17 @@ def test_a_profile_at_fixed_strengths_is_the_normal_posterior():
     profile = Normal(None, y, space.with_fixed({"a3": moved}))
     profile.strengths = best.strengths
     assert profile.log_likelihood_ratio(best, profile.maximize()) == pytest.approx(2.0)
+
+
+@pytest.mark.parametrize("least", [1.0, 1e-7, 1e-13, 0.0, -0.01])
+def test_information_is_inverted_as_far_as_it_is_curved(least):
+    rng = np.random.default_rng(0)
+    vectors, units = np.linalg.qr(rng.normal(size=(4, 4)))[0], np.array([1e-6, 1.0, 3.0, 1e5])
+    information = np.full((5, 5), np.nan)
+    information[1:, 1:] = (vectors * [least, 1.0, 2.0, 3.0]) @ vectors.T * np.outer(units, units)
+    covariance, determined = invert_information(information, np.arange(5) > 0)
+    assert determined.tolist() == [False] + [least > 1e-10] * 4
+    assert np.isfinite(covariance).all()
+    if least > 1e-10:
+        expected = (vectors / [least, 1.0, 2.0, 3.0]) @ vectors.T / np.outer(units, units)
+        np.testing.assert_allclose(covariance, np.pad(expected, (1, 0)), rtol=1e-6)

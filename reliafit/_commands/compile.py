@@ -13,8 +13,10 @@ import numpy as np
 import reliafit as rf
 from reliafit._progress import progress_bar
 from reliafit._warnings import collecting
-from reliafit.baselines.registry import registered_names
+from reliafit.baselines.registry import get_baseline, registered_names
 from reliafit.data import Calendar
+from reliafit.effects import ARA, QuasiRenewal
+from reliafit.inference.estimate import invert_information
 from reliafit.policies import AtVirtualAge, Periodic
 from reliafit.terms import Season, SinceFailure
 
@@ -46,15 +48,28 @@ def _likelihood() -> None:
     rf.VirtualAgeCoxModel().fit(_fleet()).summary(method="robust")
 
 
-def simulation() -> None:
-    """Compile what an analysis needs once it has chosen a model."""
-    truth = rf.VirtualAgeCoxModel.from_params(_TRUTH | {"frailty_variance": 0.1}, frailty="gamma")
-    y = _fleet()
+def after_first_fit() -> None:
+    """Compile what an analysis needs after its first fit, in about the order of need."""
+    known, y = rf.VirtualAgeCoxModel.from_params, _fleet()
+    for name in "log_linear", "lognormal":
+        baseline = get_baseline(name)
+        baseline.log_hazard([1.0], {each.name: each.start for each in baseline.parameters()})
+    invert_information(np.eye(1), np.ones(1, bool))
+    terms = [SinceFailure([1.0])]
+    known(
+        _TRUTH | {"pm_ratio": 1.0, "since_failure_1": 0.0}, pm=QuasiRenewal(age=ARA()), terms=terms
+    ).score(y)
+    truth = known(_TRUTH | {"frailty_variance": 0.1}, frailty="gamma")
     rf.forecast(truth, y, horizon=1.0, plan=[], n_paths=16)
-    truth.score(y)
+    rf.goodness_of_fit(
+        known({"scale": 1.0, "shape": 2.0}, repair="minimal", pm=None),
+        y.truncate(1.0),
+        n_resamples=1,
+        progress=False,
+    )
 
 
-def _more_simulation() -> None:
+def _simulation() -> None:
     truth = rf.VirtualAgeCoxModel.from_params(_TRUTH)
     for plan in AtVirtualAge(1.0), _PLAN:
         truth.sample(end=3.0, plan=plan)
@@ -67,7 +82,9 @@ def _baselines() -> None:
     _exercise(
         rf.VirtualAgeCoxModel(frailty="gamma", terms=[SinceFailure(2), Season(2)], by_cause=True)
     )
-    _exercise(rf.VirtualAgeCoxModel(n_particles=8), _fleet().replace(entry=1e-3))
+    _exercise(
+        rf.VirtualAgeCoxModel(terms=[SinceFailure()], n_particles=8), _fleet().replace(entry=1e-3)
+    )
 
 
 def _power_laws() -> None:
@@ -109,8 +126,8 @@ def run(options: argparse.Namespace) -> str:
     # The first two share no kernel, and the rest build on them.
     tasks = [
         _likelihood,
-        simulation,
-        _more_simulation,
+        after_first_fit,
+        _simulation,
         _masked,
         _improvement,
         _reduction_of_intensity,
@@ -128,7 +145,10 @@ def run(options: argparse.Namespace) -> str:
 @contextmanager
 def ahead_of_need() -> Iterator[Callable[[], None]]:
     """Yield a function that has a spare core compile the later steps of an analysis."""
-    code, started = f"from {__name__} import _quietly, simulation; _quietly(simulation)", []
+    code, started = (
+        f"from {__name__} import _quietly, after_first_fit; _quietly(after_first_fit)",
+        [],
+    )
 
     def start() -> None:
         if joblib.cpu_count() > 1 and sys.executable:

@@ -15,6 +15,8 @@ from reliafit.exceptions import DataError, DataWarning
 def refuse_failure_when_new(histories: Histories) -> None:
     """Refuse a failure at age 0, for a hazard that can be 0 or infinite there."""
     events = histories.events
+    if np.count_nonzero(events.time) == len(events.time):
+        return
     at_zero = (events.time == 0.0) & events.is_failure
     if at_zero.any():
         systems = histories.ids[np.unique(owners(events.offsets)[at_zero])]

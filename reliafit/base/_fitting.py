@@ -27,7 +27,7 @@ from reliafit.inference.parameters import ParameterSpace, checked_values, coeffi
 
 def forget(model: Any) -> None:
     """Drop an earlier fit, so that a failed one does not leave half of each."""
-    for name in [name for name in vars(model) if name.endswith("_") and name[0] != "_"]:
+    for name in [name for name in vars(model) if name[-1] == "_" and name[0] != "_"]:
         delattr(model, name)
 
 
@@ -73,8 +73,8 @@ def fit_fleet(model: Any, fleet: Fleet, original: Estimate | None = None) -> Non
 def fit_result(model: Any, fleet: Fleet, original: Estimate | None) -> FitResult:
     """Give a model its result and its process, without the tables and warnings for users."""
     histories, columns = fleet.histories, fleet.all_columns
-    n_failures = int(histories.n_failures.sum())
-    if n_failures == 0 or not np.any(histories.end > histories.entry):
+    n_failures = fleet.total_failures
+    if n_failures == 0 or not np.count_nonzero(histories.end > histories.entry):
         raise DataError(
             f"The histories hold no {'failures' if n_failures == 0 else 'operating time'}, so "
             "there is nothing to fit. Check the event and time columns, or observe longer."
@@ -86,14 +86,17 @@ def fit_result(model: Any, fleet: Fleet, original: Estimate | None) -> FitResult
     process.check(fleet)
 
     fixed = checked_values(given, transforms, "fixed") if given else {}
-    skipped = [column for column in columns if f"coef_{column}" in fixed]
-    redundant = coef_names(tuple(redundant_columns(rows, columns, skip=skipped)))
-    fixed |= dict.fromkeys(redundant, 0.0)
-    intercepts, centre = {name for t in transforms for name in t.intercepts}, {}
-    if columns and intercepts and not intercepts & fixed.keys():
-        centre = dict(zip(columns, rows.mean(axis=0).tolist(), strict=True))
+    redundant: list[str] = []
+    centre = {}
+    if columns:
+        skipped = [column for column in columns if f"coef_{column}" in fixed]
+        redundant = coef_names(tuple(redundant_columns(rows, columns, skip=skipped)))
+        fixed |= dict.fromkeys(redundant, 0.0)
+        intercepts = {name for t in transforms for name in t.intercepts}
+        if intercepts and not intercepts & fixed.keys():
+            centre = dict(zip(columns, rows.mean(axis=0).tolist(), strict=True))
     space = ParameterSpace(transforms, fixed, centre)
-    _check_size(fleet, n_failures, space)
+    _check_size(fleet, space)
 
     estimate = model._objective(fleet.centred(centre), space).estimate(original)
     estimate.params.update(fixed)  # they come back exactly as they were given
@@ -105,15 +108,16 @@ def fit_result(model: Any, fleet: Fleet, original: Estimate | None) -> FitResult
 def refit_in_space(result: FitResult, fleet: Fleet) -> FitResult:
     """Fit a replicate that has the design of the training data, without building a new model."""
     space = result.space
-    _check_size(fleet, int(fleet.histories.n_failures.sum()), space)
+    _check_size(fleet, space)
     estimate = result._objective(fleet.centred(space.centre), space).estimate(result.estimate)
     estimate.params.update(space.fixed)
     return replace(result, estimate=estimate, training=fleet)
 
 
-def _check_size(fleet: Fleet, n_failures: int, space: ParameterSpace) -> None:
+def _check_size(fleet: Fleet, space: ParameterSpace) -> None:
     # A penalty ties parameters together, and leaves only its null space to the data.
     tied = sum(np.linalg.matrix_rank(p) for t in space.transforms for p in t.penalties)
+    n_failures = fleet.total_failures
     if n_failures < (n_params := len(space.parameters) - len(space.fixed) - tied):
         raise DataError(
             f"Too few failures: {n_failures} cannot determine {n_params} parameters "

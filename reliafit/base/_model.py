@@ -4,7 +4,7 @@ import os
 from abc import ABCMeta, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -37,6 +37,7 @@ from reliafit.base._predictions import FEATURES, expected_counts, features, reli
 from reliafit.base._printing import fitted_html, safe_to_print
 from reliafit.base._process import Process
 from reliafit.base._replicates import Replicator
+from reliafit.base._reporting import by_name
 from reliafit.base._result import FitResult
 from reliafit.base._sampling import (
     grid_step,
@@ -117,9 +118,8 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
 
     causes_: tuple[str, ...]
     pm_kinds_: tuple[str, ...]
-    params_: pd.Series
-    stderr_: pd.Series
     converged_: bool
+    aic_: float
     horizon_: float
     _result: FitResult
 
@@ -152,6 +152,17 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     def process_(self) -> Process:
         """The model at its estimate."""
         return self.result_.process()
+
+    # Searches and bootstraps make many fits whose tables nobody reads.
+    @cached_property
+    def params_(self) -> pd.Series:
+        """The estimates."""
+        return by_name(self.result_.reported.values, self.result_.params)
+
+    @cached_property
+    def stderr_(self) -> pd.Series:
+        """Their standard errors."""
+        return by_name(self.result_.reported.stderr, self.result_.params)
 
     @property
     def covariance_(self) -> pd.DataFrame:
@@ -617,7 +628,7 @@ class RecurrentEventModel(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return bundle | ({"text/html": fitted_html(self)} if self.__sklearn_is_fitted__() else {})
 
     def __sklearn_is_fitted__(self) -> bool:
-        return "params_" in vars(self)
+        return "converged_" in vars(self)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

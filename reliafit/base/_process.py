@@ -4,13 +4,14 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from reliafit._arguments import fixed_seed, whole_number
-from reliafit._arrays import Flags, Floats, Ints, counts_of, frozen, keep_rows
+from reliafit._arrays import Floats, counts_of, frozen, keep_rows
 from reliafit._parameter import Params
+from reliafit.base._residuals import Residuals, residual_rows
 from reliafit.data import Events, Histories
 from reliafit.data._fleet import Ages, Fleet
 from reliafit.data._labels import label_text
@@ -26,16 +27,6 @@ from reliafit.simulation.spec import (
     NO_TABLE,
     SimulationSpec,
 )
-
-
-class Residuals(NamedTuple):
-    """A row for each failure and each censored end. A `tied` failure repeats the one before."""
-
-    system: Ints
-    time: Floats
-    residual: Floats
-    censored: Flags
-    tied: Flags
 
 
 @dataclass
@@ -64,7 +55,7 @@ def log_likelihood_parts(
     fleet: Fleet, intensity: Callable[[Fleet, Ages, bool], Intensity]
 ) -> tuple[Floats, Floats]:
     """Return each system's sum of log intensities at failure, and its compensator at the end."""
-    ages = fleet.failures().followed_by(fleet.histories.end)
+    ages = fleet.failures_and_ends()
     found = intensity(fleet, ages, False)
     terms, ends = found.log_intensity.copy(), ages.offsets[1:] - 1
     terms[ends] = 0.0
@@ -151,21 +142,9 @@ class Process(ABC):
 
     def residuals(self, fleet: Fleet) -> Residuals:
         """Return the intensity integrated up to each failure, and over any time after the last."""
-        histories = fleet.histories
-        ages = fleet.failures().followed_by(histories.end)
+        ages = fleet.failures_and_ends()
         found = self.intensity(fleet, ages, False)
-        first, last = ages.offsets[:-1], ages.offsets[1:] - 1
-        residual, previous = found.increments, np.concatenate([[0.0], ages.time[:-1]])
-        previous[first] = histories.entry
-        if residual is None:
-            residual = np.diff(found.compensator, prepend=0.0)
-            residual[first] = found.compensator[first]
-        censored, tied = np.zeros(len(residual), bool), ages.time == previous
-        censored[last] = True
-        keep = ~(censored & tied)
-        tied[first] = False
-        columns = ages.system, ages.time, np.maximum(residual, 0.0), censored, tied
-        return Residuals._make(column[keep] for column in columns)
+        return residual_rows(ages, fleet.histories.entry, found.compensator, found.increments)
 
     def check(self, fleet: Fleet) -> None:  # noqa: B027
         """Refuse, or warn about, data that the model cannot take as it is."""

@@ -1,6 +1,7 @@
 """Data sets like the observed one, and the model refitted to them: the core of every bootstrap."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -65,18 +66,35 @@ class Replicator:
         """Return one replicate of the data."""
         if self.spec is None:
             return self.fleet[rng.integers(len(self.fleet), size=len(self.fleet))]
-        return replace(
-            self.fleet, histories=spread(sample_histories(self._process, self.spec, rng))
-        )
+        histories = spread(sample_histories(self._process, self.spec, rng))
+        return Fleet(histories, self.fleet.X, self.fleet.columns)
 
-    def refit_result(self, fleet: Fleet) -> FitResult:
-        """Return only the result of a fit to a replicate, which is quicker than `refit`."""
+    @cached_property
+    def _keeps_space(self) -> bool:
         model, result = self.model, self.model.result_
         same_design = self.spec is not None and self.fleet.histories is result.training.histories
-        plain = not (model.causes_ or result.is_bayesian)
-        if model._keeps_space and same_design and plain:
-            return refit_in_space(result, fleet)
-        return fit_result(type(model)(**self._settings), fleet, result.estimate)
+        return bool(
+            model._keeps_space and same_design and not (model.causes_ or result.is_bayesian)
+        )
+
+    @cached_property
+    def _refitter(self) -> Callable[[Fleet], Process | None] | None:
+        result: FitResult = self.model.result_
+        return result.objective().refitter(result.estimate) if self._keeps_space else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_refitter"}
+
+    def refit_process(self, fleet: Fleet) -> tuple[Process, bool]:
+        """Return only the process that fits a replicate, and whether the fit converged."""
+        if self._refitter and (process := self._refitter(fleet)):
+            return process, True
+        result: FitResult = self.model.result_
+        if self._keeps_space:
+            result = refit_in_space(result, fleet)
+        else:
+            result = fit_result(type(self.model)(**self._settings), fleet, result.estimate)
+        return result.process(), result.converged
 
     def refit(self, fleet: Fleet) -> Any:
         """Return a new model with the same settings, fitted to a replicate."""

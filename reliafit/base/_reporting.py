@@ -38,7 +38,8 @@ def report(space: ParameterSpace, estimate: Estimate, redundant: list[str]) -> R
         if space.centre:
             values, covariance = moments(draws)
     stderr, unknown = np.sqrt(np.abs(covariance.diagonal())), estimate.undetermined + redundant
-    stderr[[name in unknown for name in estimate.params]] = math.nan
+    if unknown:
+        stderr[[name in unknown for name in estimate.params]] = math.nan
     return Reported(values, stderr, covariance, draws)
 
 
@@ -58,15 +59,13 @@ def _uncentred_moments(space: ParameterSpace, estimate: Estimate) -> tuple[Float
 
 
 def fitted_attributes(result: Any, *, diagnosed: bool) -> dict[str, Any]:
-    """Return the attributes that a `FitResult` gives its model, but for ``warnings_``."""
+    """Return the attributes that a `FitResult` gives its model at once, but for ``warnings_``."""
     space, estimate, reported = result.space, result.estimate, result.reported
-    names = _index(tuple(estimate.params)).view()
+    names = tuple(estimate.params)
     n_params = len(names) - len(space.fixed)
     freedom = n_params if estimate.degrees_of_freedom is None else estimate.degrees_of_freedom
     aic = 2.0 * (freedom - float(estimate.log_likelihood))
     attributes: dict[str, Any] = {
-        "params_": safe_to_print(pd.Series(reported.values.copy(), index=names, copy=False)),
-        "stderr_": safe_to_print(pd.Series(reported.stderr.copy(), index=names, copy=False)),
         "coef_": np.array([estimate.params[name] for name in coef_names(result.covariates.names)]),
         "log_likelihood_": float(estimate.log_likelihood),
         "n_params_": n_params if math.isnan(freedom) else freedom,
@@ -78,7 +77,7 @@ def fitted_attributes(result: Any, *, diagnosed: bool) -> dict[str, Any]:
     }
     if result.training is not None:
         histories = result.training.histories
-        attributes["bic_"] = aic + freedom * (math.log(histories.n_failures.sum()) - 2.0)
+        attributes["bic_"] = aic + freedom * (math.log(result.training.total_failures) - 2.0)
         attributes["horizon_"] = _median(histories.end - histories.entry)
     if reported.draws is not None:
         attributes["posterior_"] = safe_to_print(draws_table(reported.draws, list(names)))
@@ -104,6 +103,14 @@ def fit_warnings(
             "fix a parameter with fixed=.",
             ConvergenceWarning,
         )
+    if result.estimate.strengths is not None and result.training is not None:
+        freedom, n_failures = attributes["n_params_"], result.training.total_failures
+        if freedom > n_failures:
+            yield (
+                f"The fit has {freedom:.1f} effective parameters for {n_failures} failures, so it "
+                "follows their noise. Use a baseline without knots, and no terms.",
+                FitWarning,
+            )
     for message in [*_parameter_warnings(result), *result.estimate.warnings]:
         yield message, FitWarning
 
@@ -124,7 +131,7 @@ def _parameter_warnings(result: Any) -> Iterator[str]:
             f"The estimate lies on a bound ({at}). It has no standard error there, and the others "
             "take it as known; use confidence_interval(method='profile')."
         )
-    errors = np.sqrt(np.abs(estimate.covariance.diagonal()))
+    errors = [math.sqrt(abs(variance)) for variance in estimate.covariance.diagonal().tolist()]
     unidentified = [
         each.name
         for each, error in zip(space.parameters, errors, strict=True)
@@ -145,6 +152,12 @@ def _parameter_warnings(result: Any) -> Iterator[str]:
         )
 
 
+def by_name(values: Floats, params: Params) -> pd.Series:
+    """Return a number for each parameter, as users get them."""
+    table = pd.Series(values.copy(), index=_index(tuple(params)).view(), copy=False)
+    return table if "".join(params).isprintable() else safe_to_print(table)
+
+
 @functools.lru_cache(maxsize=64)
 def _index(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(list(names), dtype=object)
@@ -152,7 +165,7 @@ def _index(names: tuple[str, ...]) -> pd.Index:
 
 def _median(values: Floats) -> float:
     """Do as numpy.median, whose overhead would be a twentieth of a small fit."""
-    ordered = np.sort(values)
+    ordered = np.sort(values) if len(values) > 200 else sorted(values.tolist())
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2.0
 
 

@@ -148,10 +148,12 @@ class FitResult:
         value, stderr = float(self.reported.values[i]), float(self.reported.stderr[i])
         if name in self.estimate.weakly_identified:
             return parameter.lower, parameter.upper
-        if isinstance(parameter, Variance) and method is None and stderr != 0.0:
+        if isinstance(parameter, Variance) and method != "profile" and stderr != 0.0:
             # Near 0 the estimate is far from normal on any scale; away from it, its log is normal.
-            method = None if value > z * stderr else "profile"
-            parameter = parameter if method else Parameter(name)
+            if value > z * stderr:
+                parameter = Parameter(name)
+            elif method is None:
+                method = "profile"
         if method == "profile" and self.training is not None and name not in self.space.fixed:
             return profile_interval(parameter, value, stderr, z, self.profile(name))
         return wald_interval(parameter, value, stderr, z)

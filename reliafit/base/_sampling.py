@@ -21,7 +21,8 @@ from reliafit.data._spans import complement, inside, joined, keep_spans
 from reliafit.data._store import SPANS
 from reliafit.policies import Plan
 from reliafit.simulation.downtime import recorded_downtimes, with_outages
-from reliafit.simulation.schedule import latest, policies_of
+from reliafit.simulation.sample_paths import Request
+from reliafit.simulation.schedule import policies_of
 from reliafit.simulation.spec import MAX_EVENTS, SimulationSpec, merge_events
 
 
@@ -104,12 +105,24 @@ def sample_with_latent(
     )
 
 
+def _ends(request: Request, events: Events) -> tuple[Floats, Flags]:
+    """Return the age at which each future ends, and whether that is at its last failure."""
+    if not np.count_nonzero(request.n_failures >= 0):
+        return request.end, np.zeros(len(request.end), bool)
+    failed = events.is_failure
+    offsets = keep_rows(events.offsets, failed)
+    counted = counts_of(offsets) == request.n_failures
+    end, stopped = np.where(counted, request.start, request.end), counted & (request.n_failures > 0)
+    times = events.time if offsets[-1] == len(failed) else events.time[failed]
+    end[stopped] = times[offsets[1:][stopped] - 1]
+    return end, stopped
+
+
 def _continued(
     process: Process, spec: SimulationSpec, events: Events, logged: Histories | None
 ) -> Histories:
-    request, failed = spec.request, events.is_failure
-    counted = counts_of(keep_rows(events.offsets, failed)) == request.n_failures
-    end = np.where(counted, np.maximum(latest(events, failed, 0.0), request.start), request.end)
+    request = spec.request
+    end, stopped = _ends(request, events)
     if not process.models_pm and len(request.schedule.time) + len(request.schedule.rule):
         events = merge_events(events, spec.scheduled_pm(end))
     past, like = spec.past.histories, spec.like
@@ -118,8 +131,7 @@ def _continued(
         spec = replace(spec, past=replace(spec.past, histories=past))
     if like is not None and like.unobserved is not None:
         events = _without(events, inside(like.unobserved, owners(events.offsets), events.time))
-    stopped = (counted & (request.n_failures > 0)) | (past.retired & past.failure_stopped)
-    sample = spec.continued(events, end, stopped)
+    sample = spec.continued(events, end, stopped | (past.retired & past.failure_stopped))
     if len(request.downtimes):
         sample = sample.replace(downtime=with_outages(past, events, end, request.downtimes))
     if like is not None:
@@ -136,7 +148,12 @@ def _without(events: Events, rows: Flags) -> Events:
 
 def _observed_like(sample: Histories, like: Histories) -> Histories:
     """Give a sample the gaps and periods of a log, and only its recorded PM outside the windows."""
-    if like.unobserved is None and like.periods is None and like.age_known and not like.entry.any():
+    if (
+        like.unobserved is None
+        and like.periods is None
+        and like.age_known
+        and not np.count_nonzero(like.entry)
+    ):
         return sample
 
     def unseen(events: Events) -> Flags:

@@ -55,7 +55,8 @@ def saved_contents(model: Any) -> dict[str, Any]:
             "fixed": result.space.fixed,
             "redundant": result.redundant,
         },
-        "attributes": {k: v for k, v in vars(model).items() if k[-1] == "_" and k[0] != "_"},
+        "attributes": {"params_": model.params_, "stderr_": model.stderr_}
+        | {k: v for k, v in vars(model).items() if k[-1] == "_" and k[0] != "_"},
         "output": getattr(model, "_sklearn_output_config", {}).get("transform"),
     }
     try:

@@ -41,7 +41,11 @@ class Callbacks(NamedTuple):
 SET_COORDINATES, LOG_HAZARD, CUMULATIVE_HAZARD, DERIVATIVES, INVERSE, WIDTH_TO_HAZARD = range(6)
 FILL_BLOCK, LOG_HAZARDS, CUMULATIVE_HAZARDS, INVERSES = range(6, 10)
 # PAIRS holds the position of the list of pairs, which follows the constants.
-N_COORDINATES, N_PAIRS, PAIRS, UNIT, INTERCEPT, FACTOR, CONSTANTS = range(10, 17)
+N_COORDINATES, N_PAIRS, PAIRS, UNIT, INTERCEPT, FACTOR = range(10, 16)
+# These flags change what a block holds. With SMOOTH, its second derivative in age leaves out the
+# hazard's corners. With UNMIXED, it need not fill what follows from `BaselineTransform.spans`; and
+# with FIXED_AGES, neither h nor any derivative in age.
+SMOOTH, UNMIXED, FIXED_AGES, CONSTANTS = range(16, 20)
 
 POINTER = types.CPointer(types.float64)
 _OF_TWO_NUMBERS = types.float64(POINTER, types.float64, types.float64)
@@ -127,8 +131,22 @@ def _advanced(typing_context: Any, pointer: Any, count: Any) -> Any:
     return pointer(pointer, types.int64), generate
 
 
+@intrinsic
+def _distinct_pointers(typing_context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for argument in builder.function.args:
+            if isinstance(argument.type, ir.PointerType):
+                argument.add_attribute("noalias")
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
 # evaluate(memory, slot, arguments) calls a callback that returns a number, and run(...) one that
 # returns nothing. Arrays are passed as pointers. advanced(pointer, count) points further on.
 evaluate: Callable[[Pointer, int, tuple[Any, ...]], float] = _evaluate
 run: Callable[[Pointer, int, tuple[Any, ...]], None] = _run
 advanced: Callable[[Pointer, int], Pointer] = _advanced
+# By this call, a function promises that what it writes through one of its arguments it reaches
+# through no other. Its loops are then vectorised without tests for overlap, which can cost as much.
+distinct_pointers: Callable[[], None] = _distinct_pointers

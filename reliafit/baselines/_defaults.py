@@ -23,12 +23,12 @@ from reliafit.baselines.derivatives import (
     BY_AGE,
     BY_AGE2,
     HAZARD,
-    LEAST_COLUMNS,
     LOG_H,
     VALUE,
     by_age_and,
     by_coordinate,
     by_pair,
+    vectors_start,
 )
 
 _GAUSS_NODES = (0.5 - 0.5 / math.sqrt(3.0), 0.5 + 0.5 / math.sqrt(3.0))
@@ -77,7 +77,7 @@ def redo_by_quadrature(
     if not abs(gauss_rule(memory, age, width) - columns[VALUE * BLOCK + s]) <= _ROUNDING * at_stop:
         return
     size, n, row = vector_size(memory), int(memory[N_COORDINATES]), advanced(columns, s)
-    work = advanced(columns, max(size, LEAST_COLUMNS) * BLOCK)
+    work = advanced(columns, vectors_start(size))
     log_h, pairs = advanced(work, LOG_H), advanced(memory, int(memory[PAIRS]))
     for k in range(VALUE, size, 2):
         row[k * BLOCK] = 0.0
@@ -95,9 +95,13 @@ def redo_by_quadrature(
             row[by_pair(n, p) * BLOCK] += weight * log_h[i] * log_h[j]
 
 
-def _block(memory: Pointer, n: int, start: Pointer, width: Pointer, columns: Pointer) -> None:
+@helper
+def block_by_rows(
+    memory: Pointer, n: int, start: Pointer, width: Pointer, columns: Pointer
+) -> None:
+    """Fill a block from the derivatives at both ends of each interval."""
     size = vector_size(memory)
-    before = advanced(columns, max(size, LEAST_COLUMNS) * BLOCK)
+    before = advanced(columns, vectors_start(size))
     after = advanced(before, size)
     reached = math.nan
     for s in range(n):
@@ -193,7 +197,7 @@ DEFAULTS = Callbacks(
     derivatives=_required,
     inverse=_inverse,
     width_to_hazard=_width_to_hazard,
-    block=_block,
+    block=block_by_rows,
     log_hazards=_log_hazards,
     cumulative_hazards=_cumulative_hazards,
     inverses=_inverses,

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reliafit._arrays import Floats
+from reliafit._arrays import Floats, Ints
 from reliafit._quantiles import knots_between
 from reliafit.baselines.base import Baseline
 from reliafit.exceptions import DataError
@@ -40,10 +40,13 @@ class WithKnots(Baseline):
         given = given[(given > 0.0) & (given < np.inf)]
         if not len(given):
             raise DataError(f"There is no failure to place the knots of {self!r} by; give ages.")
-        ranks = len(given) * np.arange(1, count + 1) // (count + 1) - 1
         other = copy.copy(self)
-        other.knots = knots_between(given, ranks, lone=0.5)
+        other.knots = knots_between(given, self._ranks(count, len(given)), lone=0.5)
         return other
+
+    def _ranks(self, count: int, n_ages: int) -> Ints:
+        """Return the rank, from 0, of the age that each knot follows."""
+        return n_ages * np.arange(1, count + 1) // (count + 1) - 1
 
     def _n_pieces(self) -> int:
         count = int(np.asarray(self.knots)) if self.needs_ages else len(self._ages())

@@ -176,6 +176,10 @@ class Baseline(BaseEstimator):
         """List the pairs of coordinates in which a second derivative can be nonzero."""
         return _all_pairs(n_coordinates)
 
+    def _spans(self) -> Sequence[float]:
+        """Return `BaselineTransform.spans`."""
+        return ()
+
     def _penalties(self) -> list[Floats]:
         """List the matrices of the roughness penalties, over all the coordinates."""
         return []
@@ -189,7 +193,7 @@ class Baseline(BaseEstimator):
     ) -> Hazard:
         n, constants = len(coordinates) - 1, self._constants(coordinates)
         pairs, listed = _pair_table(self._pairs(n))
-        header = (n, len(pairs), CONSTANTS + len(constants), unit, 0.0, 1.0)
+        header = (n, len(pairs), CONSTANTS + len(constants), unit, 0.0, 1.0, 0.0, 0.0, 0.0)
         memory = np.array([*addresses(self._callbacks, DEFAULTS), *header, *constants, *listed])
         initialize(memory, float(intercept), np.array(own, dtype=float))
         return Hazard(memory, n, pairs)

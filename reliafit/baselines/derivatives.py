@@ -36,7 +36,8 @@ BLOCK = 160
 HAZARD, SPARE, VALUE, BY_AGE, BY_AGE2 = 0, 1, 2, 4, 6
 LOG_H = 1
 NEARLY_NEW = 1e-12  # This share of the scale stands in for age 0.
-LEAST_COLUMNS = 27  # The Weibull's block works in the last five of these.
+LEAST_COLUMNS = 22  # A baseline with at most two coordinates may fill all of these.
+_WORK_COLUMNS = 6
 
 
 @inline
@@ -64,10 +65,22 @@ def n_derivatives(hazard: Hazard) -> int:
 
 
 @inline
+def work_start(size: int) -> int:
+    """Return where a block's working memory starts, given the length of the vector."""
+    return max(size, LEAST_COLUMNS) * BLOCK
+
+
+@inline
+def vectors_start(size: int) -> int:
+    """Return where the two vectors start that follow a block's working columns."""
+    return work_start(size) + _WORK_COLUMNS * BLOCK
+
+
+@inline
 def block_size(hazard: Hazard) -> int:
     """Return the length of the array that `evaluate_block` fills, with its working memory."""
     n = n_derivatives(hazard)
-    return max(n, LEAST_COLUMNS) * BLOCK + 2 * n
+    return vectors_start(n) + 2 * n
 
 
 def empty_columns(hazard: Hazard) -> Floats:
@@ -142,14 +155,18 @@ class Derivatives(NamedTuple):
 
 
 @inline
-def store(out: Pointer, at: int, stride: int, d: Derivatives, n_coordinates: int) -> None:
+def store(
+    out: Pointer, at: int, stride: int, d: Derivatives, n_coordinates: int, by_age: bool = True
+) -> None:
     """Write the entries of a baseline that has at most two coordinates, `stride` apart."""
     out[at + VALUE * stride] = d.value
-    out[at + BY_AGE * stride], out[at + BY_AGE2 * stride] = d.age, d.age2
+    if by_age:
+        out[at + BY_AGE * stride], out[at + BY_AGE2 * stride] = d.age, d.age2
     if n_coordinates >= 1:
         out[at + by_coordinate(0) * stride] = d.first
-        out[at + by_age_and(0) * stride] = d.age_first
         out[at + by_pair(n_coordinates, 0) * stride] = d.first2
+    if n_coordinates >= 1 and by_age:
+        out[at + by_age_and(0) * stride] = d.age_first
     if n_coordinates == 2:
         out[at + by_coordinate(1) * stride] = d.second
         out[at + by_age_and(1) * stride] = d.age_second

@@ -54,6 +54,12 @@ class Hazard(NamedTuple):
     n_coordinates: int
     pairs: Ints
 
+    def with_flag(self, flag: int) -> "Hazard":
+        """Return a copy in which ``SMOOTH`` or ``UNMIXED`` is set."""
+        memory = self.memory.copy()
+        memory[flag] = 1.0
+        return self._replace(memory=memory)
+
     def __reduce__(self) -> NoReturn:
         raise TypeError(
             "A Hazard holds addresses that are valid in this process only. Keep the Baseline and "

@@ -1,19 +1,34 @@
 """The hazard whose log is piecewise linear in the log of the age.
 
-Each piece is a Weibull hazard with a shape of its own, and these shapes are the coordinates. In
-a piece, with y the log of the age over its anchor, h(v) dv = weight e^(shape y) dy. The anchor is
-the knot at which the piece starts, or the first knot for piece 0, where y is negative.
+Each piece is a Weibull hazard with a shape of its own, and these shapes are the coordinates.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from reliafit._arrays import Ints
 from reliafit._jit import helper, inline
 from reliafit._parameter import Parameter
-from reliafit.baselines._callbacks import CONSTANTS, N_COORDINATES, Callbacks, Pointer, advanced
+from reliafit.baselines._callbacks import N_COORDINATES, Callbacks, Pointer, advanced
 from reliafit.baselines._coordinate import Coordinate
 from reliafit.baselines._defaults import vector_size
 from reliafit.baselines._knots import WithKnots
+from reliafit.baselines._spline_block import fill_block
+from reliafit.baselines._spline_pieces import (
+    ANCHOR,
+    LOG_RATE,
+    MOMENTS,
+    N_FIELDS,
+    SHAPE,
+    SPAN,
+    STOP,
+    WEIGHT,
+    moments_from_ends,
+    piece_at,
+)
 from reliafit.baselines.derivatives import (
     BY_AGE,
     BY_AGE2,
@@ -32,20 +47,11 @@ from reliafit.baselines.log_linear import (
 )
 from reliafit.baselines.weibull import limit_for
 
-# A piece's span is y at its stop, and its moments are the integrals of y^k h(v) dv over all of it.
-_STOP, _ANCHOR, _SPAN, _LOG_RATE, _WEIGHT, _SHAPE, _MOMENTS = range(7)
-_N_FIELDS = _MOMENTS + 3
-
-
-@inline
-def _piece(memory: Pointer, j: int) -> Pointer:
-    return advanced(memory, CONSTANTS + j * _N_FIELDS)
-
 
 @inline
 def _locate(memory: Pointer, age: float) -> int:
     j = 0
-    while age > _piece(memory, j)[_STOP]:
+    while age > piece_at(memory, j)[STOP]:
         j += 1
     return j
 
@@ -53,12 +59,11 @@ def _locate(memory: Pointer, age: float) -> int:
 @helper
 def _moments(piece: Pointer, first: bool, y: float) -> tuple[float, float, float, float]:
     """Return v h(v) at y, and the piece's three moments up to y."""
-    weight, shape = piece[_WEIGHT], piece[_SHAPE]
+    weight, shape = piece[WEIGHT], piece[SHAPE]
     if first:
         density = weight * math.exp(shape * y)
-        m0 = density / shape
-        m1 = (density * y - m0) / shape
-        return density, m0, m1, (density * y * y - 2.0 * m1) / shape
+        m0, m1, m2 = moments_from_ends(1.0 / shape, 0.0, 0.0, y, density)
+        return density, m0, m1, m2
     growth, m0, m1, m2 = exponential_moments(shape, y)
     return weight * growth, weight * m0, weight * m1, weight * m2
 
@@ -66,68 +71,68 @@ def _moments(piece: Pointer, first: bool, y: float) -> tuple[float, float, float
 @inline
 def _density(piece: Pointer, age: float) -> float:
     """Return v h(v), the derivative of H in the log of the age."""
-    return float(piece[_WEIGHT] * (age / piece[_ANCHOR]) ** piece[_SHAPE])
+    return float(piece[WEIGHT] * (age / piece[ANCHOR]) ** piece[SHAPE])
 
 
 @helper
 def _within(piece: Pointer, age: float, width: float) -> float:
     """Return the cumulative hazard over an interval inside one piece."""
     if age == 0.0:
-        return float(_density(piece, width) / piece[_SHAPE])
+        return float(_density(piece, width) / piece[SHAPE])
     # Integrating back from the stop cannot overflow when the age is tiny.
-    if piece[_SHAPE] > 0.0:
-        span = exponential_integral(-piece[_SHAPE], math.log1p(width / age))
+    if piece[SHAPE] > 0.0:
+        span = exponential_integral(-piece[SHAPE], math.log1p(width / age))
         return _density(piece, age + width) * span
-    return _density(piece, age) * exponential_integral(piece[_SHAPE], math.log1p(width / age))
+    return _density(piece, age) * exponential_integral(piece[SHAPE], math.log1p(width / age))
 
 
 def _set_coordinates(memory: Pointer, x: Pointer) -> None:
-    log_rate = _piece(memory, 0)[_LOG_RATE]
+    log_rate = piece_at(memory, 0)[LOG_RATE]
     for j in range(int(memory[N_COORDINATES])):
-        piece = _piece(memory, j)
-        piece[_SHAPE], piece[_LOG_RATE] = x[j], log_rate
-        piece[_WEIGHT] = piece[_ANCHOR] * math.exp(log_rate)
-        _, m0, m1, m2 = _moments(piece, j == 0, piece[_SPAN])
-        piece[_MOMENTS], piece[_MOMENTS + 1], piece[_MOMENTS + 2] = m0, m1, m2
-        log_rate += (x[j] - 1.0) * piece[_SPAN]
+        piece = piece_at(memory, j)
+        piece[SHAPE], piece[LOG_RATE] = x[j], log_rate
+        piece[WEIGHT] = piece[ANCHOR] * math.exp(log_rate)
+        _, m0, m1, m2 = _moments(piece, j == 0, piece[SPAN])
+        piece[MOMENTS], piece[MOMENTS + 1], piece[MOMENTS + 2] = m0, m1, m2
+        log_rate += (x[j] - 1.0) * piece[SPAN]
 
 
 def _log_hazard(memory: Pointer, age: float) -> float:
-    piece = _piece(memory, _locate(memory, age))
-    trend = piece[_SHAPE] - 1.0
-    return float(piece[_LOG_RATE] + (trend * math.log(age / piece[_ANCHOR]) if trend else 0.0))
+    piece = piece_at(memory, _locate(memory, age))
+    trend = piece[SHAPE] - 1.0
+    return float(piece[LOG_RATE] + (trend * math.log(age / piece[ANCHOR]) if trend else 0.0))
 
 
 def _cumulative_hazard(memory: Pointer, age: float, width: float) -> float:
-    total, piece, whole = 0.0, _piece(memory, _locate(memory, age)), age == 0.0
-    while width > piece[_STOP] - age:
-        total += piece[_MOMENTS] if whole else _within(piece, age, piece[_STOP] - age)
-        age, width, whole = piece[_STOP], width - (piece[_STOP] - age), True
-        piece = advanced(piece, _N_FIELDS)
+    total, piece, whole = 0.0, piece_at(memory, _locate(memory, age)), age == 0.0
+    while width > piece[STOP] - age:
+        total += piece[MOMENTS] if whole else _within(piece, age, piece[STOP] - age)
+        age, width, whole = piece[STOP], width - (piece[STOP] - age), True
+        piece = advanced(piece, N_FIELDS)
     return total + _within(piece, age, width)
 
 
 def _inverse(memory: Pointer, age: float, amount: float) -> float:
-    width, piece, whole = 0.0, _piece(memory, _locate(memory, age)), age == 0.0
-    while piece[_STOP] < math.inf:
-        rest = piece[_MOMENTS] if whole else _within(piece, age, piece[_STOP] - age)
+    width, piece, whole = 0.0, piece_at(memory, _locate(memory, age)), age == 0.0
+    while piece[STOP] < math.inf:
+        rest = piece[MOMENTS] if whole else _within(piece, age, piece[STOP] - age)
         if amount <= rest:
             break
-        age, width, whole = piece[_STOP], width + (piece[_STOP] - age), True
-        amount, piece = amount - rest, advanced(piece, _N_FIELDS)
-    shape, density = piece[_SHAPE], _density(piece, age)
+        age, width, whole = piece[STOP], width + (piece[STOP] - age), True
+        amount, piece = amount - rest, advanced(piece, N_FIELDS)
+    shape, density = piece[SHAPE], _density(piece, age)
     if width == 0.0 and shape > 0.0 and not density > 1e-100 * amount:
-        return float(piece[_ANCHOR] * (shape * amount / piece[_WEIGHT]) ** (1.0 / shape) - age)
+        return float(piece[ANCHOR] * (shape * amount / piece[WEIGHT]) ** (1.0 / shape) - age)
     return width + age * math.expm1(inverse_exponential_integral(shape, amount / density))
 
 
 def _width_to_hazard(memory: Pointer, age: float, log_threshold: float) -> float:
     for j in range(_locate(memory, age), int(memory[N_COORDINATES])):
-        piece = _piece(memory, j)
-        if piece[_SHAPE] > 1.0:
-            y = (log_threshold - piece[_LOG_RATE]) / (piece[_SHAPE] - 1.0)
-            if piece[_ANCHOR] * math.exp(y) <= piece[_STOP]:
-                return float(max(piece[_ANCHOR] * math.exp(y) - age, 0.0))
+        piece = piece_at(memory, j)
+        if piece[SHAPE] > 1.0:
+            y = (log_threshold - piece[LOG_RATE]) / (piece[SHAPE] - 1.0)
+            if piece[ANCHOR] * math.exp(y) <= piece[STOP]:
+                return float(max(piece[ANCHOR] * math.exp(y) - age, 0.0))
     return math.inf
 
 
@@ -135,21 +140,21 @@ def _derivatives(memory: Pointer, age: float, out: Pointer) -> None:
     n, size, log_h = int(memory[N_COORDINATES]), vector_size(memory), advanced(out, LOG_H)
     for i in range(size):
         out[i] = 0.0
-    at = NEARLY_NEW * _piece(memory, 0)[_ANCHOR] if age == 0.0 else age
+    at = NEARLY_NEW * piece_at(memory, 0)[ANCHOR] if age == 0.0 else age
     last, inverse = _locate(memory, at), 1.0 / at
-    piece = _piece(memory, last)
-    y, trend = math.log(at / piece[_ANCHOR]), piece[_SHAPE] - 1.0
+    piece = piece_at(memory, last)
+    y, trend = math.log(at / piece[ANCHOR]), piece[SHAPE] - 1.0
     density, m0, m1, m2 = _moments(piece, last == 0, y)
     hazard = density * inverse
-    log_h[VALUE], log_h[by_age_and(last)] = piece[_LOG_RATE] + trend * y, inverse
+    log_h[VALUE], log_h[by_age_and(last)] = piece[LOG_RATE] + trend * y, inverse
     log_h[BY_AGE], log_h[BY_AGE2] = trend * inverse, -trend * inverse**2
     out[BY_AGE], out[BY_AGE2] = hazard, hazard * trend * inverse
     # Beyond its piece, a shape moves log h by that piece's span. `later` is H beyond the piece.
     later = 0.0
     for j in range(last, -1, -1):
         if j < last:
-            piece = _piece(memory, j)
-            y, m0, m1, m2 = piece[_SPAN], piece[_MOMENTS], piece[_MOMENTS + 1], piece[_MOMENTS + 2]
+            piece = piece_at(memory, j)
+            y, m0, m1, m2 = piece[SPAN], piece[MOMENTS], piece[MOMENTS + 1], piece[MOMENTS + 2]
         log_h[by_coordinate(j)], out[by_age_and(j)] = y, hazard * y
         out[by_coordinate(j)] = m1 + y * later
         out[by_pair(n, j * (j + 3) // 2)] = m2 + y * y * later
@@ -171,9 +176,9 @@ class Spline(WithKnots):
 
     Parameters
     ----------
-    knots : int or sequence of float, default=5
+    knots : int or sequence of float, default=7
         The ages at which the shape changes, or how many to place at quantiles of the ages at
-        failure.
+        failure. A third of these lie among the youngest ages, where the hazard bends most.
 
     See Also
     --------
@@ -182,8 +187,17 @@ class Spline(WithKnots):
 
     intercepts = ("rate",)
     _callbacks = Callbacks(
-        _set_coordinates, _log_hazard, _cumulative_hazard, _derivatives, _inverse, _width_to_hazard
+        _set_coordinates,
+        _log_hazard,
+        _cumulative_hazard,
+        _derivatives,
+        _inverse,
+        _width_to_hazard,
+        fill_block,
     )
+
+    def __init__(self, knots: int | Sequence[float] = 7) -> None:
+        self.knots = knots
 
     @property
     def flat(self) -> Mapping[str, float]:
@@ -202,6 +216,14 @@ class Spline(WithKnots):
         at_last_knot = math.exp(self.log_hazard(ages[-1], params))
         return limit_for(params[f"shape_{len(ages)}"], at_last_knot)
 
+    def _ranks(self, count: int, n_ages: int) -> Ints:
+        # The first piece spans many powers of ten, and a repair effect would absorb its misfit.
+        n_young = count // 3
+        even = super()._ranks(count - n_young, n_ages)
+        below = n_ages / (len(even) + 1)
+        young = np.geomspace(0.5 * min(math.sqrt(n_ages), below), below, n_young, endpoint=False)
+        return np.concatenate([young.astype(np.int64) - 1, even])
+
     def _unit(self, params: Mapping[str, float]) -> float:
         return 1.0 / params["rate"]
 
@@ -215,7 +237,11 @@ class Spline(WithKnots):
 
     def _constants(self, coordinates: Sequence[Coordinate]) -> list[float]:
         ages, log_rate, out = self._ages(), math.log(coordinates[0].reference), []
-        for anchor, stop in zip([ages[0], *ages], [*ages, math.inf], strict=True):
-            span = math.log(stop / anchor) if stop < math.inf else 0.0
-            out += [stop, anchor, span, log_rate] + [0.0] * (_N_FIELDS - _WEIGHT)
+        anchors, stops = [ages[0], *ages], [*ages, math.inf]
+        for anchor, stop, span in zip(anchors, stops, self._spans(), strict=True):
+            origin = math.log(anchor / ages[0])
+            out += [stop, anchor, span, log_rate, origin] + [0.0] * (N_FIELDS - WEIGHT)
         return out
+
+    def _spans(self) -> Sequence[float]:
+        return [0.0, *(math.log(b / a) for a, b in itertools.pairwise(self._ages())), 0.0]

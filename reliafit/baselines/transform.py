@@ -77,6 +77,15 @@ class BaselineTransform(ParameterTransform):
         """How each coordinate maps to its parameter, for code that must compile that map."""
         return self._coordinates
 
+    @property
+    def spans(self) -> Sequence[float]:
+        """The factors, if there are any, that give the mixed derivatives from the first ones.
+
+        Then log h is linear in the coordinates, and the derivative of H in coordinates i and j < i
+        is ``spans[j]`` times that in i.
+        """
+        return self.baseline._spans()
+
     def with_fixed(self, fixed: Mapping[str, float]) -> Self:
         """Return the transform whose `start` has these values, whatever the free coordinates do."""
         if not any(name in fixed for name in self.names):
@@ -93,16 +102,19 @@ class BaselineTransform(ParameterTransform):
 
     def to_params(self, x: Floats) -> tuple[Params, Floats]:
         """Return the parameters at the coordinates, and their Jacobian with a row for each."""
-        rows, values = self._rows, [0.0] * len(self._rows)
+        rows, values, at = self._rows, [0.0] * len(self._rows), x.tolist()
         jacobian = np.zeros((len(rows), len(self._coordinates)))
         for i, c in enumerate(self._coordinates):
             if c.name is not None and c.shape is None:
-                values[rows[c.name]], jacobian[rows[c.name], i] = c.value(float(x[i]))
+                values[rows[c.name]], jacobian[rows[c.name], i] = c.value(at[i])
         for i, c in enumerate(self._coordinates):
             if c.name is not None and c.shape is not None:
                 row, shape = rows[c.name], values[rows[c.shape]]
-                values[row], derivative = c.value(float(x[i]), shape)
-                jacobian[row] = -derivative * x[i] / shape * jacobian[rows[c.shape]]
+                values[row], derivative = c.value(at[i], shape)
+                by_shape = self.names.index(c.shape + self.suffix)
+                jacobian[row, by_shape] = (
+                    -derivative * at[i] / shape * jacobian.item(rows[c.shape], by_shape)
+                )
                 jacobian[row, i] = derivative
         pairs = zip(self.parameters, values, strict=True)
         return {p.name: _onto_bound(p, v) if p.closed else v for p, v in pairs}, jacobian

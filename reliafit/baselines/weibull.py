@@ -16,7 +16,14 @@ from reliafit._arrays import Floats
 from reliafit._jit import helper, inline
 from reliafit._parameter import Parameter
 from reliafit._vector_math import exp, log
-from reliafit.baselines._callbacks import CONSTANTS, N_COORDINATES, Callbacks, Pointer
+from reliafit.baselines._callbacks import (
+    CONSTANTS,
+    FIXED_AGES,
+    N_COORDINATES,
+    Callbacks,
+    Pointer,
+    distinct_pointers,
+)
 from reliafit.baselines._coordinate import Coordinate, log_shape
 from reliafit.baselines._defaults import cancels, redo_by_quadrature
 from reliafit.baselines.base import Baseline
@@ -33,7 +40,7 @@ from reliafit.baselines.derivatives import (
 
 _SCALE, _SHAPE, _OFFSET = range(CONSTANTS, CONSTANTS + 3)
 _CANCELS, _LOG_START, _LOG_STOP, _START, _STOP = (
-    BLOCK * k for k in range(LEAST_COLUMNS - 5, LEAST_COLUMNS)
+    BLOCK * k for k in range(LEAST_COLUMNS, LEAST_COLUMNS + 5)
 )
 _NARROW = 1e-2  # A difference below this share of H has lost two digits.
 
@@ -150,7 +157,13 @@ def _derivatives(memory: Pointer, age: float, out: Pointer) -> None:
 
 @inline
 def _fill_rows(
-    w: WeibullHazard, n: int, start: Pointer, width: Pointer, columns: Pointer, n_coordinates: int
+    w: WeibullHazard,
+    n: int,
+    start: Pointer,
+    width: Pointer,
+    columns: Pointer,
+    n_coordinates: int,
+    by_age: bool,
 ) -> None:
     # Constant strides into one array let the compiler see that the stores do not overlap.
     for s in range(n):
@@ -158,12 +171,14 @@ def _fill_rows(
         stop = start[s] + width[s]
         after, log_h = _from_power(w, stop, columns[_LOG_STOP + s], columns[_STOP + s])
         columns[_CANCELS + s] = cancels(after.value - before.value, after.value, width[s])
-        store(columns, s, BLOCK, combine(1.0, after, -1.0, before), n_coordinates)
-        store(columns, LOG_H * BLOCK + s, BLOCK, log_h, n_coordinates)
-        columns[HAZARD * BLOCK + s] = after.age
+        store(columns, s, BLOCK, combine(1.0, after, -1.0, before), n_coordinates, by_age)
+        store(columns, LOG_H * BLOCK + s, BLOCK, log_h, n_coordinates, by_age)
+        if by_age:
+            columns[HAZARD * BLOCK + s] = after.age
 
 
 def _block(memory: Pointer, n: int, start: Pointer, width: Pointer, columns: Pointer) -> None:
+    distinct_pointers()
     w = _read(memory)
     # Three short loops overlap their long chains of arithmetic better than one long loop.
     for s in range(n):
@@ -173,10 +188,15 @@ def _block(memory: Pointer, n: int, start: Pointer, width: Pointer, columns: Poi
         columns[_START + s] = exp(w.shape * columns[_LOG_START + s])
         columns[_STOP + s] = exp(w.shape * columns[_LOG_STOP + s])
     if memory[N_COORDINATES] == 2:
-        _fill_rows(w, n, start, width, columns, 2)
+        _fill_rows(w, n, start, width, columns, 2, True)
+    elif memory[FIXED_AGES]:
+        _fill_rows(w, n, start, width, columns, 1, False)
     else:
-        _fill_rows(w, n, start, width, columns, 1)
-    for s in range(n):
+        _fill_rows(w, n, start, width, columns, 1, True)
+    n_cancelled = 0
+    for s in range(n):  # Unlike the next loop, this one is vectorised.
+        n_cancelled += columns[_CANCELS + s] != 0.0
+    for s in range(n if n_cancelled else 0):
         if columns[_CANCELS + s]:
             redo_by_quadrature(memory, start[s], width[s], columns[_STOP + s], columns, s)
 
@@ -260,7 +280,7 @@ class Weibull(Baseline):
 
     def parameters(self, unit: float = 1.0) -> list[Parameter]:
         """List ``scale`` and ``shape``."""
-        return [Parameter("scale", start=unit), Parameter("shape")]
+        return [Parameter("scale", start=unit), _SHAPE_PARAMETER]
 
     def multiplied(self, params: Mapping[str, Any], log_factor: Any) -> dict[str, Any]:
         """Return the scale for exp(log_factor) times the hazard."""
@@ -289,4 +309,4 @@ class Weibull(Baseline):
         return [coordinates[0].reference, 1.0, 0.0]
 
 
-_LOG_SHAPE = log_shape("shape")
+_SHAPE_PARAMETER, _LOG_SHAPE = Parameter("shape"), log_shape("shape")

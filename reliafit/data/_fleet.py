@@ -9,6 +9,7 @@ import numpy as np
 
 from reliafit._arrays import Floats, Ints, frozen, keep_rows, owners
 from reliafit._hashing import group_keys, keys_of
+from reliafit._jit import lean_kernel
 from reliafit.data._histories import Histories
 
 Centre = Mapping[str, float]
@@ -92,12 +93,23 @@ class Fleet:
         """Return the ages at failure."""
         events = self.histories.events
         failed = events.is_failure
+        if np.count_nonzero(failed) == len(failed):
+            return Ages(events.offsets, events.time)
         return Ages(keep_rows(events.offsets, failed), frozen(events.time[failed]))
+
+    def failures_and_ends(self) -> "Ages":
+        """Return each system's ages at failure, followed by its end."""
+        return self.failures().followed_by(self.histories.end)
+
+    @property
+    def total_failures(self) -> int:
+        """The number of failures of all the systems."""
+        return self.histories._total_failures
 
     def typical_age(self) -> float:
         """Return the mean end of observation over the mean number of failures, if above 1."""
         histories = self.histories
-        return float(histories.end.sum() / max(len(histories), histories.n_failures.sum()))
+        return histories.end.sum().item() / max(len(histories), self.total_failures)
 
 
 class Ages(NamedTuple):
@@ -119,8 +131,18 @@ class Ages(NamedTuple):
 
     def followed_by(self, last: Floats) -> Self:
         """Return these ages with one more at the end of each system."""
-        offsets = self.offsets + np.arange(len(self.offsets))
-        time, kept = np.empty(offsets[-1]), np.ones(offsets[-1], bool)
-        kept[offsets[1:] - 1] = False
-        time[kept], time[offsets[1:] - 1] = self.time, last
-        return type(self)(frozen(offsets, np.int64), frozen(time))
+        offsets, time = np.empty(len(self.offsets), np.int64), np.empty(len(self.time) + len(last))
+        _append(frozen(self.offsets, np.int64), frozen(self.time), frozen(last), offsets, time)
+        offsets.setflags(write=False)
+        time.setflags(write=False)
+        return type(self)(offsets, time)
+
+
+@lean_kernel
+def _append(offsets: Ints, time: Floats, last: Floats, new_offsets: Ints, out: Floats) -> None:
+    new_offsets[0] = 0
+    for system in range(len(last)):
+        for k in range(offsets[system], offsets[system + 1]):
+            out[k + system] = time[k]
+        out[offsets[system + 1] + system] = last[system]
+        new_offsets[system + 1] = offsets[system + 1] + system + 1

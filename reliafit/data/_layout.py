@@ -48,7 +48,7 @@ class Events(NamedTuple):
     @property
     def is_failure(self) -> Flags:
         """Which events are failures."""
-        return np.asarray(self.kind == FAILURE)
+        return np.equal(self.kind, FAILURE)
 
     @property
     def is_pm(self) -> Flags:

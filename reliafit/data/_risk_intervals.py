@@ -1,7 +1,7 @@
 """Records cut into risk intervals, within which nothing happens and no covariate changes."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,30 +90,40 @@ def next_toggle(toggles: Ages, system: int, k: int, now: float) -> tuple[int, fl
     return k, toggles.time[k] if k < last else math.inf
 
 
-def cut(records: Records) -> RiskIntervals:
-    """Cut records at their entries, events, covariate steps, gaps and downtime."""
+def cut(records: Records, stops: bool = True) -> RiskIntervals:
+    """Cut records at their entries, events, covariate steps, gaps and downtime.
+
+    Without `stops` these are left empty, and so are the rows if no covariate has steps.
+    """
     n_systems = len(records.end)
     room = len(records.time) + len(records.step_time) + len(records.toggles.time)
     room += 2 * n_systems
     out = RiskIntervals(
         np.zeros(n_systems + 1, np.int64),
-        np.empty(room),
+        np.empty(room * stops),
         np.empty(room),
         np.empty(room),
         np.empty(room),
         np.empty(room, np.int32),
-        np.empty(room, np.int64),
+        np.empty(room if stops or len(records.step_time) else 0, np.int64),
     )
-    _cut(records, out)
-    n = out.offsets[-1]
-    return RiskIntervals._make([out.offsets, *(column[:n] for column in out[1:])])
+    _cut(tuple(records), tuple(out))  # numba finds the types of plain tuples faster.
+    n = out.offsets.item(-1)
+    offsets, stop, length, at_risk, failures, action, row = out
+    return RiskIntervals(
+        offsets, stop[:n], length[:n], at_risk[:n], failures[:n], action[:n], row[:n]
+    )
 
 
 @inline
 def _put(out: RiskIntervals, s: int, now: float, stop: float, at_risk: bool, row: int) -> None:
     at = np.uint64(s)  # This spares the test for a negative index on every access.
-    out.stop[at], out.length[at], out.at_risk[at] = stop, stop - now, at_risk
-    out.row[at], out.failures[at], out.action[at] = row, 0.0, IGNORED
+    out.length[at], out.at_risk[at] = stop - now, at_risk
+    out.failures[at], out.action[at] = 0.0, IGNORED
+    if len(out.stop):
+        out.stop[at] = stop
+    if len(out.row):
+        out.row[at] = row
 
 
 @inline
@@ -131,8 +141,8 @@ def _next_change(
 
 
 @lean_kernel
-def _cut(records: Records, out: RiskIntervals) -> None:
-    s = 0
+def _cut(fields: tuple[Any, ...], columns: tuple[Any, ...]) -> None:
+    records, out, s = Records(*fields), RiskIntervals(*columns), 0
     for system in range(len(records.end)):
         first, last = records.offsets[system], records.offsets[system + 1]
         times, kinds = records.time[first:last], records.kind[first:last]

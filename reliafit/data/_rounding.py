@@ -4,6 +4,8 @@ The spread depends on nothing but a system's own record, so it is the same for e
 and order of rows. A rounded time's does not depend on any later failure either.
 """
 
+import itertools
+
 import numpy as np
 
 from reliafit._arrays import Floats, Ints, keep_rows, owners
@@ -16,7 +18,7 @@ from reliafit.data._layout import select_events, time_order
 from reliafit.data._spans import Spans, locate, search_within
 
 _COARSE = 0.03  # of the mean time between failures
-_SAMPLED, _FEWEST = 256, 30
+_SAMPLED, _FEWEST = (64, 256), 30
 
 
 def spread(h: Histories) -> Histories:
@@ -112,14 +114,16 @@ def as_recorded(h: Histories, since: Floats) -> Histories:
 
 def coarse_step(h: Histories) -> float | None:
     """Return the step of a grid that is coarse enough to bias a fit, if none was declared."""
-    n = int(h.n_failures.sum())
+    n = h._total_failures
     if h.resolution is not None or h.periods is not None or n < _FEWEST:
         return None
     least = _COARSE * float(h.exposure.sum()) / n
-    sample = np.sort(clock_times(h.events, h.calendar, slice(_SAMPLED))) / _clock(h).step
-    gaps = sample[1:] - sample[:-1]
-    if np.any((gaps > 1e-6 * least) & (gaps < least)):
-        return None
+    wide = least * _clock(h).step
+    for size in _SAMPLED:  # Exact times soon show two that are closer than a step.
+        sample = sorted(clock_times(h.events, h.calendar, slice(size)).tolist())
+        for a, b in itertools.pairwise(sample):
+            if 1e-6 * wide < b - a < wide:
+                return None
     step = found_resolution(clock_times(h.events, h.calendar), _clock(h))
     return step if step is not None and step >= least else None
 

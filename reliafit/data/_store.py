@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -30,6 +31,8 @@ _LABELS = ("causes", "pm_kinds")
 _OF_THE_LOG = ("ignored_columns", "calendar", "reading", "age_known", "unstated", "dayfirst")
 _ROUNDING = ("resolution", "is_spread")
 SPANS = ("unobserved", "downtime", "periods")
+_KEYWORDS = (*_PER_SYSTEM, *_LABELS, *_OF_THE_LOG, *_ROUNDING, *SPANS, "paths")
+_values_of = attrgetter(*_KEYWORDS)
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -76,6 +79,7 @@ class HistoryStore:
     resolution: float | None
     is_spread: bool
     _attributes: Attributes | None
+    _total_failures: int
 
     def __init__(
         self,
@@ -134,7 +138,10 @@ class HistoryStore:
             resolution=None if resolution is None else float(resolution),
             is_spread=bool(is_spread),
             _attributes=attributes,
+            _total_failures=failures.item(-1) - failures.item(0),
         )
+        if unobserved is None and downtime is None:
+            self.__dict__["not_at_risk"] = None
 
     @property
     def shape(self) -> tuple[int]:
@@ -194,8 +201,7 @@ class HistoryStore:
         return type(self)(self.events if events is None else events, **self._keywords() | changes)
 
     def _keywords(self) -> dict[str, Any]:
-        names = (*_PER_SYSTEM, *_LABELS, *_OF_THE_LOG, *_ROUNDING, *SPANS, "paths")
-        return {name: getattr(self, name) for name in names} | {"attributes": self._attributes}
+        return dict(zip(_KEYWORDS, _values_of(self), strict=True), attributes=self._attributes)
 
     def _take(self, systems: Ints) -> Self:
         changes = {name: getattr(self, name)[systems] for name in _PER_SYSTEM}

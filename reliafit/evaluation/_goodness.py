@@ -11,18 +11,23 @@ from reliafit._arguments import generator, whole_number
 from reliafit._arrays import Floats
 from reliafit._warnings import warn
 from reliafit.base._bootstrap import count_unconverged
+from reliafit.base._process import Process
 from reliafit.base._replicates import Replicator
-from reliafit.base._result import FitResult
-from reliafit.data._fleet import Ages, Fleet
-from reliafit.evaluation._distances import distances, kaplan_meier, martingale_supremum
+from reliafit.data._fleet import Fleet
+from reliafit.evaluation._distances import (
+    compared_ages,
+    distances,
+    in_order,
+    kaplan_meier,
+    martingale_supremum,
+)
 from reliafit.evaluation._prepare import model_and_fleet
 from reliafit.exceptions import DataError, DataWarning
-from reliafit.inference.replicates import run_replicates
+from reliafit.inference.replicates import Replicates, Stages, run_replicates
 from reliafit.policies import Plan
 
 _NAMES = ["ks", "cvm", "ad", "martingale"]
 _MANY_TIES = 0.1  # share of failures
-_QUERIES, _LEAST_AGES = 2000, 16  # the compensator is computed at this many system-ages, or ages
 _GRID = np.linspace(0.0, 1.0, 101)
 _GRID_RESIDUALS = np.append(-np.log1p(-_GRID[:-1]), np.inf)
 
@@ -93,30 +98,18 @@ class _Measures(NamedTuple):
     converged: bool
 
 
-def _measure(result: FitResult, fleet: Fleet) -> _Measures:
-    process = result.process()
-    histories, rows = fleet.histories, process.residuals(fleet)
-    failures = rows.time[~rows.censored]
+def _measure(fleet: Fleet, process: Process, converged: bool) -> _Measures:
+    failures, complete, censored = in_order(process.residuals(fleet))
     if len(failures) == 0:
         raise DataError("The histories hold no failures, so the fit cannot be tested.")
-    untied = ~rows.tied
-    residuals, below = kaplan_meier(rows.residual[untied], rows.censored[untied])
-    failures.sort()
-    n_ages = min(max(_QUERIES // len(fleet), _LEAST_AGES), len(failures))
-    chosen = failures[np.arange(n_ages) * (len(failures) - 1) // max(n_ages - 1, 1)]
-    ages = np.concatenate([chosen, [histories.end.max()]])
-    seen = Ages.from_matrix(
-        np.minimum(np.maximum(ages, histories.entry[:, None]), histories.end[:, None])
-    )
+    residuals, below = kaplan_meier(complete, censored)
+    ages, seen = compared_ages(failures, fleet.histories)
     expected = process.intensity(fleet, seen).compensator.reshape(len(fleet), -1)
-    statistics = [
-        *distances(residuals, below),
-        martingale_supremum(failures, ages, expected.sum(axis=0)),
-    ]
+    statistics = [*distances(residuals, below), martingale_supremum(failures, ages, expected)]
     if any(map(math.isnan, statistics)):
         raise DataError("The residuals are not finite under this model. Check its parameters.")
     curve = np.concatenate([[0.0], below])[residuals.searchsorted(_GRID_RESIDUALS, side="right")]
-    return _Measures(statistics, curve, len(untied) - len(residuals), result.converged)
+    return _Measures(statistics, curve, len(failures) - len(complete), converged)
 
 
 @dataclass(frozen=True)
@@ -124,23 +117,29 @@ class _Test:
     replicator: Replicator
     refit: bool
 
-    def __call__(self, number: int, rng: np.random.Generator) -> _Measures:
-        fleet = self.replicator.draw(rng)
+    def draw(self, number: int, rng: np.random.Generator) -> Fleet:
+        return self.replicator.draw(rng)
+
+    def fit(self, number: int, fleet: Fleet) -> tuple[Fleet, Process, bool]:
         if self.refit:
-            return _measure(self.replicator.refit_result(fleet), fleet)
-        return _measure(self.replicator.model.result_, fleet)
+            return fleet, *self.replicator.refit_process(fleet)
+        return fleet, self.replicator.model.process_, True
+
+    def measure(self, number: int, fitted: tuple[Fleet, Process, bool]) -> _Measures:
+        return _measure(*fitted)
 
 
-def _combined_pvalue(statistics: pd.DataFrame, pvalues: pd.DataFrame) -> float:
+def _combined_pvalue(values: Floats, pvalues: Floats) -> float:
     """Rank the first row among all by its smallest p-value.
 
     Each test has its own worst row, so smallest p-values are often tied. Unbroken, such ties would
     make the test reject too seldom, and never with few replicates.
     """
     smallest = pvalues.min(axis=1)
-    excess = ((statistics - statistics.mean()) / statistics.std()).max(axis=1)
-    tied = (smallest == smallest.iloc[0]) & ~(excess < excess.iloc[0])
-    return float(((smallest < smallest.iloc[0]) | tied).mean())
+    with np.errstate(all="ignore"):  # A statistic that is constant or infinite breaks no tie.
+        excess = np.fmax.reduce((values - values.mean(axis=0)) / values.std(axis=0), axis=1)
+    tied = (smallest == smallest[0]) & ~(excess < excess[0])
+    return float(((smallest < smallest[0]) | tied).mean())
 
 
 def goodness_of_fit(
@@ -192,7 +191,8 @@ def goodness_of_fit(
     """
     n = whole_number(n_resamples, "n_resamples")
     model, fleet = model_and_fleet(model, X, y)
-    observed, n_failures = _measure(model.result_, fleet), fleet.histories.n_failures.sum()
+    observed = _measure(fleet, model.process_, True)
+    n_failures = fleet.total_failures
     if observed.n_tied > _MANY_TIES * n_failures:
         warn(
             f"{observed.n_tied} of {n_failures} failures are tied with an earlier one. Replicates "
@@ -200,22 +200,25 @@ def goodness_of_fit(
             "for that alone. Record finer times, or count simultaneous failures as one.",
             DataWarning,
         )
-    task = _Test(Replicator.of(model, fleet, plan), model.result_.training is not None)
-    found = run_replicates(task, n, generator(random_state), n_jobs, progress, "Goodness of fit")
-    measures = list(found.results.values())
-    table = pd.DataFrame(
-        [observed.statistics, *(each.statistics for each in measures)], columns=_NAMES
+    test = _Test(Replicator.of(model, fleet, plan), model.result_.training is not None)
+    task = Stages([test.draw, test.fit, test.measure])
+    found: Replicates[_Measures] = run_replicates(
+        task, n, generator(random_state), n_jobs, progress, "Goodness of fit"
     )
-    every_p = table.rank(ascending=False, method="max") / len(table)
-    pvalues = every_p.iloc[0].rename("pvalue")
+    measures = list(found.results.values())
+    table = np.array([each.statistics for each in [observed, *measures]])
+    # A row's p-value is the share of all rows that are at least as large.
+    every_p = np.column_stack([(len(t) - np.sort(t).searchsorted(t)) / len(t) for t in table.T])
+    pvalues, names = every_p[0], pd.Index(_NAMES)
+    errors = np.sqrt(pvalues * (1.0 - pvalues) / len(measures))
     lower, upper = np.quantile([each.curve for each in measures], [0.025, 0.975], axis=0)
     band = {"observed": observed.curve, "lower": lower, "upper": upper}
     return GoodnessOfFitResult(
-        statistics=table.iloc[0].rename("statistic"),
-        pvalues=pvalues,
-        pvalue_errors=(pvalues * (1.0 - pvalues) / len(measures)) ** 0.5,
+        statistics=pd.Series(table[0], names, name="statistic"),
+        pvalues=pd.Series(pvalues, names, name="pvalue"),
+        pvalue_errors=pd.Series(errors, names, name="pvalue"),
         pvalue=_combined_pvalue(table, every_p),
-        replicates=table.iloc[1:].set_axis(pd.Index(list(found.results), name="replicate")),
+        replicates=pd.DataFrame(table[1:], pd.Index(list(found.results), name="replicate"), names),
         envelope=pd.DataFrame(band, index=pd.Index(_GRID, name="probability")),
         n_failed=len(found.errors),
         errors=found.reasons,

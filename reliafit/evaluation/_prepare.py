@@ -40,6 +40,6 @@ def model_and_fleet(
 
 def _same(a: Fleet, b: Fleet) -> bool:
     same_records = a.histories is b.histories or a.histories == b.histories
-    return same_records and np.allclose(
-        a.X, b.X, rtol=1e-12, atol=1e-12 * np.abs(a.X).max(initial=0)
+    return same_records and (
+        not a.X.size or np.allclose(a.X, b.X, rtol=1e-12, atol=1e-12 * np.abs(a.X).max())
     )

@@ -9,9 +9,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from reliafit._arrays import Flags, Floats
+from reliafit._jit import lean_kernel
 from reliafit._parameter import Params
 from reliafit.inference.newton import Box, Maximum
 from reliafit.inference.posterior import moments
+
+_FLAT = 1e-11  # A direction has no curvature below this, on a scale where each coordinate has 1.
 
 
 @dataclass
@@ -89,6 +92,12 @@ class Estimate:
         return cls(params, covariance, math.nan, draws=draws, marginals=marginals or {})
 
 
+def on_bounds(x: Floats, free: Flags, box: Box) -> list[int]:
+    """Return the free coordinates that lie on a bound."""
+    limits = zip(free.tolist(), box.lower.tolist(), x.tolist(), box.upper.tolist(), strict=True)
+    return [i for i, (own, low, at, high) in enumerate(limits) if own and (at <= low or at >= high)]
+
+
 def estimate_at(
     found: Maximum,
     free: Flags,
@@ -98,18 +107,48 @@ def estimate_at(
     jacobian: Floats,
 ) -> Estimate:
     """Return the estimate at a maximum, given the parameters there and their Jacobian."""
-    on_bound = free & ((found.x <= box.lower) | (found.x >= box.upper))
+    on_bound = on_bounds(found.x, free, box)
+    inside = free.copy()
+    for i in on_bound:
+        inside[i] = False
     # The curvature across a bound says nothing of the spread, so errors are conditional on it.
-    covariance, determined = invert_information(-found.hessian, free & ~on_bound)
+    covariance, determined = invert_information(-found.hessian, inside)
+    flags = zip(coordinate_names, free.tolist(), determined.tolist(), strict=True)
     return Estimate(
         params,
-        jacobian @ covariance @ jacobian.T,
+        jacobian.dot(covariance).dot(jacobian.T),
         found.value,
         found.converged,
         found.n_iter,
-        on_bound=[str(coordinate_names[i]) for i in on_bound.nonzero()[0].tolist()],
-        undetermined=[str(coordinate_names[i]) for i in (free & ~determined).nonzero()[0].tolist()],
+        on_bound=[str(coordinate_names[i]) for i in on_bound],
+        undetermined=[str(name) for name, own, known in flags if own and not known],
     )
+
+
+@lean_kernel
+def _invert_if_regular(information: Floats, wanted: Flags, out: Floats) -> bool:
+    """Invert the wanted part by sweeping; false unless it is clearly curved in all directions."""
+    n = len(wanted)
+    for i in range(n):
+        for j in range(i + 1):
+            out[i, j] = out[j, i] = -information[i, j] if wanted[i] and wanted[j] else 0.0
+    for k in range(n):
+        if not wanted[k]:
+            continue
+        pivot = -out[k, k]
+        if not 0.0 < pivot < math.inf:
+            return False
+        for i in range(n):
+            for j in range(i + 1):
+                if i != k and j != k:
+                    out[i, j] = out[j, i] = out[i, j] + out[i, k] * (out[k, j] / pivot)
+        for i in range(n):
+            out[i, k] = out[k, i] = out[i, k] / pivot
+        out[k, k] = 1.0 / pivot
+    trace = 0.0  # This bounds the inverse of the least curvature.
+    for i in range(n):
+        trace += out[i, i] * information[i, i] if wanted[i] else 0.0
+    return trace < 1e-3 / _FLAT
 
 
 def invert_information(information: Floats, wanted: Flags) -> tuple[Floats, Flags]:
@@ -117,8 +156,10 @@ def invert_information(information: Floats, wanted: Flags) -> tuple[Floats, Flag
 
     A coordinate is undetermined if it has a part in a direction with no curvature.
     """
-    covariance = np.zeros(information.shape)
-    diagonal = information.diagonal()
+    covariance, wanted = np.zeros(information.shape), wanted.copy()
+    if _invert_if_regular(np.array(information, float, order="C"), wanted, covariance):
+        return covariance, wanted
+    covariance[:], diagonal = 0.0, information.diagonal()
     determined = wanted & (diagonal > 0.0) & (diagonal < np.inf)
     index = determined.nonzero()[0]
     size = np.sqrt(diagonal[index])
@@ -127,7 +168,7 @@ def invert_information(information: Floats, wanted: Flags) -> tuple[Floats, Flag
         return covariance, np.zeros_like(wanted)
     # numpy.linalg.eigh spends several times as long on its checks as on so small a matrix.
     curvature, directions, _ = lapack.dsyev(scaled, lower=True)
-    curved = curvature > 1e-11
+    curved = curvature > _FLAT
     if not curved.all():
         determined[index] = np.abs(directions[:, ~curved]).max(axis=1) < 1e-3
         curvature, directions = curvature[curved], directions[:, curved]

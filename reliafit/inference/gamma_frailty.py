@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from reliafit._arrays import Floats, Ints
 from reliafit._jit import helper, inline
@@ -118,7 +118,9 @@ def posterior_table(n_failures: Ints, cumulative: Floats, variance: float) -> pd
     part = exposure_part(n_failures, cumulative, variance)
     lower = upper = part.mean
     if variance > 0.0:
-        shape = 1.0 / variance + n_failures
-        lower, upper = stats.gamma.interval(0.95, shape, scale=part.mean / shape)
+        counts, which = np.unique(n_failures, return_inverse=True)
+        shape = 1.0 / variance + counts
+        over_mean = special.gammaincinv(shape, [[0.025], [0.975]]) / shape
+        lower, upper = over_mean[:, which] * part.mean
     columns = {"mean": part.mean, "sd": np.sqrt(part.variance), "lower": lower, "upper": upper}
     return pd.DataFrame(columns)

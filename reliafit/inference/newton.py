@@ -1,5 +1,6 @@
 """Newton's method in a box, written once for compiled and for plain Python objectives."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -32,6 +33,7 @@ class Maximum(NamedTuple):
 # objective(problem, x, free, gradient, hessian) returns the value and fills the derivatives in
 # the free coordinates. It may overwrite a coordinate of x that it profiles out.
 DerivativeFunction = Callable[[Any, Floats, Flags, Floats, Floats], float]
+Iteration = Callable[[Any, Floats, Flags, Box, float, int, Floats], tuple[float, int, bool]]
 Maximizer = Callable[[Any, Floats, Flags, Box, float, int], Maximum]
 
 
@@ -129,22 +131,51 @@ def _copy(x: Floats, hessian: Floats, x_out: Floats, hessian_out: Floats) -> Non
             hessian_out[i, j] = hessian[i, j]
 
 
+def _copy_in_python(x: Floats, hessian: Floats, x_out: Floats, hessian_out: Floats) -> None:
+    x_out[:], hessian_out[:] = x, hessian
+
+
+@allocating
+def follow_ridge(x: Floats, free: Flags, box: Box, hessian: Floats, i: int, change: float) -> None:
+    """Move the free coordinates of a maximum as its Hessian says they follow a change in x[i]."""
+    gradient, step = np.empty(len(x)), np.zeros(len(x))
+    for j in range(len(x)):
+        gradient[j] = hessian[j, i] * change
+    if _direction(x, free, box, gradient, hessian, step) < math.inf:
+        _move(x, box, step, _longest_move(x, box, step), x)
+
+
+@kernel
+def _compiled_direction(
+    x: Floats, free: Flags, box: Box, gradient: Floats, hessian: Floats, out: Floats
+) -> float:
+    return _direction(x, free, box, gradient, hessian, out)
+
+
+def _direction_from_python(
+    x: Floats, free: Flags, box: Box, gradient: Floats, hessian: Floats, out: Floats
+) -> float:
+    # A few coordinates do not repay the time to compile.
+    direction = _compiled_direction if len(x) > 12 else _direction
+    return direction(x, free, box, gradient, hessian, out)
+
+
 def ascent(
     x: Floats, free: Flags, box: Box, gradient: Floats, hessian: Floats
 ) -> tuple[Floats, float]:
     """Return one safeguarded Newton step, and twice the gain that the full one promises."""
     step, moved = np.zeros(len(x)), np.empty(len(x))
-    gain = _direction(x, free, box, gradient, hessian, step)
+    gain = _direction_from_python(x, free, box, gradient, hessian, step)
     _move(x, box, step, _longest_move(x, box, step), moved)
     return moved - x, gain
 
 
-def maximizer(objective: DerivativeFunction, *, compiled: bool) -> Maximizer:
-    """Return a function (problem, start, free, box, tolerance, max_iter) that finds a maximum.
+def newton_iteration(objective: DerivativeFunction, *, compiled: bool = False) -> Iteration:
+    """Return Newton's method on an objective, as a function for Python or for kernels.
 
-    It stops when a Newton step promises less than half of `tolerance`, and takes that last
-    step on trust.
+    It stops when a step promises less than half of `tolerance`, and takes that last step on trust.
     """
+    direction, copy = (_direction, _copy) if compiled else (_direction_from_python, _copy_in_python)
 
     def iterate(
         problem: Any,
@@ -163,7 +194,7 @@ def maximizer(objective: DerivativeFunction, *, compiled: bool) -> Maximizer:
         if not math.isfinite(value):
             return -math.inf, 0, False
         for iteration in range(1, max_iter + 1):
-            gain = _direction(x, free, box, gradient, hessian, step)
+            gain = direction(x, free, box, gradient, hessian, step)
             if not gain < math.inf:
                 return value, iteration, False
             share = _longest_move(x, box, step)
@@ -183,17 +214,28 @@ def maximizer(objective: DerivativeFunction, *, compiled: bool) -> Maximizer:
                 if share * gain < rounding:  # Rounding would hide any further ascent.
                     return value, iteration, math.isfinite(new_value)
             value = new_value
-            _copy(trial, new_hessian, x, hessian)
+            copy(trial, new_hessian, x, hessian)
             gradient, new_gradient = new_gradient, gradient
         return value, max_iter, False
 
-    run = kernel(iterate) if compiled else iterate
+    return iterate
 
-    def maximize(
-        problem: Any, start: Floats, free: Flags, box: Box, tolerance: float, max_iter: int
-    ) -> Maximum:
-        x, hessian = start.copy(), np.empty((len(start), len(start)))
-        value, n_iter, converged = run(problem, x, free, box, tolerance, max_iter, hessian)
-        return Maximum(value, x, hessian, n_iter, converged)
 
-    return maximize
+def maximum_by(
+    iterate: Iteration,
+    problem: Any,
+    start: Floats,
+    free: Flags,
+    box: Box,
+    tolerance: float,
+    max_iter: int,
+) -> Maximum:
+    """Return the maximum that an iteration reaches from a start."""
+    x, hessian = start.copy(), np.empty((len(start), len(start)))
+    value, n_iter, converged = iterate(problem, x, free, box, tolerance, max_iter, hessian)
+    return Maximum(value, x, hessian, n_iter, converged)
+
+
+def maximizer(objective: DerivativeFunction) -> Maximizer:
+    """Return a function (problem, start, free, box, tolerance, max_iter) that finds a maximum."""
+    return functools.partial(maximum_by, newton_iteration(objective))

@@ -130,6 +130,13 @@ class Objective:
         """Estimate the parameters in the way that the model's settings ask for."""
         return self.maximize(original)
 
+    def refitter(self, original: Estimate) -> Callable[[Fleet], Any] | None:
+        """Return a short cut to the process that fits data simulated from `original`, if any.
+
+        It takes a fleet like this one, but not centred. It gives None unless it surely converged.
+        """
+        return None
+
     def log_likelihood_ratio(self, best: Estimate, constrained: Estimate) -> float:
         """Return how far the objective at a point of a profile lies below its maximum."""
         return best.maximum - constrained.maximum
@@ -175,4 +182,4 @@ def _fill_derivatives(
     return value
 
 
-_newton = maximizer(_fill_derivatives, compiled=False)
+_newton = maximizer(_fill_derivatives)

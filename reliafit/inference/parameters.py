@@ -21,7 +21,9 @@ _TOLERABLE_ERROR = 0.25  # of a standard error
 
 def coefficient_links(columns: tuple[str, ...], rows: Floats) -> list[Link]:
     """Return the coefficients of covariates that take these rows of values."""
-    units = [1.0 / (float(spread) or 1.0) for spread in (rows.std(axis=0) if columns else ())]
+    if not columns:
+        return []
+    units = [1.0 / (float(spread) or 1.0) for spread in rows.std(axis=0)]
     parameters = [
         Parameter(name, lower=-math.inf, start=0.0, unit=unit)
         for name, unit in zip(coef_names(columns), units, strict=True)
@@ -79,11 +81,14 @@ class ParameterSpace:
         self.transforms = [t.with_fixed(self.fixed) for t in transforms] if fixed else transforms
         self.names = [name for transform in self.transforms for name in transform.names]
         self.free = np.array([name is not None and name not in self.fixed for name in self.names])
-        self.start, *bounds = (
-            np.array([value for t in self.transforms for value in getattr(t, field)], float)
-            for field in ("start", "lower", "upper", "step")
-        )
-        self.box = Box(*bounds)
+        rows: list[list[float]] = [[], [], [], []]
+        for t in self.transforms:
+            rows[0].extend(t.start)
+            rows[1].extend(t.lower)
+            rows[2].extend(t.upper)
+            rows[3].extend(t.step)
+        table = np.array(rows, float)
+        self.start, self.box = table[0], Box(table[1], table[2], table[3])
 
     def __getitem__(self, name: str) -> Parameter:
         return next(each for each in self.parameters if each.name == name)

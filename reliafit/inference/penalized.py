@@ -13,6 +13,7 @@ under a great strength, where x'Sx would cancel.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -20,7 +21,7 @@ import numpy as np
 
 from reliafit._arrays import Flags, Floats
 from reliafit.inference.estimate import Estimate, invert_information
-from reliafit.inference.newton import Maximum, maximizer
+from reliafit.inference.newton import Maximum, ascent, maximizer
 from reliafit.inference.parameters import ParameterSpace
 
 if TYPE_CHECKING:
@@ -40,12 +41,19 @@ def penalty_root(space: ParameterSpace, strengths: Floats) -> Floats:
     """Return a matrix R such that the penalty at x is the sum of squares of Rx, halved."""
     rows = [np.empty((0, len(space.names)))]
     for strength, penalty in zip(strengths, space.penalties(), strict=True):
-        used = np.flatnonzero(penalty.diagonal())
-        values, vectors = np.linalg.eigh(penalty[np.ix_(used, used)])
-        kept = values > 1e-10 * values.max(initial=0.0)
-        rows.append(np.zeros((kept.sum(), len(penalty))))
-        rows[-1][:, used] = (vectors[:, kept] * np.sqrt(strength * values[kept])).T
+        rows.append(math.sqrt(strength) * _root(penalty.tobytes(), len(penalty)))
     return np.concatenate(rows)
+
+
+@functools.lru_cache(maxsize=32)
+def _root(matrix: bytes, n: int) -> Floats:
+    penalty = np.frombuffer(matrix).reshape(n, n)
+    used = np.flatnonzero(penalty.diagonal())
+    values, vectors = np.linalg.eigh(penalty[np.ix_(used, used)])
+    kept = values > 1e-10 * values.max(initial=0.0)
+    root = np.zeros((kept.sum(), n))
+    root[:, used] = (vectors[:, kept] * np.sqrt(values[kept])).T
+    return root
 
 
 def penalize(root: Floats, x: Floats, gradient: Floats, hessian: Floats) -> float:
@@ -74,16 +82,17 @@ def penalized_newton(objective: "Objective", root: Floats, start: Floats | None)
     return _newton((objective, root), start, space.free, space.box, 1e-7, 200)
 
 
-def choose_strengths(
-    space: ParameterSpace, search: Search, given: Floats | None = None, first: Floats | None = None
-) -> tuple[Floats, Maximum]:
-    """Return the strengths, unless they are `given`, and the maximum under them.
+def first_strengths(space: ParameterSpace) -> Floats:
+    """Return the weak strengths from which a search for them starts."""
+    return np.full(len(space.penalties()), _FIRST_STRENGTH)
 
-    The search for them starts from `first`, if that is known.
-    """
+
+def choose_strengths(
+    space: ParameterSpace, search: Search, given: Floats | None = None
+) -> tuple[Floats, Maximum]:
+    """Return the strengths, unless they are `given`, and the maximum under them."""
     penalties = np.array(space.penalties())
-    first = np.full(len(penalties), _FIRST_STRENGTH) if first is None else first
-    strengths = first if given is None else given
+    strengths = first_strengths(space) if given is None else given
     found = search(penalty_root(space, strengths), None)
     if given is not None or not len(penalties):
         return strengths, found
@@ -95,6 +104,51 @@ def choose_strengths(
             break
         found = other
     return strengths, found
+
+
+@np.errstate(all="ignore")  # It steps back from overflow.
+def performance_iteration(
+    space: ParameterSpace,
+    objective: Callable[[Floats, Flags, Floats, Floats], float],
+    start: Floats,
+    strengths: Floats,
+    choose: bool,
+    tolerance: float,
+) -> tuple[Floats, Maximum] | None:
+    """Do as `choose_strengths` from a good start, in far fewer passes; None if that fails.
+
+    The strengths are chosen anew at each Newton step, from the quadratic that the step rests on.
+    This suits large samples, where that quadratic is accurate. `objective(x, free, gradient,
+    hessian)` is the log-likelihood without a penalty. The last step is taken on trust, and is
+    shorter than `tolerance`, in squared standard errors.
+    """
+    penalties, root = np.array(space.penalties()), penalty_root(space, strengths)
+    x, gradient, hessian = start.copy(), np.empty(len(start)), np.empty((len(start),) * 2)
+
+    def step_under(root: Floats, n_iter: int) -> tuple[float, float, Maximum]:
+        first, second = gradient.copy(), hessian.copy()
+        here = value - penalize(root, x, first, second)
+        step, gain = ascent(x, space.free, space.box, first, second)
+        whole = bool(first @ step > 0.999 * gain - 1e-12)
+        return here, gain, Maximum(here + 0.5 * gain, x + step, second, n_iter, whole)
+
+    last, lowest = start, -np.inf
+    for n_iter in range(1, _MOST_REFITS):
+        value = objective(x, space.free, gradient, hessian)
+        if not lowest < value - 0.5 * np.sum((root @ x) ** 2) < np.inf:
+            if n_iter == 1:
+                break
+            x = last + 0.3 * (x - last)
+            continue
+        here, gain, found = step_under(root, n_iter)
+        if choose and found.converged:
+            strengths = _fellner_schall(penalties, strengths, found, _inside(space, found), 5e-3)
+            root = penalty_root(space, strengths)
+            here, gain, found = step_under(root, n_iter)
+        if gain < tolerance and found.converged:
+            return strengths, found
+        last, lowest, x = x, here, found.x
+    return None
 
 
 def with_penalty(
@@ -143,7 +197,9 @@ def _alternate(
     return strengths, found
 
 
-def _fellner_schall(penalties: Floats, strengths: Floats, found: Maximum, inside: Flags) -> Floats:
+def _fellner_schall(
+    penalties: Floats, strengths: Floats, found: Maximum, inside: Flags, tolerance: float = 1e-4
+) -> Floats:
     """Return the best strengths if the log-likelihood were quadratic, which needs no refit."""
     x, own = found.x, penalties[:, inside][:, :, inside]
     acts = own.any(axis=(1, 2))
@@ -156,19 +212,20 @@ def _fellner_schall(penalties: Floats, strengths: Floats, found: Maximum, inside
     scale = (own.diagonal(axis1=1, axis2=2) > 0.0) * information.diagonal()
     strongest = _STRONGEST * np.maximum(scale.max(axis=1), 1.0)
     new, speed, last = strengths, np.ones(len(own)), np.zeros(len(own))
+    flat = own.reshape(len(own), -1)
     for _ in range(100):
-        total = np.tensordot(new, own, 1)
+        total = (new @ flat).reshape(information.shape)
         prior = invert_information(total, everything)[0]
         posterior = invert_information(information + total, everything)[0]
         # The distance from the prior's mode leaves out any roughness that fixed values force.
         distance = posterior @ ((strengths - new) @ gradients) + prior @ (new @ gradients)
         roughness = np.maximum(own @ distance @ distance, 1e-300)
-        freedom = np.maximum(np.tensordot(own, prior - posterior, 2), 1e-300)
+        freedom = np.maximum(flat @ (prior - posterior).ravel(), 1e-300)
         step = np.where(acts, np.log(freedom) - np.log(roughness), 0.0)
         # The plain update crawls where the marginal likelihood is flat, so steps lengthen.
         speed = np.where(step * last > 0.0, 1.5 * speed, np.maximum(0.3 * speed, 1.0))
         moved = np.clip(new * np.exp(np.clip(speed * step, -2.0, 2.0)), _WEAKEST, strongest)
-        if np.abs(np.log(moved / new)).max() < 1e-4:
+        if np.abs(np.log(moved / new)).max() < tolerance:
             break
         new, last = moved, step
     return np.asarray(new)
@@ -191,4 +248,4 @@ def _fill_derivatives(
     return value - penalize(root, x, gradient, hessian)
 
 
-_newton = maximizer(_fill_derivatives, compiled=False)
+_newton = maximizer(_fill_derivatives)

@@ -6,7 +6,7 @@ import math
 import pickle
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -22,11 +22,25 @@ from reliafit._warnings import collecting, warn
 from reliafit.exceptions import FitWarning, SimulationError
 
 T = TypeVar("T")
-Task = Callable[[int, np.random.Generator], T]
+
+
+@dataclass(frozen=True)
+class Stages:
+    """A task in stages. Each takes the number, and the last one's result or else the generator.
+
+    A batch of replicates goes through them in step, which keeps each one's code in the cache.
+    """
+
+    stages: Sequence[Callable[[int, Any], Any]]
+
+
+Task = Callable[[int, np.random.Generator], T] | Stages
 
 _TRIAL_SECONDS = 0.25  # run here first, to compile once and to learn the pace
 _START_UP_SECONDS = 5.0  # less work than this does not repay starting processes
 _BATCH_SECONDS = 0.5
+_IN_STEP = 32  # So many replicates are held in memory at once.
+_STEP_SECONDS = 0.01  # of a batch that is run here
 
 
 class _Failure(NamedTuple):
@@ -46,17 +60,22 @@ class Replicates(Generic[T]):
         return dict(Counter(self.errors.values()).most_common())
 
 
-def _run_batch(task: Task[T], entropy: int, numbers: Iterable[int]) -> list[tuple[int, Any]]:
-    outcomes: list[tuple[int, Any]] = []
-    for number in numbers:
-        check_interrupt()
-        rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(number,)))
-        try:
-            with collecting():
-                outcomes.append((number, task(number, rng)))
-        except Exception as error:  # a model may be anyone's code; the failure is reported
-            outcomes.append((number, _Failure(f"{type(error).__name__}: {error}")))
-    return outcomes
+def _run_batch(task: Task[T], entropy: int, numbers: range) -> list[tuple[int, Any]]:
+    if len(numbers) > _IN_STEP:
+        parts = (numbers[k : k + _IN_STEP] for k in range(0, len(numbers), _IN_STEP))
+        return [outcome for part in parts for outcome in _run_batch(task, entropy, part)]
+    seeds = (np.random.SeedSequence(entropy, spawn_key=(number,)) for number in numbers)
+    states: list[Any] = [np.random.default_rng(seed) for seed in seeds]
+    with collecting():
+        for stage in task.stages if isinstance(task, Stages) else [task]:
+            for k, number in enumerate(numbers):
+                check_interrupt()
+                try:
+                    if not isinstance(states[k], _Failure):
+                        states[k] = stage(number, states[k])
+                except Exception as error:  # a model may be anyone's code; the failure is reported
+                    states[k] = _Failure(f"{type(error).__name__}: {error}")
+    return list(zip(numbers, states, strict=True))
 
 
 _unpacked: dict[str, Any] = {}  # a worker keeps the task of its latest run
@@ -111,13 +130,15 @@ def run_replicates(
         while (done := len(outcomes)) < n:
             if done == 1:  # the first may have been compiling
                 began = time.perf_counter()
-            elif done > 1 and (n_workers > 1 or hasattr(backend, "client")):
+            elif done > 1:
                 elapsed = time.perf_counter() - began
                 pace = elapsed / (done - 1)
-                if not patience or (elapsed > _TRIAL_SECONDS and pace * (n - done) > patience):
+                long = elapsed > _TRIAL_SECONDS and pace * (n - done) > patience
+                if (n_workers > 1 or hasattr(backend, "client")) and (long or not patience):
                     break
-            outcomes += _run_batch(task, entropy, [done])
-            bar.update()
+            size = min(math.ceil(_STEP_SECONDS / pace) if pace else 1, n - done)
+            outcomes += _run_batch(task, entropy, range(done, done + size))
+            bar.update(size)
         if done < n:
             size = math.ceil(min(_BATCH_SECONDS / max(pace, 1e-6), (n - done) / (4 * n_workers)))
             batches = [range(first, min(first + size, n)) for first in range(done, n, size)]

@@ -46,7 +46,7 @@ class Sampling:
     def of(cls, model: Any) -> Self | None:
         """Check a model's settings, and return them; or None for maximum likelihood."""
         one_of(model.method, "method", ("ml", "bayes"))
-        if not isinstance(model.priors, Mapping | None):
+        if model.priors is not None and not isinstance(model.priors, Mapping):
             raise ValueError(f"priors is {model.priors!r}; give a dict by parameter name.")
         if model.method == "ml":
             if model.priors:

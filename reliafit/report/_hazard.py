@@ -85,7 +85,7 @@ def _ages_at_failure(model: Any) -> list[Floats]:
         model.result_.training[:: -(-len(model.result_.training) // 2000)],
         model.process_,
     )
-    fleet = fleet if fleet.histories.n_failures.sum() >= 200 else model.result_.training
+    fleet = fleet if fleet.total_failures >= 200 else model.result_.training
     failures, causes = fleet.failures(), model.causes_ or [None]
     ages = [failures.time] * len(causes)
     if is_virtual_age(model) and (

@@ -64,11 +64,12 @@ class SimulationSpec:
     @property
     def watches_condition(self) -> bool:
         """Whether any PM depends on the state of the system, and not on the clock alone."""
-        return bool(np.any(self.request.schedule.rule != PERIODIC))
+        return any(rule != PERIODIC for rule in self.request.schedule.rule.tolist())
 
     def changed(self, **request: Any) -> Self:
         """Return the spec with some fields of its request replaced."""
-        return replace(self, request=self.request._replace(**request))
+        others = self.step, self.exploded, self.latent, self.like
+        return type(self)(self.past, self.request._replace(**request), *others)
 
     def with_downtime(self, downtimes: Floats) -> Self:
         """Return the spec in which each failure stops its system for one of these times."""
@@ -132,10 +133,10 @@ class SimulationSpec:
             counters=np.zeros(N_COUNTERS, np.int64),
             stream=np.zeros(1, np.uint64),
             clock=np.zeros((len(request.schedule.rule), 2)),
-            marks=np.full((0 if self.latent is None else room, 2), np.nan),
-            frailty=np.ones(0 if self.latent is None else n_paths),
+            marks=np.empty((0, 2)) if self.latent is None else np.full((room, 2), np.nan),
+            frailty=np.empty(0) if self.latent is None else np.ones(n_paths),
             down_until=np.empty(1),
-            factor=np.ones(1),
+            factor=np.array([1.0]),
         )
         done = wasted = 0
         while (done := (fast_path or simulate)(model, request, out, done)) < n_paths:

@@ -70,11 +70,13 @@ def test_copies_are_equal_and_addresses_are_never_pickled(name):
         pickle.dumps(baseline.hazard(params))
 
 
-@pytest.mark.parametrize("kind", [Spline, Piecewise])
-def test_a_count_of_knots_becomes_quantiles_in_any_unit(kind):
+@pytest.mark.parametrize(
+    ("kind", "knots"), [(Spline, [5.5, 33.5, 66.5]), (Piecewise, [25.5, 50.5, 75.5])]
+)
+def test_a_count_of_knots_becomes_quantiles_in_any_unit(kind, knots):
     ages = np.arange(1.0, 101.0)
-    assert kind(3).resolved(ages).knots == [25.5, 50.5, 75.5]
-    assert_allclose(kind(3).resolved(ages / 24).knots, np.array([25.5, 50.5, 75.5]) / 24)
+    assert kind(3).resolved(ages).knots == knots
+    assert_allclose(kind(3).resolved(ages / 24).knots, np.array(knots) / 24)
     assert kind(3).resolved([1, 1, 1, 2, 2]).knots == [1.5]
     assert kind([7.0]).resolved(ages).knots == [7.0]
     assert repr(kind().set_params(knots=3)) == f"{kind.__name__}(knots=3)"

@@ -9,8 +9,8 @@ from numba import njit
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
+from reliafit.baselines import Spline, get_baseline
 from reliafit.baselines import derivatives as d
-from reliafit.baselines import get_baseline
 from reliafit.baselines import hazard as h
 
 every_baseline = pytest.mark.parametrize("name", CASES)
@@ -140,3 +140,18 @@ def test_finite_differences_hold_on_a_bound():
     hazard = transform.hazard(transform.to_vector({**params, "floor": 0.0}))
     found = d.all_columns(hazard, START[:5], WIDTH[:5])[d.by_coordinate(0)]
     assert_allclose(found, WIDTH[:5] / 2.0, rtol=1e-6)
+
+
+@pytest.mark.parametrize("least_shape", [0.0, 0.019, 0.021, -0.021, -3.0, 0.7])
+def test_a_splines_block_is_the_difference_of_its_derivatives_at_both_ends(least_shape):
+    rng, knots = np.random.default_rng(0), [0.5, 1.0, 2.0, 4.0]
+    shapes = {f"shape_{j}": s for j, s in enumerate([0.6, 2.0, least_shape, 5.0, 1.2])}
+    transform = Spline(knots).transform(1.7)
+    hazard = transform.hazard(transform.to_vector({"rate": 0.4, **shapes}))
+    ends = np.sort(rng.choice([0.0, *knots, *rng.uniform(0, 8, 10)], (2, 500)), axis=0)
+    start, width = ends[0], ends[1] - ends[0]
+    before, after = (evaluate(hazard, start, w, 0.0)[1].T for w in (0.0 * width, width))
+    columns = d.all_columns(hazard, start, width)
+    assert_allclose(columns[d.VALUE :: 2], (after - before)[d.VALUE :: 2], rtol=1e-8, atol=1e-8)
+    assert_allclose(columns[d.LOG_H + d.VALUE :: 2], after[d.LOG_H + d.VALUE :: 2], atol=1e-11)
+    assert_allclose(columns[d.HAZARD], after[d.BY_AGE], rtol=1e-11)

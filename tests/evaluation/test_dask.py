@@ -23,6 +23,7 @@ def client():
         yield client
 
 
+@pytest.mark.lengthy
 def test_every_tool_gives_the_results_of_one_process(client):
     def results():
         return [

@@ -41,7 +41,8 @@ def test_censored_distances_equal_quadrature_of_scipys_kaplan_meier():
 
     ks = max(np.abs(cdf(side) - u).max() for side in (u, u - 1e-13))
     expected = [5 * ks, 25 * integral(lambda x: 1), 25 * integral(lambda x: 1 / (x * (1 - x)))]
-    assert_allclose(distances(*kaplan_meier(residuals, censored)), expected, rtol=1e-7)
+    parts = np.sort(residuals[~censored]), np.sort(residuals[censored])
+    assert_allclose(distances(*kaplan_meier(*parts)), expected, rtol=1e-7)
 
 
 def test_known_parameters_give_the_textbook_test():
@@ -143,7 +144,9 @@ def test_the_martingale_gap_of_a_large_fleet_is_near_the_exact_supremum():
 def test_the_combined_p_value_is_uniform_over_exchangeable_rows():
     table = pd.DataFrame(np.random.default_rng(0).gamma(2.0, size=(20, 4)))
     turns = [table.iloc[np.roll(np.arange(20), k)] for k in range(20)]
-    found = [_combined_pvalue(each, each.rank(ascending=False) / 20) for each in turns]
+    found = [
+        _combined_pvalue(each.values, each.rank(ascending=False).values / 20) for each in turns
+    ]
     assert sorted(found) == pytest.approx(np.arange(1, 21) / 20)
 
 

@@ -79,6 +79,7 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+@pytest.mark.lengthy
 def test_ctrl_c_stops_the_workers(tmp_path):
     handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     command = [sys.executable, "-c", handler + INTERRUPTED, str(tmp_path)]
@@ -93,3 +94,16 @@ def test_ctrl_c_stops_the_workers(tmp_path):
     for file in tmp_path.iterdir():
         with pytest.raises(ProcessLookupError):
             os.kill(int(file.name), 0)
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_stages_give_what_one_task_does_and_a_failed_replicate_skips_the_rest(n_jobs):
+    def second(number, value):
+        return value / (number % 7 != 3)
+
+    stages = [lambda number, rng: rng.random(), second, lambda number, value: -value]
+    with joblib.parallel_config(backend="threading"), pytest.warns(FitWarning, match="7 of 50"):
+        found = run(replicates.Stages(stages), 50, n_jobs)
+    expected = {k: -value for k, (value, _) in run(draw, 50).results.items() if k % 7 != 3}
+    assert found.results == expected
+    assert all(reason.startswith("ZeroDivisionError") for reason in found.errors.values())

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from reliafit import Histories, MaskedSRP, load_model
 from reliafit.baselines import Baseline, Parameter, Piecewise
 from reliafit.datasets import make_masked
+from reliafit.exceptions import FitWarning
 
 BASELINES = {"gamma": "gamma", "bathtub": "bathtub", "piecewise": Piecewise(KNOTS)}
 
@@ -46,7 +47,8 @@ def test_the_score_equals_enumeration(name):
 
 @pytest.mark.parametrize(
     ("name", "method"),
-    [(name, method) for name in ("gamma", "bathtub") for method in ("ml", "em", "bayes")]
+    [(name, method) for name in ("gamma", "bathtub") for method in ("ml", "em")]
+    + [pytest.param(name, "bayes", marks=pytest.mark.slow) for name in ("gamma", "bathtub")]
     + [("piecewise", "ml")],
 )
 def test_the_truth_is_recovered(name, method):
@@ -115,3 +117,9 @@ def test_a_penalised_fit_by_monte_carlo_agrees_with_the_exact_one(name):
 def test_a_penalised_baseline_needs_ml(method):
     with pytest.raises(ValueError, match="Use method='ml'"):
         MaskedSRP(4, "spline", method).fit(make_masked(20, 4, 10, random_state=0))
+
+
+def test_a_spline_with_more_freedom_than_failures_warns():
+    y = make_masked(n_systems=6, n_sockets=8, end=4, random_state=0)
+    with pytest.warns(FitWarning, match="effective parameters for 2 failures"):
+        MaskedSRP(8, "spline").fit(y)

@@ -188,3 +188,22 @@ def test_knots_can_be_searched_and_must_be_ages_for_known_parameters():
     assert search.fit(X, y).best_estimator_.baseline_ == Spline(KNOTS)
     with pytest.raises(ValueError, match="needs the ages of its knots"):
         VirtualAgeCoxModel.from_params({"rate": 1.0}, baseline="spline")
+
+
+@pytest.mark.parametrize(
+    ("under_minimal", "under_ara", "kept"), [(9, 9, True), (7, 9, False), (9, 7, False)]
+)
+def test_the_weibulls_ages_place_knots_only_if_they_clearly_win(
+    under_minimal, under_ara, kept, monkeypatch
+):
+    truth = VirtualAgeCoxModel.from_params({"scale": 1.0, "shape": 0.7, "repair_rho": 0.6})
+    y = truth.sample(n_systems=50, n_failures=20, random_state=0)
+    since_new = np.sort(y.events.time)
+
+    def aic(self, fleet, ages, minimal):
+        rival = np.allclose(np.sort(ages), since_new)
+        return (under_minimal if minimal else under_ara) if rival else 0.0
+
+    monkeypatch.setattr(VirtualAgeCoxModel, "_aic_with_knots", aic)
+    knots = VirtualAgeCoxModel("spline").fit(y).baseline_.knots
+    assert np.allclose(knots, Spline().resolved(since_new).knots) != kept

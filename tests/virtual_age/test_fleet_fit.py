@@ -19,6 +19,7 @@ from reliafit import (
     load_model,
     optimize_pm,
 )
+from reliafit.baselines import Spline
 from reliafit.exceptions import DataError, FitWarning
 from reliafit.policies import AtVirtualAge, Periodic
 from reliafit.terms import ChangePoint, Season, SinceFailure, SincePM
@@ -224,3 +225,34 @@ def test_confounded_terms_warn(settings, message):
     y = VirtualAgeCoxModel.from_params(WEAR).sample(like=dated(50, 600, 0), random_state=0)
     with pytest.warns(FitWarning, match=message):
         VirtualAgeCoxModel(**settings).fit(y)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_bursts_do_not_keep_a_spline_from_finding_minimal_repair():
+    hump = {"rate": 0.03, "shape_0": 1.0, "shape_1": 4.0, "shape_2": -3.0, "since_failure_1": 2.5}
+    terms = [SinceFailure([1.0])]
+    truth = VirtualAgeCoxModel.from_params(
+        hump, baseline=Spline([300.0, 450.0]), repair="minimal", terms=terms
+    )
+    y = truth.sample(n_systems=60, end=800, random_state=0)
+    assert VirtualAgeCoxModel().fit(y).params_["repair_rho"] > 0.1  # The Weibull is misled.
+    minimal, free = (
+        VirtualAgeCoxModel("spline", r, terms=terms).fit(y) for r in ("minimal", "ara_inf")
+    )
+    assert free.log_likelihood_ > minimal.log_likelihood_ - 0.5
+    assert free.params_["repair_rho"] < 0.01
+
+
+def test_a_searched_change_that_chance_explains_is_flagged():
+    with pytest.warns(FitWarning, match="there may be no change"):
+        model = VirtualAgeCoxModel(terms=[ChangePoint()]).fit(simulated(WEAR, 40))
+    assert model.likelihood_ratio_tests()["p_value"].item() > 0.05
+    y = simulated(WEAR | {"change_point": 1.0}, 40, terms=[ChangePoint("2023-01-01")])
+    assert not VirtualAgeCoxModel(terms=[ChangePoint()]).fit(y).warnings_
+
+
+@pytest.mark.parametrize("method", ["wald", "robust"])
+def test_a_clear_variance_has_its_interval_on_the_log_scale(method):
+    y = simulated(WEAR | {"frailty_variance": 0.5}, 60, frailty="gamma")
+    row = VirtualAgeCoxModel(frailty="gamma").fit(y).summary(method=method).loc["frailty_variance"]
+    assert row["lower"] * row["upper"] == pytest.approx(row["estimate"] ** 2)

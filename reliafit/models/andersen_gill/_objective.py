@@ -178,4 +178,4 @@ def _fill_derivatives(
     return value
 
 
-_newton = maximizer(_fill_derivatives, compiled=False)
+_newton = maximizer(_fill_derivatives)

@@ -8,7 +8,8 @@ from scipy import special
 from reliafit._arrays import Floats
 from reliafit._parameter import Params
 from reliafit.base._checks import refuse_failure_when_new, warn_of_unknown_ages, warn_of_unseen_past
-from reliafit.base._process import Intensity, Process, Residuals
+from reliafit.base._process import Intensity, Process
+from reliafit.base._residuals import Residuals
 from reliafit.baselines import Baseline
 from reliafit.data import Events
 from reliafit.data._fleet import Ages, Fleet

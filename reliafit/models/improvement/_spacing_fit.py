@@ -85,4 +85,4 @@ def _fill_derivatives(
     return value
 
 
-_l_step = maximizer(_fill_derivatives, compiled=False)
+_l_step = maximizer(_fill_derivatives)

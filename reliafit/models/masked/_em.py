@@ -57,4 +57,4 @@ def _fill_derivatives(
     return value
 
 
-_m_step = maximizer(_fill_derivatives, compiled=False)
+_m_step = maximizer(_fill_derivatives)

@@ -9,14 +9,14 @@ from reliafit._jit import helper, inline, lean_kernel, view
 from reliafit._vector_math import exp
 from reliafit.data._risk_intervals import IGNORED, RiskIntervals
 from reliafit.models.virtual_age._ages import (
+    ALL,
     Dual,
     Effects,
     clear,
     maintain,
-    merge,
+    maintain_one,
     plain,
     plus,
-    scaled,
     speed_exponent,
     tally,
 )
@@ -38,7 +38,11 @@ class Ageing(NamedTuple):
 
 def empty_ageing(intervals: RiskIntervals, effects: Effects) -> Ageing:
     """Make room for the ages, filled in for a speed of 1."""
-    n, n_effects, steady = len(intervals.length), len(effects.growth), not effects.growth.any()
+    n, n_effects, steady = (
+        len(intervals.length),
+        len(effects.growth),
+        not any(effects.growth.tolist()),
+    )
     exponent = np.zeros((1 if steady else 1 + n_effects, n))
     if not steady:
         _set_exponents(intervals, effects, np.empty(n_effects), exponent)
@@ -79,9 +83,10 @@ def exponent_row(ageing: Ageing, slot: int) -> Floats:
 
 @inline
 def _kept(values: Floats, action: int, pair: tuple[int, int]) -> Dual:
-    """Return 1 - rho of an action."""
+    """Return 1 - rho of an action, which may be `IGNORED`."""
     rho = 2 * action
-    return Dual(1.0 - values[rho], -1.0 * (rho == pair[0]), -1.0 * (rho == pair[1]), 0.0)
+    kept = 1.0 - values[np.uint64(max(rho, 0))] * (action >= 0)
+    return Dual(kept, -1.0 * (rho == pair[0]), -1.0 * (rho == pair[1]), 0.0)
 
 
 @helper
@@ -94,22 +99,24 @@ def _fill_ages_at_unit_speed(
     gradient: Floats,
     hessian: Floats,
 ) -> None:
-    """Do as `fill_ages` for a speed of 1 and no layers apart: the usual case, in a tighter loop."""
-    known, keep, memory = IGNORED, plain(1.0), 0
+    """Do as `fill_ages` for a speed of 1 and no layers apart: the usual case, in tighter loops."""
+    start, width, actions, unlimited = out.start, out.width, intervals.action, True
+    for memory in effects.memory:
+        unlimited &= memory == ALL
     for system in range(len(intervals.offsets) - 1):
-        maintained, layer = plain(0.0), 0.0
+        age, layer = plain(0.0), 0.0
         first, last = intervals.offsets[system], intervals.offsets[system + 1]
         for s in range(np.uint64(first), np.uint64(last)):
-            out.start[s] = maintained.f + layer
+            start[s], action = age.f + layer, actions[s]
             if pair[0] >= 0:
-                gradient[s], hessian[s] = maintained.i, maintained.ij
-            layer, action = layer + out.width[s], intervals.action[s]
-            if action < 0:
-                continue
-            if action != known:
-                known, keep = action, _kept(values, action, pair)
-                memory = effects.memory[action]
-            maintained, layer = merge(maintained, scaled(plain(layer), keep), memory, keep), 0.0
+                gradient[s], hessian[s] = age.i, age.ij
+            if unlimited:  # No action is then a factor of 1, which spares a branch.
+                age = maintain_one(age, width[s], ALL, _kept(values, action, pair))
+            elif action < 0:
+                layer += width[s]
+            else:
+                keep = _kept(values, action, pair)
+                age, layer = maintain_one(age, layer + width[s], effects.memory[action], keep), 0.0
 
 
 @helper

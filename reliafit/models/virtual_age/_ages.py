@@ -58,6 +58,15 @@ def merge(older: Dual, layer: Dual, memory: int, keep: Dual) -> Dual:
 
 
 @inline
+def maintain_one(older: Dual, layer: float, memory: int, keep: Dual) -> Dual:
+    """Do as `maintain` when no layer is kept apart, and the newest depends on no parameter."""
+    if memory == ALL:
+        return scaled(Dual(older.f + layer, older.i, older.j, older.ij), keep)
+    f, i, j = older.f + layer * keep.f, older.i + layer * keep.i, older.j + layer * keep.j
+    return Dual(f, i, j, older.ij)
+
+
+@inline
 def maintain(
     older: Dual, recent: Floats, newest: Dual, memory: int, keep: Dual
 ) -> tuple[Dual, Dual]:

@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from reliafit._arrays import Flags, Floats, Ints
 from reliafit.inference.gamma_frailty import gamma_marginal
-from reliafit.inference.newton import Box, Maximum, maximizer
+from reliafit.inference.newton import Box, Maximum, newton_iteration
 from reliafit.inference.penalized import penalize
 from reliafit.models.virtual_age._likelihood import Likelihood, SystemSums
+from reliafit.models.virtual_age._scan import Solver
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class CausesLikelihood:
     def penalized(self, root: Floats) -> Self:
         """Return the likelihood less half the sum of squares of ``root @ x``."""
         return replace(self, root=root)
+
+    def across_corners(self) -> Self:
+        """Return the likelihood whose Hessian allows for the corners of the hazards."""
+        return replace(self, parts=[part.across_corners() for part in self.parts])
 
     def system_sums(self, x: Floats, free: Flags, groups: Ints | None = None) -> SystemSums:
         """Return the two parts of the log-likelihood at a frailty of 1, by system or group."""
@@ -78,7 +83,7 @@ class CausesLikelihood:
         else:
             value = self._with_frailty(x, free, gradient, hessian)
         value -= penalize(self.root, x, gradient, hessian)
-        return value if np.isfinite(hessian[np.ix_(free, free)]).all() else -math.inf
+        return value if np.isfinite(hessian[free][:, free]).all() else -math.inf
 
     def _with_frailty(self, x: Floats, free: Flags, gradient: Floats, hessian: Floats) -> float:
         v, as_given, wanted = self.variance, free.copy(), free.copy()
@@ -93,20 +98,37 @@ class CausesLikelihood:
         gradient[v], hessian[v, v] = frailty.d_v.sum(), frailty.d_v_v.sum()
         return float(t.sum() + frailty.value.sum())
 
+    def move_intercepts(self, start: Floats, free: Flags) -> None:
+        """Move intercepts that are far off to their best values without a frailty."""
+        if self.variance >= 0:
+            moved, only = start.copy(), np.zeros_like(free)
+            only[self._intercepts()] = free[self._intercepts()]
+            self._add_parts(self.parts, moved, only, moved.copy(), np.empty((len(start),) * 2))
+            start[:] = np.where(np.abs(moved - start) > 0.5, moved, start)
+
     @np.errstate(all="ignore")  # The line search steps back from overflow.
     def maximize(
         self, start: Floats, free: Flags, box: Box, tolerance: float, max_iter: int
     ) -> Maximum:
         """Run Newton's method on the free coordinates."""
-        if self.variance >= 0:
-            # Intercepts that are far off start from their best values without a frailty.
-            moved, only = start.copy(), np.zeros_like(free)
-            only[self._intercepts()] = free[self._intercepts()]
-            self._add_parts(self.parts, moved, only, moved.copy(), np.empty((len(start),) * 2))
-            start = np.where(np.abs(moved - start) > 0.5, moved, start)
-        return _maximize(self, start, free, box, tolerance, max_iter)
+        return _SOLVER.maximize(self, start, free, box, tolerance, max_iter)
+
+    @np.errstate(all="ignore")
+    def scan(
+        self, line: Floats, free: Flags, box: Box, hessian: Floats, coordinate: int, best: int
+    ) -> None:
+        """Profile one coordinate roughly, as `Solver.scan` does."""
+        _SOLVER.scan(self, line, free, box, hessian, coordinate, best)
 
 
-_maximize = maximizer(CausesLikelihood.evaluate, compiled=False)
+_newton = newton_iteration(CausesLikelihood.evaluate)
+
+
+def _iterate(likelihood: CausesLikelihood, x: Floats, free: Flags, *rest: Any) -> Any:
+    likelihood.move_intercepts(x, free)
+    return _newton(likelihood, x, free, *rest)
+
+
+_SOLVER = Solver(_iterate, compiled=False)
 
 AnyLikelihood = Likelihood | CausesLikelihood

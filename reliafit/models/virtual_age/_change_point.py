@@ -11,11 +11,12 @@ from scipy import special, stats
 from reliafit._arrays import Floats, owners
 from reliafit.data._fleet import Ages, Fleet
 from reliafit.exceptions import DataError
+from reliafit.inference.estimate import Estimate
 from reliafit.terms import ChangePoint
 
 #: A searched date costs about this many degrees of freedom, besides that of the step.
 SEARCH_FREEDOM = 2.0
-_TRIM = 0.1
+_TRIM, _LEVEL = 0.1, 0.05
 _N_CANDIDATES = 48
 _CELLS = 2**20
 _LEAST_DAYS = 100
@@ -92,6 +93,21 @@ def search_change(fit: Callable[[ChangePoint], Any], fleet: Fleet) -> ChangePoin
             values[date] = model.result_.estimate.maximum
             date = _best_step(model, fleet, failed, dates)
     return ChangePoint(str(max(values, key=values.__getitem__)))
+
+
+def search_warnings(estimate: Estimate) -> list[str]:
+    """Warn if a step looks clear only because its date was searched for."""
+    i = list(estimate.params).index("change_point")
+    if not (variance := estimate.covariance[i, i]) > 0.0:
+        return []
+    statistic = estimate.params["change_point"] ** 2 / variance
+    if (p_value := searched_p_value(statistic)) <= _LEVEL:
+        return []
+    return [
+        f"A search over the dates finds so large a step by chance with probability {p_value:.2f}, "
+        "so there may be no change. Its interval takes the date as known, and can exclude 0 all "
+        "the same. Leave out ChangePoint, or give a date that you know from elsewhere."
+    ]
 
 
 def searched_p_value(statistic: float) -> float:

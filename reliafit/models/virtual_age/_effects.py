@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from reliafit._arrays import Floats, Ints, frozen
+from reliafit._arrays import Floats, Ints, counts_of, frozen
 from reliafit._parameter import Parameter
 from reliafit._transform import Link
 from reliafit.data._labels import label_text, listing
@@ -39,7 +39,7 @@ class Effect:
     harmful: bool = False
     on_intensity: bool = False
 
-    @property
+    @functools.cached_property
     def names(self) -> tuple[str | None, str | None]:
         """The names of its rho and its ratio, where they are parameters."""
         return (
@@ -47,9 +47,9 @@ class Effect:
             f"{self.prefix}_ratio{self.suffix}" if self.growth != STEADY else None,
         )
 
-    @functools.lru_cache(maxsize=64)  # noqa: B019 - effects are tiny values
+    @functools.cached_property
     def links(self) -> tuple[Link, Link]:
-        """Return its two coordinates in a fit: rho, and the log of the ratio."""
+        """Its two coordinates in a fit: rho, and the log of the ratio."""
         rho, ratio = self.names
         lower, searched = (-math.inf, _MOST_HARM) if self.harmful else (0.0, 0.0)
         share = Parameter(rho, lower, 1.0, closed=True, start=0.5) if rho else None
@@ -59,14 +59,19 @@ class Effect:
         )
 
 
+@functools.lru_cache(maxsize=64)
+def _named_effect(name: str, prefix: str) -> Effect:
+    if name == "minimal":
+        return Effect(prefix, ALL, 0.0)
+    if name == "perfect":
+        return Effect(prefix, ALL, 1.0, renews=True)
+    return parse_effect(NAMED[name], prefix)
+
+
 def parse_effect(spec: Any, prefix: str) -> Effect:
     """Return the effect that a user's name or object stands for."""
-    if isinstance(spec, str):
-        if spec == "minimal":
-            return Effect(prefix, ALL, 0.0)
-        if spec == "perfect":
-            return Effect(prefix, ALL, 1.0, renews=True)
-        spec = NAMED.get(spec, spec)
+    if isinstance(spec, str) and (spec in NAMED or spec in ("minimal", "perfect")):
+        return _named_effect(spec, prefix)
     if isinstance(spec, ARA):
         return Effect(prefix, spec.memory or ALL, None, harmful=bool(spec.harmful))
     if isinstance(spec, ARI):
@@ -133,8 +138,9 @@ class Maintenance:
 
     def with_suffix(self, suffix: str) -> "Maintenance":
         """Return the same effects with an ending on the names of their parameters."""
-        effects = tuple(replace(effect, suffix=suffix) for effect in self.effects if suffix)
-        return replace(self, effects=effects) if suffix else self
+        if not suffix:
+            return self
+        return replace(self, effects=tuple(replace(each, suffix=suffix) for each in self.effects))
 
     def knows(self, kind: str) -> bool:
         """Tell whether the effect of a kind of PM is known."""
@@ -145,14 +151,16 @@ class Maintenance:
         other = IGNORED if self.other is None else self.other
         return frozen([0, *(self.by_kind.get(kind, other) for kind in kinds)], np.int64)
 
-    def table(self, longest: int) -> Effects:
-        """Return the effects for kernels, for records of at most `longest` maintenances."""
-        memory = tuple(ALL if effect.memory > longest else effect.memory for effect in self.effects)
-        return _table(self.effects, memory)
+    def table(self, offsets: Ints, n_new: int = 0) -> Effects:
+        """Return the effects for kernels, for records with these offsets and `n_new` to come."""
+        limited = max([effect.memory for effect in self.effects]) != ALL
+        longest = int(counts_of(offsets).max()) + n_new if limited else 0
+        rows = [(ALL if e.memory > longest else e.memory, e.growth, e.renews) for e in self.effects]
+        return _table(*rows)
 
     def links(self) -> list[Link]:
         """Return the coordinates of rho and the ratio of each effect in turn."""
-        return [link for effect in self.effects for link in effect.links()]
+        return [link for effect in self.effects for link in effect.links]
 
     def values(self, params: Mapping[str, float]) -> Floats:
         """Return rho and log ratio of each effect in turn."""
@@ -160,10 +168,11 @@ class Maintenance:
 
 
 @functools.lru_cache(maxsize=64)
-def _table(effects: tuple[Effect, ...], memory: tuple[int, ...]) -> Effects:
+def _table(*rows: tuple[int, int, bool]) -> Effects:
+    memory, growth, renews = zip(*rows, strict=True)
     return Effects(
         memory=frozen(memory, np.int64),
-        growth=frozen([effect.growth for effect in effects], np.int64),
-        renews=frozen([effect.renews for effect in effects], bool),
+        growth=frozen(growth, np.int64),
+        renews=frozen(renews, bool),
         depth=max(max(memory) - 1, 0),
     )

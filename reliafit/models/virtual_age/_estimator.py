@@ -25,6 +25,7 @@ from reliafit.inference.parameters import ParameterSpace
 from reliafit.inference.sampler import Sampling
 from reliafit.models.virtual_age._change_point import search_change
 from reliafit.models.virtual_age._effects import Maintenance
+from reliafit.models.virtual_age._knots import ages_for_knots
 from reliafit.models.virtual_age._learning import (
     checked_terms,
     is_resolved,
@@ -32,7 +33,7 @@ from reliafit.models.virtual_age._learning import (
     require_dates,
     with_knots,
 )
-from reliafit.models.virtual_age._objectives import objective_for, pilot_ages
+from reliafit.models.virtual_age._objectives import objective_for
 from reliafit.models.virtual_age._process import VirtualAgeProcess
 from reliafit.models.virtual_age._structure import Structure
 from reliafit.models.virtual_age._summaries import likelihood_ratio_tests, term_table
@@ -104,7 +105,7 @@ class VirtualAgeCoxModel(RecurrentEventModel):
         `reliafit.base.RecurrentEventModel` lists the other attributes.
     baseline_ : Baseline
         The baseline. A count of knots has become ages: quantiles of the virtual ages at failure
-        under a Weibull baseline with the same effects.
+        under a Weibull baseline with the same effects, or else under minimal repair.
     terms_ : tuple
         The terms, with the times of their knots and the date of any change.
     penalty_strengths_ : ndarray
@@ -241,15 +242,36 @@ class VirtualAgeCoxModel(RecurrentEventModel):
             weibull = Structure(
                 get_baseline("weibull"), maintenance, (), bool(self.frailty), groups
             )
-            return pilot_ages(self._process_of({}, weibull), data, self.fixed or {})
+            trial = self._aic_with_knots if get_baseline(self.baseline).continuous else None
+            return ages_for_knots(self._process_of({}, weibull), data, self.fixed or {}, trial)
 
         self.baseline_ = learn_baseline(self, fleet, ages_at_failure)
         self.terms_ = self._learn_terms(terms, fleet)
-        searched = ChangePoint() in terms
+        searched = bool(terms) and ChangePoint() in terms
         self._structure = Structure(
             self.baseline_, maintenance, self.terms_, bool(self.frailty), groups, searched
         )
         return self._structure.transforms(1.0 if fleet is None else fleet.typical_age())
+
+    def _trial(self, fleet: Fleet, **changes: Any) -> "VirtualAgeCoxModel":
+        """Fit a changed copy by maximum likelihood. The final fit raises the warnings."""
+        model = clone(self).set_params(method="ml", priors=None, **changes)
+        with collecting():
+            fit_fleet(model, fleet)
+        return cast(VirtualAgeCoxModel, model)
+
+    def _aic_with_knots(self, fleet: Fleet, ages: Floats, minimal: bool) -> float:
+        baseline, terms = get_baseline(self.baseline).resolved(ages), checked_terms(self.terms)
+        dated = [term for term in terms if term != ChangePoint()]
+        fixed = {
+            k: v
+            for k, v in dict(self.fixed or {}).items()
+            if k != "change_point" or len(dated) == len(terms)
+        }
+        repair = "minimal" if minimal else self.repair
+        return float(
+            self._trial(fleet, baseline=baseline, repair=repair, terms=dated, fixed=fixed).aic_
+        )
 
     def _cause_groups(self, fleet: Fleet | None, known: Collection[str]) -> dict[str, str]:
         one_of(self.by_cause, "by_cause", (False, True))
@@ -271,6 +293,8 @@ class VirtualAgeCoxModel(RecurrentEventModel):
 
     def _learn_terms(self, terms: tuple[Term, ...], fleet: Fleet | None) -> tuple[Term, ...]:
         """Return the terms with their knots and dates; a model that is being loaded has them."""
+        if not terms:
+            return ()
         saved = vars(self).get("terms_", ())
         if [*map(type, saved)] == [*map(type, terms)]:
             terms = tuple(a if is_resolved(a) else b for a, b in zip(terms, saved, strict=True))
@@ -289,11 +313,7 @@ class VirtualAgeCoxModel(RecurrentEventModel):
             return tuple(term if is_resolved(term) else change for term in terms)
 
         def fit(change: ChangePoint) -> "VirtualAgeCoxModel":
-            model = clone(self).set_params(baseline=self.baseline_, terms=with_change(change))
-            model.set_params(method="ml", priors=None)
-            with collecting():  # The final fit raises the warnings.
-                fit_fleet(model, fleet)
-            return cast(VirtualAgeCoxModel, model)
+            return self._trial(fleet, baseline=self.baseline_, terms=with_change(change))
 
         return terms if all(map(is_resolved, terms)) else with_change(search_change(fit, fleet))
 

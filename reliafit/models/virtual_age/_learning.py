@@ -77,7 +77,7 @@ def with_knots(term: Term, histories: Histories) -> Term:
 
 def require_dates(terms: Sequence[Term], histories: Histories) -> None:
     """Refuse records without dates under a term that follows the calendar."""
-    for term in terms if histories.calendar is None and histories.end.any() else ():
+    for term in terms if terms and histories.calendar is None and histories.end.any() else ():
         if isinstance(term, Season | ChangePoint):
             raise DataError(
                 f"{type(term).__name__} needs dates, and these histories have only ages. Read a "

@@ -15,15 +15,17 @@ from typing import NamedTuple
 import numpy as np
 
 from reliafit._arrays import Flags, Floats, Ints, counts_of
-from reliafit._jit import check_interrupt, helper, inline, lean_kernel
+from reliafit._jit import allocating, check_interrupt, helper, inline, lean_kernel
 from reliafit._vector_math import dot
+from reliafit.baselines._callbacks import FIXED_AGES, SMOOTH
 from reliafit.baselines.hazard import set_coordinates
 from reliafit.inference.gamma_frailty import count_part, exposure_part, posterior_mean
-from reliafit.inference.newton import Box, Maximum, maximizer
+from reliafit.inference.newton import Box, Maximum, newton_iteration
 from reliafit.models.virtual_age._ageing import fill_ages, set_speeds
-from reliafit.models.virtual_age._problem import Problem
+from reliafit.models.virtual_age._problem import Packed, Problem, unpacked
 from reliafit.models.virtual_age._reduced_sums import sum_reduced_intervals
 from reliafit.models.virtual_age._reductions import Reductions
+from reliafit.models.virtual_age._scan import Solver
 from reliafit.models.virtual_age._sums import sum_intervals
 
 _NEAR_ENOUGH = 0.3  # Newton's method copes with an intercept that is this far from its best.
@@ -33,6 +35,13 @@ _NEAR_ENOUGH = 0.3  # Newton's method copes with an intercept that is this far f
 def _set_ages(problem: Problem, values: Floats, free: Flags) -> None:
     """Pass through the records once for each pair of free values, or once if there is none."""
     intervals, effects, ageing = problem.intervals, problem.effects, problem.ageing
+    fixed = known = True
+    for i in range(len(values)):
+        fixed, known = fixed and not free[i], known and problem.aged_at[i] == values[i]
+        problem.aged_at[i] = values[i]
+    problem.hazard.memory[FIXED_AGES] = fixed
+    if fixed and known:
+        return
     set_speeds(intervals, values, ageing)
     rank = pair = 0
     for i in range(len(values)):
@@ -91,11 +100,11 @@ def _add_group(
     t, s = _sum(problem, problem.reductions, begin, end, x, free)
     if v < 0 and free[0]:
         x[0] = math.log(n / s)
-    factor, problem.cumulative[group] = math.exp(x[0]), s
+    factor = math.exp(x[0])
     frailty = exposure_part(n, factor * s, x[v] if v >= 0 else 0.0)
     sums[0, -1, 0], sums[1, -1, 0] = n, s
     for i in range(len(x)):
-        sums[1, i, 0] = sums[1, -1, i]
+        sums[1, i, 0] = problem.last_pass[group, i] = sums[1, -1, i]
         gradient[i] += sums[0, -1, i] - frailty.mean * factor * sums[1, -1, i]
         spread = frailty.variance * factor * factor * sums[1, -1, i]
         for j in range(i + 1):
@@ -115,7 +124,7 @@ def _add_groups(
 ) -> float:
     value, v = 0.0, problem.variance
     for i in range(len(x)):
-        gradient[i] = 0.0
+        gradient[i], problem.last_pass[-1, i] = 0.0, x[i]
         for j in range(i + 1):
             hessian[i, j] = 0.0
     for group in range(len(problem.counts)):
@@ -132,13 +141,13 @@ def _add_groups(
 def _best_intercept(problem: Problem, variance: float) -> float:
     """Return the intercept at which the last pass would have had its highest value."""
     total = 0.0
-    for s in problem.cumulative:
-        total += s
+    for system in range(len(problem.counts)):
+        total += problem.last_pass[system, 0]
     intercept = math.log(problem.n_failures / total)
     for _ in range(50):
         first, second, factor = problem.n_failures, 0.0, math.exp(intercept)
         for system in range(len(problem.counts)):
-            s = factor * problem.cumulative[system]
+            s = factor * problem.last_pass[system, 0]
             expected = s * posterior_mean(problem.counts[system], s, variance)
             first, second = first - expected, second + expected / (1.0 + variance * s)
         intercept += min(max(first / second, -1.0), 1.0)
@@ -149,15 +158,15 @@ def _best_intercept(problem: Problem, variance: float) -> float:
 
 @helper
 def _log_likelihood(
-    problem: Problem, x: Floats, free: Flags, gradient: Floats, hessian: Floats
+    packed: Packed, x: Floats, free: Flags, gradient: Floats, hessian: Floats
 ) -> float:
     """Return log L less the penalty, and fill in its derivatives.
 
     A free intercept is first set to its best value; with a frailty, which takes a second pass for
     that, only if it is far off. Its derivatives are filled in either way.
     """
+    problem, value = unpacked(packed), 0.0
     _move_to(problem, x, free)
-    value = 0.0
     for attempt in range(2):
         value = _add_groups(problem, x, free, gradient, hessian)
         if attempt or problem.variance < 0 or not free[0]:
@@ -174,12 +183,12 @@ def _log_likelihood(
     return value if math.isfinite(everything) else -math.inf
 
 
-_maximize = maximizer(_log_likelihood, compiled=True)
+_SOLVER = Solver(allocating(newton_iteration(_log_likelihood, compiled=True)), compiled=True)
 
 
 @lean_kernel
-def _evaluate(problem: Problem, x: Floats, free: Flags, gradient: Floats, hessian: Floats) -> float:
-    return _log_likelihood(problem, x, free, gradient, hessian)
+def _evaluate(packed: Packed, x: Floats, free: Flags, gradient: Floats, hessian: Floats) -> float:
+    return _log_likelihood(packed, x, free, gradient, hessian)
 
 
 @lean_kernel
@@ -215,11 +224,19 @@ class Likelihood:
     """The kernels, bound to one problem."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.n_failures = problem, problem.n_failures
+        self.problem, self._packed, self.n_failures = problem, problem.packed(), problem.n_failures
 
     def penalized(self, root: Floats) -> "Likelihood":
         """Return the likelihood less half the sum of squares of ``root @ x``."""
         return Likelihood(self.problem._replace(penalty_root=root))
+
+    def across_corners(self) -> "Likelihood":
+        """Return the likelihood whose Hessian allows for the corners of the hazard.
+
+        Where h' jumps, the exact Hessian has the jump's part in S, but misses its part in T, which
+        no failure falls on exactly. The two cancel on average, so this one leaves out both.
+        """
+        return Likelihood(self.problem._replace(hazard=self.problem.hazard.with_flag(SMOOTH)))
 
     def weighted(
         self, of_s: Floats, of_t: Floats | None = None, groups: Ints | None = None
@@ -234,13 +251,28 @@ class Likelihood:
 
     def evaluate(self, x: Floats, free: Flags, gradient: Floats, hessian: Floats) -> float:
         """Return the value and fill in the derivatives; a free intercept may be profiled out."""
-        return _evaluate(self.problem, x, free, gradient, hessian)
+        return _evaluate(self._packed, x, free, gradient, hessian)
 
     def maximize(
         self, start: Floats, free: Flags, box: Box, tolerance: float, max_iter: int
     ) -> Maximum:
         """Run Newton's method on the free coordinates."""
-        return _maximize(self.problem, start, free, box, tolerance, max_iter)
+        return _SOLVER.maximize(self._packed, start, free, box, tolerance, max_iter)
+
+    def scan(
+        self, line: Floats, free: Flags, box: Box, hessian: Floats, coordinate: int, best: int
+    ) -> None:
+        """Profile one coordinate roughly, as `Solver.scan` does."""
+        _SOLVER.scan(self._packed, line, free, box, hessian, coordinate, best)
+
+    def cumulative_after_step(self, x: Floats) -> Floats:
+        """Return each group's cumulative intensity after a Newton step from the last pass.
+
+        A step of d standard errors leaves a relative error of about d^2 / 2 over the failures.
+        """
+        sums, step = self.problem.last_pass[:-1], x - self.problem.last_pass[-1]
+        change = sums[:, 1:] @ step[1:] / np.where(sums[:, 0] > 0.0, sums[:, 0], 1.0)
+        return np.asarray(sums[:, 0] * np.exp(x[0] + change))
 
     def system_sums(self, x: Floats, free: Flags, groups: Ints | None = None) -> SystemSums:
         """Return the two parts of the log-likelihood at a frailty of 1, by system or group."""

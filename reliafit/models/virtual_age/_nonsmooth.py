@@ -21,11 +21,14 @@ _DROP = 2.0  # A 95% interval ends about this far below the maximum.
 
 
 class CornerSearch(Search):
-    """The search for a continuous hazard with corners. `effects` flags their free values."""
+    """The search for a continuous hazard with corners. `effects` lists their free values."""
 
-    def __init__(self, likelihood: AnyLikelihood, free: Flags, box: Box, effects: Flags) -> None:
+    def __init__(
+        self, likelihood: AnyLikelihood, free: Flags, box: Box, effects: list[int]
+    ) -> None:
         super().__init__(likelihood, free, box)
-        self.effects, self.smooth = effects.nonzero()[0].tolist(), free & ~effects
+        self.effects, self.smooth = effects, free.copy()
+        self.smooth[effects] = False
 
     def profile(self, start: Floats, tolerance: float = 1e-8) -> Maximum:
         """Return the maximum with the effects as they are at the start."""

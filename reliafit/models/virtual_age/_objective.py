@@ -15,27 +15,31 @@ from reliafit.baselines import get_baseline
 from reliafit.baselines.transform import BaselineTransform, without_suffix
 from reliafit.data._fleet import Fleet
 from reliafit.data._labels import printable
-from reliafit.inference.estimate import Estimate
+from reliafit.inference.estimate import Estimate, on_bounds
 from reliafit.inference.gamma_frailty import gamma_marginal, posterior_table
-from reliafit.inference.newton import Maximum
 from reliafit.inference.objective import Derivatives, Objective
 from reliafit.inference.parameters import ParameterSpace
-from reliafit.inference.penalized import choose_strengths, penalty_root, with_penalty
 from reliafit.inference.sampler import Sampling, sample_posterior
 from reliafit.models.virtual_age._bayes import posterior_frailties
 from reliafit.models.virtual_age._causes import AnyLikelihood, CausesLikelihood
-from reliafit.models.virtual_age._change_point import SEARCH_FREEDOM
+from reliafit.models.virtual_age._change_point import SEARCH_FREEDOM, search_warnings
+from reliafit.models.virtual_age._complete import lacks_failures
 from reliafit.models.virtual_age._effects import HARM_GRID
 from reliafit.models.virtual_age._learning import term_warnings
 from reliafit.models.virtual_age._likelihood import Likelihood, SystemSums
-from reliafit.models.virtual_age._nonsmooth import CornerSearch, JumpSearch
+from reliafit.models.virtual_age._maximization import Maximization
 from reliafit.models.virtual_age._problem import make_problem
 from reliafit.models.virtual_age._process import VirtualAgeProcess
-from reliafit.models.virtual_age._search import LARGE_FLEET, RHO_GRID, Search, find_maximum
+from reliafit.models.virtual_age._search import (
+    LARGE_FLEET,
+    RHO_GRID,
+    Grids,
+    Search,
+    maximum_near,
+)
 
 # Three standard errors, not two: the search over rho pushes the estimate away from a flat hazard.
 _CLEAR_AGEING = 9.0
-_SAMPLE_FAILURES = 5000
 _SHARP = 0.01  # With so small a standard error of rho, the hazard is not flat.
 _JUMPS = (
     "The baseline hazard has jumps, so the likelihood is jagged in the repair and PM effects, and "
@@ -61,11 +65,13 @@ class VirtualAgeObjective(Objective):
             if isinstance(transform, BaselineTransform)
         ]
         self._n_own = len(self._baselines[0][0].names) + 2 * len(process.maintenance.effects)
-        self._effects, self._rhos = np.zeros_like(space.free), []
+        free = space.free.tolist()
+        self._effects: list[int] = []  # These are the positions of their free values.
+        self._rhos: list[int] = []
         for transform, first in self._baselines:
-            values = slice(first + len(transform.names), first + self._n_own)
-            self._effects[values] = space.free[values]
-            self._rhos += [i for i in range(values.start, values.stop, 2) if space.free[i]]
+            values = range(first + len(transform.names), first + self._n_own)
+            self._effects += [i for i in values if free[i]]
+            self._rhos += [i for i in values[::2] if free[i]]
         self._variance = space.names.index("frailty_variance") if self._structure.frailty else -1
 
     def __getstate__(self) -> dict[str, object]:
@@ -79,25 +85,35 @@ class VirtualAgeObjective(Objective):
     def _likelihood_of(self, fleet: Fleet) -> AnyLikelihood:
         if self._structure.groups:
             return self.likelihood_by_cause(fleet)
-        return self.likelihood_by_cause(fleet, self._structure.frailty).parts[0]
+        return self._likelihood_of_cause(fleet, 0, self._structure.frailty)
 
-    def likelihood_by_cause(self, fleet: Fleet, frailty: bool = False) -> CausesLikelihood:
-        """Return the likelihood of some whole records, whose parts may have a frailty each."""
-        structure, parts, places, n = self._structure, [], [], len(self.space.names)
+    def _likelihood_of_cause(self, fleet: Fleet, q: int, frailty: bool) -> Likelihood:
+        transform, first = self._baselines[q]
+        n_free = len([i for i in self._effects if first <= i < first + self._n_own])
+        return Likelihood(make_problem(transform, self._structure, q, fleet, n_free, frailty))
+
+    def likelihood_by_cause(self, fleet: Fleet) -> CausesLikelihood:
+        """Return the likelihood of some whole records, with a part for each cause."""
+        parts, places, n = [], [], len(self.space.names)
         shared = [i for i in range(len(self._baselines) * self._n_own, n) if i != self._variance]
-        for q, (transform, first) in enumerate(self._baselines):
-            hazard = transform.hazard(transform.start, with_intercept=False)
-            n_free = int(self._effects[first : first + self._n_own].sum())
-            parts.append(Likelihood(make_problem(hazard, structure, q, fleet, n_free, frailty)))
+        for q, (_, first) in enumerate(self._baselines):
+            parts.append(self._likelihood_of_cause(fleet, q, False))
             places.append(np.array([*range(first, first + self._n_own), *shared]))
         counts = fleet.histories.n_failures
         return CausesLikelihood(parts, places, self._variance, counts, np.empty((0, n)))
 
     def derivatives(self, x: Floats) -> Derivatives:
         """Return the fleet's log-likelihood, with its derivatives."""
+        return self._derivatives(self._likelihood, x)
+
+    def expected_hessian(self, x: Floats) -> Floats:
+        """Return the Hessian with the expected curvature of any corners of the hazard."""
+        return self._derivatives(self._likelihood.across_corners(), x).hessian
+
+    def _derivatives(self, likelihood: AnyLikelihood, x: Floats) -> Derivatives:
         free, gradient, hessian = self.space.free.copy(), np.empty(len(x)), np.empty((len(x),) * 2)
         free[[first for _, first in self._baselines]] = False  # They would be profiled out.
-        value = self._likelihood.evaluate(np.array(x, float), free, gradient, hessian)
+        value = likelihood.evaluate(np.array(x, float), free, gradient, hessian)
         return Derivatives(value, gradient, hessian)
 
     def system_sums(self, x: Floats) -> SystemSums:
@@ -106,7 +122,8 @@ class VirtualAgeObjective(Objective):
 
     def cumulative(self, x: Floats) -> Floats:
         """Return each system's cumulative intensity at a frailty of 1."""
-        return self.system_sums(x).cumulative_intensity
+        none = np.zeros(len(x), bool)
+        return self._likelihood.system_sums(np.array(x, float), none).cumulative_intensity
 
     def total(self, x: Floats) -> float:
         """Return the fleet's log-likelihood."""
@@ -135,28 +152,67 @@ class VirtualAgeObjective(Objective):
             estimate = other.maximize(original)
             estimate.undetermined += list(unknowable)
             return estimate
-        near = None
-        if original is not None and original.unimodal and self._baseline.continuous:
-            same = original.params.keys() == {each.name for each in space.parameters}
-            near = (
-                np.where(space.free, space.to_vector(original.params), space.start)
-                if same
-                else None
-            )
-        estimate = self._maximum(near)
+        estimate = self._maximum(None if original is None else self._near(original))
         if self._rhos and not self._structure.maintenance.reduces_intensity:
             estimate.warnings += self._ageing_warnings(estimate)
-        if self._effects.any() and not self._baseline.continuous:
+        if self._effects and not self._baseline.continuous:
             estimate.warnings.append(_JUMPS)
         return estimate
 
+    def _near(self, original: Estimate) -> Floats | None:
+        """Return the point from which a refit needs no scan, if there is one."""
+        space = self.space
+        same = original.params.keys() == {each.name for each in space.parameters}
+        if not (same and original.unimodal and self._baseline.continuous):
+            return None
+        return np.where(space.free, space.to_vector(original.params), space.start)
+
+    def refitter(self, original: Estimate) -> Callable[[Fleet], VirtualAgeProcess | None] | None:
+        """Return Newton's method from the original, if a full refit would start with that."""
+        space, near = self.space, self._near(original)
+        plain = type(self) is VirtualAgeObjective and self.sampling is None
+        if near is None or not plain or space.penalties() or self._rhos_without_ageing():
+            return None
+        if original.on_bound or self._structure.groups or not self._baseline.differentiable:
+            return None
+        process = self.process.with_params(space.fixed)
+        process.centre = space.centre
+
+        def refit(fleet: Fleet) -> VirtualAgeProcess | None:
+            if lacks_failures(fleet := process.completed(fleet)):
+                return None
+            likelihood = self._likelihood_of_cause(
+                fleet.centred(space.centre), 0, self._structure.frailty
+            )
+            found = maximum_near(Search(likelihood, space.free, space.box), near)
+            if found is None or on_bounds(found.x, space.free, space.box):
+                return None
+            fitted = process.with_params(space.to_params(found.x)[0] | space.fixed)
+            fitted.reuse_intervals(fleet, likelihood.problem.intervals)
+            return fitted
+
+        return refit
+
     def _maximum(self, near: Floats | None) -> Estimate:
-        if any(transform.penalties for transform in self.space.transforms):
-            return self._maximize_penalized(near)
-        found, unimodal = self._find_maximum(np.empty((0, len(self.space.names))), near)
-        estimate = self.space.estimate(self._with_curvature(self._likelihood, found))
-        estimate.unimodal = unimodal
+        search = Maximization(
+            self._likelihood,
+            lambda stride: self._likelihood_of(self.fleet[::stride]),
+            len(self.fleet),
+            self.space,
+            self._structure,
+            self._effects,
+            self._grids(),
+        )
+        estimate = search.estimate(near, self.strengths)
+        if search.cumulative is not None:
+            self._add_frailties(estimate, search.cumulative)
         return estimate
+
+    def _add_frailties(self, estimate: Estimate, cumulative: Floats) -> None:
+        histories, variance = self.fleet.histories, estimate.params["frailty_variance"]
+        table = posterior_table(histories.n_failures, cumulative, variance)
+        table.index = pd.Index(histories.ids, name="system")
+        estimate.attributes["frailty_"] = safe_to_print(table)
 
     def estimate(self, original: Estimate | None = None) -> Estimate:
         """Maximise the likelihood or sample the posterior, and add what else the model reports."""
@@ -175,15 +231,12 @@ class VirtualAgeObjective(Objective):
             return estimate
         process = self.process.with_params(estimate.params)
         estimate.warnings += term_warnings(structure, histories)
-        if structure.frailty:
-            variance = estimate.params["frailty_variance"]
-            cumulative = self.cumulative(self.space.to_vector(estimate.params))
-            table = posterior_table(histories.n_failures, cumulative, variance)
-            table.index = pd.Index(histories.ids, name="system")
-            estimate.attributes["frailty_"] = safe_to_print(table)
+        if structure.frailty and "frailty_" not in estimate.attributes:
+            self._add_frailties(estimate, self.cumulative(self.space.to_vector(estimate.params)))
         if structure.searched:
             freedom = estimate.degrees_of_freedom or float(self.space.free.sum())
             estimate.degrees_of_freedom = freedom + SEARCH_FREEDOM
+            estimate.warnings += search_warnings(estimate)
         if structure.groups:
             estimate.attributes["joint_log_likelihood_"] = estimate.log_likelihood
             estimate.objective = estimate.maximum
@@ -197,7 +250,7 @@ class VirtualAgeObjective(Objective):
         """
         curved = len(self._baseline.parameters()) > 2
         penalized = any(transform.penalties for transform in self.space.transforms)
-        size = self.fleet.histories.n_failures.sum() + 4 * len(self.fleet)
+        size = self.fleet.total_failures + 4 * len(self.fleet)
         if not curved or penalized or size > LARGE_FLEET:
             return None
         return lambda params: self.derivatives(self.space.to_vector(params)).value
@@ -215,73 +268,14 @@ class VirtualAgeObjective(Objective):
             if first <= i < first + self._n_own
         }
 
-    def _maximize_penalized(self, near: Floats | None) -> Estimate:
-        space = self.space
-        unimodal: list[bool] = []
-        visited: list[Maximum] = []
-        pilot = self._fit_to_sample() if near is None else None
-
-        def search(root: Floats, start: Floats | None) -> Maximum:
-            if start is None and any(unimodal) and self._likelihood.n_failures > LARGE_FLEET:
-                return visited[-1]  # The penalty is too slight to make another peak the highest.
-            if start is None and pilot is not None:
-                start = np.where(space.free, space.to_vector(pilot.params), space.start)
-                unimodal.append(True)
-            if start is None:
-                found, only = self._find_maximum(root, near)
-                unimodal.append(only)
-            else:
-                found = self._search(self._likelihood.penalized(root)).maximize(start)
-            visited.append(found)
-            return found
-
-        strengths, found = choose_strengths(
-            space, search, self.strengths, pilot.strengths if pilot else None
-        )
-        likelihood = self._likelihood.penalized(penalty_root(self.space, strengths))
-        found = self._with_curvature(likelihood, found)
-        estimate = with_penalty(self.space.estimate(found), self.space, found, strengths)
-        estimate.unimodal = unimodal[-1]
-        return estimate
-
-    def _fit_to_sample(self) -> Estimate | None:
-        """Return the fit to a few systems of a large fleet, if it clearly has one maximum."""
-        n_failures = int(self.fleet.histories.n_failures.sum())
-        stride = min(max(n_failures // _SAMPLE_FAILURES, 1), len(self.fleet) // 20, 16)
-        if n_failures <= LARGE_FLEET or stride < 4 or not self._baseline.continuous:
-            return None
-        sample = VirtualAgeObjective(self.process, self.fleet[::stride], self.space)
-        sample.strengths = self.strengths
-        found = sample._maximize_penalized(None)
-        return found if found.converged and found.unimodal else None
-
-    def _search(self, likelihood: AnyLikelihood) -> Search:
-        space, baseline = self.space, self._baseline
-        if baseline.differentiable or not self._effects.any():
-            return Search(likelihood, space.free, space.box)
-        kind = CornerSearch if baseline.continuous else JumpSearch
-        return kind(likelihood, space.free, space.box, self._effects)
-
-    def _with_curvature(self, likelihood: AnyLikelihood, found: Maximum) -> Maximum:
-        search = self._search(likelihood)
-        return search.with_curvature(found) if isinstance(search, CornerSearch) else found
-
-    def _find_maximum(self, root: Floats, near: Floats | None) -> tuple[Maximum, bool]:
-        def search_for(stride: int) -> Search:
-            part = self._likelihood if stride == 1 else self._likelihood_of(self.fleet[::stride])
-            return self._search(part.penalized(root) if len(root) else part)
-
-        harms = (self.space.box.lower < 0.0).tolist()
-        grids = {i: HARM_GRID * harms[i] + RHO_GRID for i in self._rhos} | {
+    def _grids(self) -> Grids:
+        lower = self.space.box.lower.tolist()
+        return {i: HARM_GRID * (lower[i] < 0.0) + RHO_GRID for i in self._rhos} | {
             first + i: tuple(grid)
             for transform, first in self._baselines
             for i, grid in transform.grids.items()
             if self.space.free[first + i]
         }
-        # A sample of the systems cannot lead to the maximum of a likelihood with jumps.
-        n_systems = len(self.fleet) if self._baseline.continuous else 0
-        size = n_systems, int(self._likelihood.n_failures)
-        return find_maximum(search_for, size, self.space, grids, near)
 
     def _ageing_warnings(self, estimate: Estimate) -> list[str]:
         """Warn if a hazard may be constant, for then the age has no effect."""
@@ -314,9 +308,7 @@ class VirtualAgeObjective(Objective):
             return True
         places = [list(estimate.params).index(str(space.names[i])) for i in self._rhos]
         errors = np.sqrt(estimate.covariance.diagonal()[places])
-        if self.fleet.histories.n_failures.sum() > LARGE_FLEET and np.all(
-            (errors > 0) & (errors < _SHARP)
-        ):
+        if self.fleet.total_failures > LARGE_FLEET and np.all((errors > 0) & (errors < _SHARP)):
             return True
         transforms = [
             constant.transform(t.typical_age, t.suffix) if isinstance(t, BaselineTransform) else t

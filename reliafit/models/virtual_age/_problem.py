@@ -1,12 +1,16 @@
 """A fleet laid out for the likelihood kernels, with their working memory."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from reliafit._arrays import Floats, Ints, counts_of, frozen
+from reliafit._jit import inline
+from reliafit.baselines._callbacks import UNMIXED
 from reliafit.baselines.derivatives import BLOCK, empty_columns
 from reliafit.baselines.hazard import Hazard
+from reliafit.baselines.transform import BaselineTransform
 from reliafit.data import Histories
 from reliafit.data._fleet import Fleet
 from reliafit.data._risk_intervals import Records, RiskIntervals, cut
@@ -17,6 +21,9 @@ from reliafit.models.virtual_age._reductions import Reductions, make_reductions
 from reliafit.models.virtual_age._structure import Structure
 from reliafit.models.virtual_age._terms import Slots, StepTerms, merged_steps, step_terms
 
+Packed = tuple[tuple[Any, ...], ...]
+MOST_KEPT = 20_000  # Up to so many risk intervals take too little memory to matter.
+
 
 class Problem(NamedTuple):
     """The data of a fit, and its working memory.
@@ -25,6 +32,8 @@ class Problem(NamedTuple):
     ----------
     hazard : Hazard
         The baseline without its intercept. Each evaluation moves it to new coordinates.
+    spans : ndarray
+        Those of the `BaselineTransform`, if its mixed derivatives are to be taken from them.
     design : ndarray
         A row for each covariate, of its value on each risk interval.
     slots : ndarray
@@ -34,10 +43,14 @@ class Problem(NamedTuple):
     groups, counts : ndarray
         The intervals ``groups[i]:groups[i + 1]`` share a frailty, and have ``counts[i]`` failures.
         Without a frailty, the whole fleet is one group.
-    more_than, cumulative : ndarray
-        With a frailty, the number of systems with more than k failures; and each group's last S.
+    more_than : ndarray
+        With a frailty, the number of systems with more than k failures.
+    last_pass : ndarray
+        A row for each group, of its S and S's other derivatives; then the point of that pass.
     penalty_root : ndarray
         The matrix R of the penalty, which is half the sum of squares of Rx. It may have no rows.
+    aged_at : ndarray
+        The values of the effects at which `ageing` was last filled in.
     age_gradient, age_hessian : ndarray
         The derivatives of the starting ages in the free values of the effects, and in pairs.
     columns, terms : ndarray
@@ -49,9 +62,11 @@ class Problem(NamedTuple):
     """
 
     hazard: Hazard
-    n_failures: float
     effects: Effects
     intervals: RiskIntervals
+    ageing: Ageing
+    spans: Floats
+    n_failures: float
     design: Floats
     slots: Slots
     n_levels: int
@@ -59,9 +74,9 @@ class Problem(NamedTuple):
     groups: Ints
     counts: Floats
     more_than: Floats
-    cumulative: Floats
+    last_pass: Floats
     penalty_root: Floats
-    ageing: Ageing
+    aged_at: Floats
     age_gradient: Floats
     age_hessian: Floats
     columns: Floats
@@ -69,15 +84,34 @@ class Problem(NamedTuple):
     sums: Floats
     reductions: Reductions | None
 
+    def packed(self) -> Packed:
+        """Return it in plain tuples, whose types numba finds several times faster."""
+        return tuple(self[0]), tuple(self[1]), tuple(self[2]), tuple(self[3]), self[4:]
+
+
+@inline
+def unpacked(p: Packed) -> Problem:
+    """Undo `Problem.packed`, in a kernel."""
+    return Problem(Hazard(*p[0]), Effects(*p[1]), RiskIntervals(*p[2]), Ageing(*p[3]), *p[4])
+
 
 def make_problem(
-    hazard: Hazard, structure: Structure, cause: int, fleet: Fleet, n_free: int, frailty: bool
+    baseline: BaselineTransform,
+    structure: Structure,
+    cause: int,
+    fleet: Fleet,
+    n_free: int,
+    frailty: bool,
 ) -> Problem:
     """Make room for an unpenalised fit in which `n_free` values of the effects are estimated."""
+    hazard, spans = baseline.hazard(baseline.start, with_intercept=False), baseline.spans
     histories, terms = fleet.histories, step_terms(structure.terms, fleet.histories.calendar)
-    effects = structure.maintenance.table(int(counts_of(histories.events.offsets).max()))
+    effects = structure.maintenance.table(histories.events.offsets)
     origin = origin_of(fleet)
-    intervals, slots = _intervals(structure.records(histories, cause, origin), histories, terms)
+    stops = origin is not None or len(histories.events.time) <= MOST_KEPT
+    intervals, slots = _intervals(
+        structure.records(histories, cause, origin), histories, terms, stops
+    )
     n, design, n_levels = len(intervals.length), _design(fleet, intervals), int(terms.first[-1])
     variance = 1 + hazard.n_coordinates + 2 * len(effects.memory) + n_levels
     n_coordinates, n_failures = variance + frailty + len(design), float(intervals.failures.sum())
@@ -86,13 +120,16 @@ def make_problem(
     ageing, reductions = empty_ageing(intervals, effects), None
     if structure.maintenance.reduces_intensity:
         reductions, n_free = make_reductions(hazard, intervals, effects, ageing.start), 0
-    # The kernels read neither the stops nor the rows, so their memory is given back.
-    stop = np.empty(0) if origin is None else intervals.stop
+        spans = ()
+    if n > MOST_KEPT:  # The kernels read neither stops nor rows, so their memory is given back.
+        stop = np.empty(0) if origin is None else intervals.stop
+        intervals = intervals._replace(stop=stop, row=np.empty(0, np.int64))
     return Problem(
-        hazard=hazard,
+        hazard=hazard.with_flag(UNMIXED) if spans else hazard,
+        spans=np.array(spans, float),
         n_failures=n_failures,
         effects=effects,
-        intervals=intervals._replace(stop=stop, row=np.empty(0, np.int64)),
+        intervals=intervals,
         design=design,
         slots=slots,
         n_levels=n_levels,
@@ -100,9 +137,10 @@ def make_problem(
         groups=intervals.offsets if frailty else np.array([0, n], np.int64),
         counts=counts,
         more_than=frozen(more_than),
-        cumulative=np.empty(len(counts)),
+        last_pass=np.empty((len(counts) + 1, n_coordinates)),
         penalty_root=np.empty((0, n_coordinates)),
         ageing=ageing,
+        aged_at=np.array([math.nan] * (2 * len(effects.memory))),
         age_gradient=np.empty((n_free, n)),
         age_hessian=np.empty((n_free * (n_free + 1) // 2, n)),
         columns=empty_columns(hazard),
@@ -113,13 +151,13 @@ def make_problem(
 
 
 def _intervals(
-    records: Records, histories: Histories, terms: StepTerms
+    records: Records, histories: Histories, terms: StepTerms, stops: bool
 ) -> tuple[RiskIntervals, Slots]:
     """Cut the records at the steps of the terms too, and return the slots of each interval."""
     if not len(terms.kind):
-        return cut(records), np.empty((0, 0), np.int16)
+        return cut(records, stops), np.empty((0, 0), np.int16)
     steps = merged_steps(histories, terms)
-    intervals = cut(records._replace(step_offsets=steps.offsets, step_time=steps.time))
+    intervals = cut(records._replace(step_offsets=steps.offsets, step_time=steps.time), stops)
     slots = steps.slots.take(intervals.row, axis=1)
     return intervals._replace(row=steps.row[intervals.row]) if len(steps.row) else intervals, slots
 
@@ -129,6 +167,6 @@ def _design(fleet: Fleet, intervals: RiskIntervals) -> Floats:
     design = np.empty((len(fleet.all_columns), n))
     for k in range(static):
         design[k] = np.repeat(fleet.X[:, k], counts_of(intervals.offsets))
-    for k, column in enumerate(fleet.histories.paths.values.T):
-        design[static + k] = column[intervals.row]
+    for k in range(static, len(design)):
+        design[k] = fleet.histories.paths.values[:, k - static][intervals.row]
     return design

@@ -2,14 +2,15 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
-from reliafit._arrays import Floats, counts_of, frozen
+from reliafit._arrays import Floats, frozen
 from reliafit._parameter import Params
 from reliafit._warnings import warn
 from reliafit.base._checks import refuse_failure_when_new, warn_of_unknown_ages, warn_of_unseen_past
@@ -19,6 +20,7 @@ from reliafit.baselines.transform import without_suffix
 from reliafit.data import Events, Histories
 from reliafit.data._fleet import Ages, Fleet
 from reliafit.data._labels import label_text, listing
+from reliafit.data._risk_intervals import RiskIntervals, cut
 from reliafit.exceptions import DataError, DataWarning
 from reliafit.inference.gamma_frailty import gamma_marginal, posterior_mean
 from reliafit.models.virtual_age._ages import ALL, STEADY
@@ -26,9 +28,10 @@ from reliafit.models.virtual_age._competing import simulate_causes
 from reliafit.models.virtual_age._complete import CompletedFleet, origin_of
 from reliafit.models.virtual_age._effects import Effect, Maintenance, parse_effect
 from reliafit.models.virtual_age._frailty import filtered
-from reliafit.models.virtual_age._intensity import intensity_at
+from reliafit.models.virtual_age._intensity import AlongRecords
 from reliafit.models.virtual_age._kernel_process import KernelProcess
 from reliafit.models.virtual_age._learning import require_dates
+from reliafit.models.virtual_age._problem import MOST_KEPT
 from reliafit.models.virtual_age._reduced_limits import reduced_limit
 from reliafit.models.virtual_age._reduced_simulate import simulate_reduced
 from reliafit.models.virtual_age._reduced_state import reduced_intensity_at
@@ -41,6 +44,8 @@ from reliafit.simulation.schedule import latest
 from reliafit.simulation.spec import SimulationSpec
 from reliafit.terms import SinceEvent, SinceFailure, SincePM
 
+Evaluator = Callable[[Ages, bool], Intensity]
+
 _NO_LONG_RUN = (
     "There is no long-run cost rate: neither repairs nor PM keep the failure rate from growing "
     "without bound. Give a horizon, such as the service life."
@@ -52,6 +57,7 @@ class VirtualAgeProcess(Process):
 
     models_pm = takes_gaps = takes_counts = True
     _last: tuple[Fleet, int, list[KernelProcess]] | None = None
+    _last_evaluators: tuple[Fleet, list[Evaluator]] | None = None
 
     def __init__(self, model: Any, params: Params, structure: Structure) -> None:
         super().__init__(model, params)
@@ -61,9 +67,14 @@ class VirtualAgeProcess(Process):
         self.state_names = ages + ("frailty",) * structure.frailty
         self.follows_condition = self.simulates_on_grid = not structure.groups
 
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))  # The default takes four times as long.
+        vars(other).update(self.__getstate__())
+        return other
+
     def __getstate__(self) -> dict[str, Any]:
         # A copy may get other parameters, and another process has other addresses.
-        return {name: value for name, value in vars(self).items() if name != "_last"}
+        return vars(self) | {"_last": None, "_last_evaluators": None}
 
     @property
     def maintenance(self) -> Maintenance:
@@ -95,8 +106,8 @@ class VirtualAgeProcess(Process):
                 "shape and the repair effect. With repair='minimal', counts are exact.",
                 DataWarning,
             )
-        present = np.unique(histories.events.kind) if histories.pm_kinds else np.empty(0, int)
-        kinds = [histories.pm_kinds[code] for code in present[present >= 0]]
+        present = np.unique(histories.events.kind).tolist() if histories.pm_kinds else []
+        kinds = [histories.pm_kinds[code] for code in present if code >= 0]
         self._warn_of_the_unseen(
             histories, bool(kinds) and self.knows_pm and not self._constant_hazard
         )
@@ -194,7 +205,7 @@ class VirtualAgeProcess(Process):
                 if effects[1].renews or self._long_run_rate(params, 1.0) != math.inf:
                     continue
                 raise ValueError(_NO_LONG_RUN)
-            values = [[link.at(params) for link in effect.links()] for effect in effects]
+            values = [[link.at(params) for link in effect.links] for effect in effects]
             # An effect of limited memory leaves the layers that the other one ended.
             bounded = all(rho == 1.0 for rho, _ in values) or any(
                 effect.memory == ALL and rho > 0.0
@@ -224,7 +235,7 @@ class VirtualAgeProcess(Process):
         if repair.on_intensity:
             limit = reduced_limit(self.baseline, params, repair.memory)
             return None if limit is None else risk * limit
-        rho, log_ratio = (link.at(params) for link in repair.links())
+        rho, log_ratio = (link.at(params) for link in repair.links)
         if log_ratio != 0.0:
             return math.inf if log_ratio < 0.0 else 0.0
         if rho == 1.0:
@@ -248,7 +259,7 @@ class VirtualAgeProcess(Process):
 
     def _bound_to(self, fleet: Fleet, n_new: int) -> list[KernelProcess]:
         histories, maintenance = fleet.histories, self.maintenance
-        effects = maintenance.table(int(counts_of(histories.events.offsets).max()) + n_new)
+        effects = maintenance.table(histories.events.offsets, n_new)
         risks = self.log_risk(fleet), fleet.path_log_risk(self.params, self.centre)
         return [
             KernelProcess(
@@ -283,10 +294,27 @@ class VirtualAgeProcess(Process):
             for process in processes
         ]
 
+    def _evaluators(self, fleet: Fleet) -> list[Evaluator]:
+        """Return each cause's intensity as a function of ages. Those of a small fleet are kept."""
+        last = self._last_evaluators
+        if last is not None and last[0] is fleet:
+            return last[1]
+        parts = [(each, cut(each.records)) for each in self._along_records(fleet)]
+        if self.maintenance.reduces_intensity:
+            return [partial(reduced_intensity_at, *part) for part in parts]
+        found: list[Evaluator] = [AlongRecords(*part) for part in parts]
+        self._last_evaluators = (fleet, found) if len(parts[0][1].stop) <= MOST_KEPT else None
+        return found
+
+    def reuse_intervals(self, fleet: Fleet, intervals: RiskIntervals) -> None:
+        """Prepare to evaluate a small fleet that a fit of one cause has just cut into intervals."""
+        plain = not (self.structure.terms or self.maintenance.reduces_intensity)
+        if plain and len(intervals.length) <= MOST_KEPT:
+            self._last_evaluators = fleet, [AlongRecords(self._bound_to(fleet, 0)[0], intervals)]
+
     def conditional(self, fleet: Fleet, ages: Ages, after: bool = False) -> Intensity:
         """Evaluate the intensity as `intensity` does, but at a frailty of 1."""
-        evaluate = reduced_intensity_at if self.maintenance.reduces_intensity else intensity_at
-        parts = [evaluate(process, ages, after) for process in self._along_records(fleet)]
+        parts = [evaluate(ages, after) for evaluate in self._evaluators(fleet)]
         if not self.causes:
             return parts[0]
         virtual_ages = (part.state["virtual_age"] for part in parts)

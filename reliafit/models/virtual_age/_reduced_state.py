@@ -18,7 +18,7 @@ from reliafit.baselines.hazard import (
     log_hazard,
 )
 from reliafit.data._fleet import Ages
-from reliafit.data._risk_intervals import RiskIntervals, cut
+from reliafit.data._risk_intervals import RiskIntervals
 from reliafit.models.virtual_age._kernel_process import KernelProcess
 from reliafit.models.virtual_age._reductions import CLEAR, REDUCE, step_of
 
@@ -101,10 +101,12 @@ def _replay(process: KernelProcess, states: Floats) -> None:
         state[AGE] += records.end[system] - now
 
 
-def reduced_intensity_at(process: KernelProcess, ages: Ages, after: bool) -> Intensity:
+def reduced_intensity_at(
+    process: KernelProcess, intervals: RiskIntervals, ages: Ages, after: bool
+) -> Intensity:
     """Evaluate the process at the given ages."""
     out = np.empty((4, len(ages.time)))
-    _fill_intensity(process, cut(process.records), ages, after, _new_states(process, 1)[0], out)
+    _fill_intensity(process, intervals, ages, after, _new_states(process, 1)[0], out)
     return Intensity(out[0], out[1], {"virtual_age": out[2]}, out[3])
 
 

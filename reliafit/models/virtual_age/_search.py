@@ -7,7 +7,7 @@ A large fleet is scanned through a sample of its systems, for as long as that gi
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from reliafit._arrays import Flags, Floats
 from reliafit.inference.newton import Box, Maximum
 from reliafit.inference.parameters import ParameterSpace
 from reliafit.models.virtual_age._causes import AnyLikelihood
+from reliafit.models.virtual_age._scan import HEIGHT, MARGIN, POINT
 
 RHO_GRID = (0.0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999, 1.0)
 LARGE_FLEET = 20_000  # failures
-_SAMPLE_FAILURES = 1000
-_MARGIN = 4.0  # A peak of the scan this far below the best is not refined.
+_SAMPLE_FAILURES, _STAGE = 1000, 16
 _MOST_CORNERS = 27
 _NEAR = 10.0  # This distance is in squared standard errors.
 
@@ -35,8 +35,9 @@ class Search:
 
     def maximize(self, start: Floats, tolerance: float = 1e-12) -> Maximum:
         """Return the local maximum that is reached from a start."""
-        # The Hessian is taken one step before the end; in a large fleet it changes far less.
-        tolerance = 1e-8 if self.likelihood.n_failures > LARGE_FLEET else tolerance
+        # The Hessian is taken one step before the end; with more failures it changes less.
+        n_failures = self.likelihood.n_failures
+        tolerance = max(tolerance, n_failures * (5e-9 if n_failures > LARGE_FLEET else 1e-12))
         return self.newton(start, self.free, tolerance, 200)
 
     def newton(self, start: Floats, free: Flags, tolerance: float, max_iter: int) -> Maximum:
@@ -49,30 +50,23 @@ class Search:
         others[coordinate] = False
         at = float(best.x[coordinate])
         near = 0.03 * min(abs(at), grid[-1] - at)  # A closer node would find the best again.
-        sides = []
-        for side in ([v for v in grid if v < at - near][::-1], [v for v in grid if v > at + near]):
-            found, k = [best], 0
-            while k < len(side):
-                start = (found[-1] if found[-1].converged else best).x.copy()
-                start[coordinate] = side[k]
-                # Far below the best, rough heights and fewer nodes are enough.
-                below = min(best.value - found[-1].value, 1e3) if best.converged else 0.0
-                tolerance = max(1.0, 0.5 * below)
-                found.append(self.newton(start, others, tolerance, 30))
-                far = best.value - found[-1].value > 8.0 * _MARGIN
-                k += 2 if far and k + 2 < len(side) else 1
-            sides.append(found[1:])
-        line = [*sides[0][::-1], best, *sides[1]]
-        heights = [-math.inf, *(point.value for point in line), -math.inf]
-        self.ambiguous |= best.value - min(heights[1:-1]) < 5.0 * _MARGIN
+        lower = [node for node in grid if node < at - near]
+        nodes = [*lower, at, *(node for node in grid if node > at + near)]
+        line = np.empty((len(nodes), POINT + len(others)))
+        line[:, HEIGHT] = math.nan
+        line[len(lower)] = best.value, best.converged, *best.x.tolist()
+        line[:, POINT + coordinate] = nodes
+        self.likelihood.scan(line, others, self.box, best.hessian, coordinate, len(lower))
+        visited = [(k, v) for k, v in enumerate(line[:, HEIGHT].tolist()) if not math.isnan(v)]
+        heights = [-math.inf, *(height for _, height in visited), -math.inf]
+        self.ambiguous |= best.value - min(heights[1:-1]) < 5.0 * MARGIN
         maxima = [best]
-        for k, point in enumerate(line):
-            below = best.value - point.value
-            is_peak = heights[k] <= point.value >= heights[k + 2]
-            self.ambiguous |= point is not best and is_peak and below < 3.0 * _MARGIN
+        for k, (row, height) in enumerate(visited):
+            below, is_peak = best.value - height, heights[k] <= height >= heights[k + 2]
+            self.ambiguous |= row != len(lower) and is_peak and below < 3.0 * MARGIN
             # A peak can hide between two nodes where the profile is nearly flat.
-            if point is not best and below < (_MARGIN if is_peak else 0.5):
-                maxima.append(self.maximize(point.x))
+            if row != len(lower) and below < (MARGIN if is_peak else 0.5):
+                maxima.append(self.maximize(line[row, POINT:]))
         return _highest(maxima)
 
     def explore(self, start: Floats, grids: Grids) -> Maximum:
@@ -114,6 +108,27 @@ def _corners(start: Floats, grids: Grids) -> list[Floats]:
     return list(starts)
 
 
+def maxima_of_samples(
+    search_for: Callable[[int], Search], size: tuple[int, int], start: Floats, grids: Grids
+) -> Iterator[Maximum]:
+    """Yield the maximum of each of ever larger samples that clearly has only one."""
+    stride = min(size[1] // _SAMPLE_FAILURES, size[0] // 8)
+    while stride >= 3:
+        sample = search_for(stride)
+        found = sample.explore(start, grids)
+        if found.converged and not sample.ambiguous:
+            yield found
+        stride //= 8
+
+
+def maximum_near(search: Search, near: Floats) -> Maximum | None:
+    """Return the maximum that Newton's method reaches from a point, if it lies close to it."""
+    found, index = search.maximize(near, 1e-4), search.free.nonzero()[0]
+    moved = (found.x - near).take(index)
+    distance = -moved.dot(found.hessian.take(index, 0).take(index, 1).dot(moved))
+    return found if found.converged and distance < _NEAR + 2 * len(moved) else None
+
+
 def find_maximum(
     search_for: Callable[[int], Search],
     size: tuple[int, int],
@@ -127,22 +142,17 @@ def find_maximum(
     failures, and `grids` the values to scan for each coordinate that can have several maxima.
     There is no scan if Newton's method from `near` ends close to it.
     """
-    whole, free = search_for(1), space.free
-    if near is not None:
-        found = whole.maximize(near, 1e-8)
-        index = free.nonzero()[0]
-        moved = (found.x - near)[index]
-        distance = -moved.dot(found.hessian[index[:, None], index].dot(moved))
-        if found.converged and distance < _NEAR + 2 * len(moved):
+    whole = search_for(1)
+    if near is not None and (found := maximum_near(whole, near)) is not None:
+        return found, True
+    for pilot in maxima_of_samples(search_for, size, space.start, grids):
+        start = pilot.x
+        if min(size[1] // _SAMPLE_FAILURES, size[0]) >= _STAGE**2:
+            # A sample of the size between spares a pass or two over the whole fleet.
+            closer = search_for(_STAGE).maximize(start, 1.0)
+            start = closer.x if closer.converged else start
+        found = whole.maximize(start)
+        if found.converged:
             return found, True
-    stride = min(size[1] // _SAMPLE_FAILURES, size[0] // 8)
-    while stride >= 3:
-        sample = search_for(stride)
-        found = sample.explore(space.start, grids)
-        if found.converged and not sample.ambiguous:
-            found = whole.maximize(found.x)
-            if found.converged:
-                return found, True
-        stride //= 8
     found = whole.explore(space.start, grids)
     return found, found.converged and not whole.ambiguous

@@ -66,7 +66,7 @@ def burn_in(
         by_terms = BurnIn(zero + memory, zero + (0.0 if steady else math.nan), zero, zero + memory)
         return by_terms if steady or age_known else never
     by_cause = [without_suffix(params, suffix) for suffix in structure.suffixes]
-    rhos = np.array([[effect.links()[0].at(own) for effect in effects] for own in by_cause])
+    rhos = np.array([[effect.links[0].at(own) for effect in effects] for own in by_cause])
     if not steady or (rhos < 0.0).any():
         return never
     rho = np.maximum(rhos[:, :1], 1e-12 if age_known else _LEAST_RHO)

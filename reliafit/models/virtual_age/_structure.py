@@ -1,7 +1,6 @@
 """What a virtual age model is made of, apart from the values of its parameters."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from reliafit.models.virtual_age._reduced_limits import RisingTransform, require
 from reliafit.models.virtual_age._terms import Levels
 from reliafit.terms import Term
 
-_VARIANCE = Variance("frailty_variance", closed=True)
+_VARIANCE = Link(Variance("frailty_variance", closed=True), "identity", 0.5, 0.0, 1e4, 1.0)
 
 
 @dataclass(frozen=True)
@@ -40,15 +39,15 @@ class Structure:
         if self.maintenance.reduces_intensity:
             require_reducible(self.baseline, self.maintenance)
 
-    @cached_property
+    @property
     def causes(self) -> tuple[str, ...]:
         """The causes that the model tells apart."""
         return tuple(dict.fromkeys(self.groups.values()))
 
-    @cached_property
+    @property
     def suffixes(self) -> list[str]:
         """The ending of the names of each cause's parameters."""
-        return [f"_{cause}" for cause in self.causes] or [""]
+        return [f"_{cause}" for cause in self.causes] if self.groups else [""]
 
     def transforms(self, typical_age: float) -> list[ParameterTransform]:
         """Return each cause's baseline and effects, then the terms, then the frailty's variance."""
@@ -60,7 +59,7 @@ class Structure:
                 blocks.append(self.baseline.transform(typical_age, suffix))
             blocks += self.maintenance.with_suffix(suffix).links()
         blocks += map(Levels, self.terms)
-        return blocks + [Link(_VARIANCE, "identity", 0.5, 0.0, 1e4, 1.0)] * self.frailty
+        return blocks + [_VARIANCE] * self.frailty
 
     def records(self, histories: Histories, q: int, origin: Floats | None = None) -> Records:
         """Return the records as cause q sees them: other failures are events that do nothing."""

@@ -32,6 +32,7 @@ from reliafit.baselines.derivatives import (
 )
 from reliafit.models.virtual_age._ageing import exponent_row
 from reliafit.models.virtual_age._problem import Problem
+from reliafit.models.virtual_age._terms import Slots
 
 _WEIGHT = SPARE  # This column holds exp(eta), or 0 where the system is not at risk.
 
@@ -51,6 +52,7 @@ class _Direction(NamedTuple):
 
     age: Floats
     speed: Floats
+    moves_speed: bool
 
 
 @view
@@ -92,13 +94,16 @@ def _effect_gradient(block: Block, i: _Direction, terms: Floats) -> tuple[float,
     """Return the derivatives of T and S in a value of an effect; `terms` gets the parts of S's."""
     weight, hazard = _column(block, _WEIGHT), _column(block, HAZARD)
     by_age, log_by_age = _column(block, BY_AGE), _column(block, LOG_H + BY_AGE)
-    for s in range(len(weight)):
-        terms[s] = weight[s] * (by_age[s] * i.age[s] + hazard[s] * block.width[s] * i.speed[s])
     of_t = of_s = 0.0
     for s in range(len(weight)):
-        at_stop = i.age[s] + block.width[s] * i.speed[s]
-        of_t += block.failures[s] * (i.speed[s] + log_by_age[s] * at_stop)
-        of_s += terms[s]
+        terms[s] = part = weight[s] * by_age[s] * i.age[s]
+        of_t += block.failures[s] * log_by_age[s] * i.age[s]
+        of_s += part
+    for s in range(len(weight) if i.moves_speed else 0):
+        part = weight[s] * hazard[s] * block.width[s] * i.speed[s]
+        terms[s] += part
+        of_t += block.failures[s] * (1.0 + log_by_age[s] * block.width[s]) * i.speed[s]
+        of_s += part
     return of_t, of_s
 
 
@@ -111,9 +116,12 @@ def _effect_baseline_hessian(block: Block, i: _Direction, coordinate: int) -> tu
     log_by_own = _column(block, LOG_H + by_coordinate(coordinate))
     of_t = of_s = 0.0
     for s in range(len(weight)):
+        of_t += block.failures[s] * log_mixed[s] * i.age[s]
+        of_s += weight[s] * mixed[s] * i.age[s]
+    for s in range(len(weight) if i.moves_speed else 0):
         gain = block.width[s] * i.speed[s]
-        of_t += block.failures[s] * log_mixed[s] * (i.age[s] + gain)
-        of_s += weight[s] * (mixed[s] * i.age[s] + hazard[s] * log_by_own[s] * gain)
+        of_t += block.failures[s] * log_mixed[s] * gain
+        of_s += weight[s] * hazard[s] * log_by_own[s] * gain
     return of_t, of_s
 
 
@@ -127,13 +135,14 @@ def _effect_effect_hessian(
     log_by_age, log_by_age2 = _column(block, LOG_H + BY_AGE), _column(block, LOG_H + BY_AGE2)
     of_t = of_s = 0.0
     for s in range(len(weight)):
+        both = i.age[s] * j.age[s]
+        of_t += block.failures[s] * (log_by_age2[s] * both + log_by_age[s] * age_ij[s])
+        of_s += weight[s] * (by_age2[s] * both + by_age[s] * age_ij[s])
+    for s in range(len(weight) if i.moves_speed or j.moves_speed else 0):
         gain_i, gain_j = block.width[s] * i.speed[s], block.width[s] * j.speed[s]
-        both, gain_ij = i.age[s] * j.age[s], gain_i * j.speed[s]
-        extra = gain_i * (j.age[s] + gain_j) + gain_j * i.age[s]
-        at_stop = log_by_age2[s] * (both + extra) + log_by_age[s] * (age_ij[s] + gain_ij)
-        of_t += block.failures[s] * at_stop
-        from_start = by_age2[s] * both + by_age[s] * age_ij[s]
-        of_s += weight[s] * (from_start + hazard[s] * (log_by_age[s] * extra + gain_ij))
+        extra, gain_ij = gain_i * (j.age[s] + gain_j) + gain_j * i.age[s], gain_i * j.speed[s]
+        of_t += block.failures[s] * (log_by_age2[s] * extra + log_by_age[s] * gain_ij)
+        of_s += weight[s] * hazard[s] * (log_by_age[s] * extra + gain_ij)
     return of_t, of_s
 
 
@@ -143,17 +152,38 @@ def _add(sums: Floats, i: int, j: int, terms: tuple[float, float]) -> None:
     sums[1, i, j] += terms[1]
 
 
+@summing
+def _two_dots(a: Floats, b: Floats, c: Floats, d: Floats) -> tuple[float, float]:
+    first = second = 0.0
+    for s in range(len(a)):
+        first += a[s] * b[s]
+        second += c[s] * d[s]
+    return first, second
+
+
 @inline
 def column_sums(block: Block, k: int) -> tuple[float, float]:
     """Return what one of the hazard's columns adds to T and to S."""
-    of_t = dot(block.failures, _column(block, LOG_H + k))
-    return of_t, dot(_column(block, _WEIGHT), _column(block, k))
+    weight, log_h = _column(block, _WEIGHT), _column(block, LOG_H + k)
+    return _two_dots(block.failures, log_h, weight, _column(block, k))
 
 
 @inline
 def _direction(problem: Problem, block: Block, slot: int, rank: int) -> _Direction:
     age, speed = problem.age_gradient[rank], exponent_row(problem.ageing, slot)
-    return _Direction(age[block.first : block.last], speed[block.first : block.last])
+    return _Direction(age[block.first : block.last], speed[block.first : block.last], slot % 2 == 1)
+
+
+@summing
+def _baseline_gradient(block: Block, i: int, terms: Floats) -> tuple[float, float]:
+    """Return the derivatives of T and S in a coordinate; `terms` gets the parts of S's."""
+    weight, derivative = _column(block, _WEIGHT), _column(block, by_coordinate(i))
+    of_log_h, of_t, of_s = _column(block, LOG_H + by_coordinate(i)), 0.0, 0.0
+    for s in range(len(weight)):
+        terms[s] = part = weight[s] * derivative[s]
+        of_t += block.failures[s] * of_log_h[s]
+        of_s += part
+    return of_t, of_s
 
 
 @helper
@@ -162,14 +192,17 @@ def add_baseline_terms(problem: Problem, block: Block, free: Flags) -> None:
     weight, n, pairs = _column(block, _WEIGHT), problem.hazard.n_coordinates, problem.hazard.pairs
     for i in range(n):
         if free[1 + i]:
-            terms, derivative = problem.terms[1 + i], _column(block, by_coordinate(i))
-            for s in range(len(weight) if len(problem.design) + len(problem.slots) else 0):
-                terms[s] = weight[s] * derivative[s]
-            _add(problem.sums, -1, 1 + i, column_sums(block, by_coordinate(i)))
+            _add(problem.sums, -1, 1 + i, _baseline_gradient(block, i, problem.terms[1 + i]))
     for pair in range(len(pairs)):
         i, j = 1 + pairs[pair, 0], 1 + pairs[pair, 1]
-        if free[i] and free[j]:
+        if not (free[i] and free[j]):
+            continue
+        if not len(problem.spans):
             _add(problem.sums, i, j, column_sums(block, by_pair(n, pair)))
+        elif i == j:
+            problem.sums[1, i, i] += dot(weight, _column(block, by_pair(n, pair)))
+        else:
+            problem.sums[1, i, j] = problem.spans[j - 1] * problem.sums[1, -1, i]
 
 
 @helper
@@ -217,12 +250,25 @@ def add_covariate_terms(problem: Problem, block: Block, free: Flags) -> None:
                 sums[1, i, j] += dot(covariate, problem.terms[j])
 
 
+@inline
+def _add_to_slots(problem: Problem, slot: Slots, i: int, j: int) -> None:
+    """Add two rows of `terms` by slot, which takes little longer than one."""
+    first, of_i, of_j = _first_level(problem), problem.terms[i], problem.terms[j]
+    row_i, row_j = problem.sums[1, i, first:], problem.sums[1, j, first:]
+    for s in range(len(slot)):
+        at = np.uint16(slot[s])
+        row_i[at] += of_i[s]
+        row_j[at] += of_j[s]
+
+
 @helper
 def add_level_terms(problem: Problem, block: Block, free: Flags) -> None:
     """Add the derivatives in the levels of the terms, each interval to its own slots."""
     weight, cumulative, sums = _column(block, _WEIGHT), _column(block, VALUE), problem.sums
-    first = _first_level(problem)
-    for t in range(len(problem.slots)):
+    first, wanted = _first_level(problem), False
+    for i in range(first, first + problem.n_levels):
+        wanted |= free[i]
+    for t in range(len(problem.slots) if wanted else 0):
         slot = problem.slots[t, block.first : block.last]
         of_t, of_s = sums[0, -1, first:], sums[1, -1, first:]
         for s in range(len(weight)):
@@ -232,11 +278,16 @@ def add_level_terms(problem: Problem, block: Block, free: Flags) -> None:
             crossed = problem.slots[other, block.first : block.last]
             for s in range(len(weight)):
                 sums[1, first + slot[s], first + crossed[s]] += weight[s] * cumulative[s]
+        waiting = 0
         for j in range(1, len(free)):
-            if free[j] and _is_dense(problem, j):
-                terms, row = problem.terms[j], sums[1, j, first:]
-                for s in range(len(weight)):
-                    row[np.uint16(slot[s])] += terms[s]
+            if not (free[j] and _is_dense(problem, j)):
+                continue
+            if waiting:
+                _add_to_slots(problem, slot, waiting, j)
+            waiting = 0 if waiting else j
+        terms, row = problem.terms[waiting], sums[1, waiting, first:]
+        for s in range(len(weight) if waiting else 0):
+            row[np.uint16(slot[s])] += terms[s]
 
 
 @helper
@@ -267,7 +318,8 @@ def sum_intervals(
         failures, width = problem.intervals.failures[first:last], ageing.width[first:last]
         block = Block(first, last, problem.columns, failures, width)
         evaluate_block(problem.hazard, ageing.start[first:last], width, problem.columns)
-        t += set_weights(problem, block, x) + dot(failures, ageing.log_speed[first:last])
+        t += set_weights(problem, block, x)
+        t += dot(failures, ageing.log_speed[first:last]) if len(ageing.exponent) > 1 else 0.0
         of_t, of_s = column_sums(block, VALUE)
         t, s = t + of_t, s + of_s
         add_baseline_terms(problem, block, free)

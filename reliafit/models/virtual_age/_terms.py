@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from reliafit._arrays import Floats, Ints, frozen
-from reliafit._jit import helper, lean_kernel
+from reliafit._jit import inline, lean_kernel
 from reliafit._parameter import Parameter, Params
 from reliafit._transform import ParameterTransform
 from reliafit.data import FAILURE, Histories
@@ -131,13 +131,20 @@ def levels_of(terms: Sequence[Term], params: Mapping[str, float], dated: bool) -
     return frozen(levels)
 
 
-@helper
+@inline
 def term_step(
-    terms: StepTerms, t: int, system: int, now: float, last_failure: float, last_pm: float
+    terms: StepTerms,
+    t: int,
+    system: int,
+    now: float,
+    last_failure: float,
+    last_pm: float,
+    reached: int = 0,
 ) -> tuple[int, float]:
     """Return the slot of term t just after `now`, and the age at which it ends if nothing happens.
 
-    The age of an event that has not happened is minus infinity.
+    The age of an event that has not happened is minus infinity. `reached` may give a slot that the
+    term has had since the last event, from which the search is shorter.
     """
     kind, slot, last = terms.kind[t], terms.first[t], terms.first[t + 1] - 1
     if kind == _CONSTANT:
@@ -151,7 +158,7 @@ def term_step(
         while (k + 1) * length - origin <= now:
             k += 1
         return slot + k % (last + 1 - slot), (k + 1) * length - origin
-    event = last_failure if kind == _SINCE_FAILURE else last_pm
+    event, slot = last_failure if kind == _SINCE_FAILURE else last_pm, max(slot, reached)
     while slot < last and event + terms.knots[slot] <= now:
         slot += 1
     return slot, event + terms.knots[slot] if slot < last else math.inf
@@ -178,40 +185,48 @@ def merged_steps(histories: Histories, terms: StepTerms) -> Steps:
         out = Steps(
             offsets, np.empty(n), np.empty(rows, np.int64), np.empty((n_terms, n), np.int16)
         )
-        _fill_steps(records, terms, out)
+        _fill_steps(records, terms, np.empty(n_terms, np.int64), out)
         return out
 
-    steps = filled(filled(0).offsets[-1])
-    return steps._replace(offsets=frozen(steps.offsets, np.int64), time=frozen(steps.time))
+    # A gap passes about half of the knots. Room that is not used takes no memory.
+    guess = (len(records.time) + len(histories)) * (2 + len(terms.knots) // 2)
+    steps = filled(guess + len(records.step_time))
+    if (n := steps.offsets[-1]) > len(steps.time):
+        steps = filled(n)
+    offsets, time = frozen(steps.offsets, np.int64), frozen(steps.time[:n])
+    return Steps(offsets, time, steps.row[:n], steps.slots[:, :n])
 
 
 @lean_kernel
-def _fill_steps(records: Records, terms: StepTerms, out: Steps) -> None:
-    """Fill in the steps from each entry on, or only count them if there is no room."""
+def _fill_steps(records: Records, terms: StepTerms, reached: Ints, out: Steps) -> None:
+    """Fill in the steps from each entry on, and only count those for which there is no room."""
     s = 0
     for system in range(len(records.end)):
         event, last_event = records.offsets[system], records.offsets[system + 1]
         row, last_row = records.step_offsets[system], records.step_offsets[system + 1] - 1
         now, last_failure, last_pm = records.entry[system], -math.inf, -math.inf
+        anew = True
         while now <= records.end[system]:
             while event < last_event and records.time[event] <= now:
                 if records.kind[event] == FAILURE:
                     last_failure = records.time[event]
                 else:
                     last_pm = records.time[event]
-                event += 1
+                event, anew = event + 1, True
             while row < last_row and records.step_time[row + 1] <= now:
                 row += 1
             change = records.time[event] if event < last_event else math.inf
             change = min(change, records.step_time[row + 1]) if row < last_row else change
             for t in range(len(terms.kind)):
-                slot, until = term_step(terms, t, system, now, last_failure, last_pm)
-                change = min(change, until)
-                if len(out.time):
+                slot, until = term_step(
+                    terms, t, system, now, last_failure, last_pm, 0 if anew else reached[t]
+                )
+                change, reached[t] = min(change, until), slot
+                if s < len(out.time):
                     out.slots[t, s] = slot
-            if len(out.time):
+            if s < len(out.time):
                 out.time[s] = now
-            if len(out.row):
+            if s < len(out.row):
                 out.row[s] = row
-            s, now = s + 1, change
+            s, now, anew = s + 1, change, False
         out.offsets[system + 1] = s

@@ -10,7 +10,7 @@ import numpy as np
 
 from reliafit._arrays import Floats, Ints
 from reliafit.data import Events
-from reliafit.data._fleet import record_keys
+from reliafit.data._fleet import Fleet, record_keys
 from reliafit.data._layout import group_offsets, time_order
 from reliafit.data._spans import complement, joined
 from reliafit.exceptions import SimulationError
@@ -21,6 +21,7 @@ from reliafit.inference.noisy import NoisyDerivatives, maximize_noisy
 from reliafit.inference.objective import Derivatives
 from reliafit.inference.parameters import ParameterSpace
 from reliafit.inference.penalized import penalize, penalty_root, with_penalty
+from reliafit.models.virtual_age._causes import CausesLikelihood
 from reliafit.models.virtual_age._complete import CompletedFleet
 from reliafit.models.virtual_age._objective import VirtualAgeObjective
 from reliafit.models.virtual_age._particles import ParticleFilter, Settings, unseen_failures
@@ -105,8 +106,12 @@ class UnseenPastObjective(VirtualAgeObjective):
         return self.process.with_params(self.space.to_params(x)[0] | self.space.fixed)
 
     def _moments(self, particles: ParticleFilter, x: Floats) -> Moments:
+        def likelihood_of(fleet: Fleet) -> CausesLikelihood:
+            # The mean over unseen pasts smooths the corners of a hazard into curvature.
+            return self.likelihood_by_cause(fleet).across_corners()
+
         return particle_derivatives(
-            particles.run(), self.likelihood_by_cause, x, self.space.free, self._variance
+            particles.run(), likelihood_of, x, self.space.free, self._variance
         )
 
     @np.errstate(all="ignore")  # The line search steps back from overflow.
@@ -117,7 +122,7 @@ class UnseenPastObjective(VirtualAgeObjective):
         systems, whole = self._whole
         if len(systems):
             values[systems], gradients[systems] = whole.by_system(x)
-            hessian += whole.derivatives(x).hessian
+            hessian += whole.expected_hessian(x)
             concave += hessian
             cumulative, counts = whole.system_sums(x)[1], whole.fleet.histories.n_failures
             frailty[systems] = posterior_mean(counts, cumulative, process.variance)
@@ -232,9 +237,7 @@ class UnseenPastObjective(VirtualAgeObjective):
         if near is None or (space.penalties() and strengths is None):
             near, strengths = self._start(near)
         root = penalty_root(space, np.empty(0) if strengths is None else strengths)
-        stride = max(
-            min(len(self.fleet), self.fleet.histories.n_failures.sum() // 4) // _SAMPLED_SYSTEMS, 1
-        )
+        stride = max(min(len(self.fleet), self.fleet.total_failures // 4) // _SAMPLED_SYSTEMS, 1)
         sample = self if stride == 1 else type(self)(self.process, self.fleet[::stride], space)
         rough = sample._climb(near, root, max(size // 4, min(size, 16)), 1.0, 20)[0]
         start, n_events = rough.x, 25 * len(self.fleet) + len(self.fleet.histories.events.time)

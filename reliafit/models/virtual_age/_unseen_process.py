@@ -38,9 +38,8 @@ _LEAST_PARTICLES = 32  # A simulation needs few, since each one draws its own.
 
 def has_unseen_time(histories: Histories) -> bool:
     """Tell whether any system ran while nobody watched."""
-    return (
-        not histories.age_known or histories.unobserved is not None or bool(histories.entry.any())
-    )
+    late = bool(np.count_nonzero(histories.entry))
+    return late or not histories.age_known or histories.unobserved is not None
 
 
 class UnseenPastProcess(VirtualAgeProcess):
@@ -60,6 +59,8 @@ class UnseenPastProcess(VirtualAgeProcess):
         return Settings(self.n_particles, self.seed, MAX_EVENTS)
 
     def _warn_of_the_unseen(self, histories: Histories, pm_acts: bool) -> None:
+        if histories.age_known:
+            return
         renews = all(e.memory == ALL and e.growth == STEADY for e in self.maintenance.effects)
         settles = has_steady_state(self.structure) or (renews and self.leaves_no_mark())
         if not settles and (pm_acts or not self.leaves_no_mark()):

@@ -58,7 +58,7 @@ def start_of(process: KernelProcess) -> Start:
     start = Start(
         _NEW.repeat(n, axis=0), np.zeros((n, effects.depth, 4)), np.zeros((n, len(effects.memory)))
     )
-    if len(records.time) or records.end.any() or len(records.origin):
+    if len(records.time) or np.count_nonzero(records.end) or len(records.origin):
         _replay(process, start)
     return start
 
