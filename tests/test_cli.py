@@ -65,6 +65,7 @@ def test_finds_the_wear_and_the_covariate_that_were_simulated(run, log):
     assert "site=north (vs south) goes with a higher failure rate" in prose
 
 
+@pytest.mark.lengthy
 def test_column_flags_and_workers_change_nothing_but_the_seed_does(run, frame, log):
     _, expected, _ = run(log, "--time", "time", "--details")
     frame.rename(columns={"system": "a", "time": "b", "event": "c"}).to_csv(log, index=False)
@@ -168,6 +169,7 @@ def test_sockets_add_the_masked_model(run, reference_data):
     assert "Another model fits clearly better" in text
 
 
+@pytest.mark.lengthy
 def test_warranty_cars_show_improvement_and_lemons(run, reference_data):
     text = " ".join(run(reference_data / "real" / "warranty_cars.csv", "--details")[1].split())
     assert "power law, DPM frailty" in text

@@ -67,8 +67,14 @@ def test_estimators_are_discovered():
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_scikit_learn_estimator_checks(cls):
-    results = check_estimator(with_numeric_target(cls), on_fail=None)
+@pytest.mark.parametrize(
+    "estimator",
+    # The model that is written in plain Python takes over a minute.
+    [pytest.param(c, marks=() if c in ESTIMATORS else pytest.mark.slow) for c in WITH_OWN_MODEL],
+    ids=lambda cls: cls.__name__,
+)
+def test_scikit_learn_estimator_checks(estimator):
+    results = check_estimator(with_numeric_target(estimator), on_fail=None)
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
     assert sum(r["status"] == "passed" for r in results) >= 40
 

@@ -53,6 +53,7 @@ print(len(compiled.buffer), {"matplotlib", "arviz_stats", "jinja2"} & set(sys.mo
     assert output(start(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))) == "0 set()\n"
 
 
+@pytest.mark.lengthy
 def test_with_nowhere_to_write(tmp_path, expected):
     # A file in the place of each folder stops root too, which permissions would not.
     package = tmp_path / "reliafit"
@@ -67,6 +68,7 @@ def test_with_nowhere_to_write(tmp_path, expected):
     assert set(tmp_path.rglob("*")) == before
 
 
+@pytest.mark.lengthy
 def test_two_processes_compile_at_once_and_a_third_loads(tmp_path, expected):
     both = [start(SCRIPT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
     assert [*map(output, both)] == [expected] * 2
@@ -77,6 +79,7 @@ def test_two_processes_compile_at_once_and_a_third_loads(tmp_path, expected):
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize("workers", ["threads", "fork", "spawn"])
+@pytest.mark.lengthy
 def test_all_models_in_workers(workers):
     if workers == "threads":
         pool = ThreadPoolExecutor(4)

@@ -17,6 +17,7 @@ from reliafit.inference.replicates import run_replicates
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+@pytest.mark.lengthy
 def test_a_process_survives_forty_interrupts(record_property):
     command = [sys.executable, str(Path(__file__).with_name("interrupted_child.py")), "40"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:

@@ -65,6 +65,7 @@ def column(page, k):
     return page.execute_script(f"return [...{cells}].map(cell => cell.textContent)")
 
 
+@pytest.mark.lengthy
 def test_the_first_screen_holds_the_answer(page, analysis):
     answers = page.find_element(By.CLASS_NAME, "answers")
     assert all(text in answers.text for _, text in analysis.headline)
@@ -72,6 +73,7 @@ def test_the_first_screen_holds_the_answer(page, analysis):
     assert not page.find_elements(By.CSS_SELECTOR, "details[open]")
 
 
+@pytest.mark.lengthy
 def test_the_table_sorts_and_filters(page, analysis):
     headings = page.find_elements(By.CSS_SELECTOR, "#systems th")
     k = [each.text for each in headings].index("Failures so far")
@@ -85,6 +87,7 @@ def test_the_table_sorts_and_filters(page, analysis):
     assert column(page, 0) == [HOSTILE[1]]
 
 
+@pytest.mark.lengthy
 def test_tooltips_show_hostile_labels_as_text(page):
     chart = page.find_elements(By.CLASS_NAME, "chart")[-1]
     page.execute_script("arguments[0].scrollIntoView()", chart)
@@ -97,6 +100,7 @@ def test_tooltips_show_hostile_labels_as_text(page):
     assert HOSTILE[2] in tip[0].get_attribute("textContent")
 
 
+@pytest.mark.lengthy
 def test_it_fits_a_phone_and_prints(page):
     size = {"width": 375, "height": 740, "deviceScaleFactor": 1, "mobile": False}
     page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
@@ -107,6 +111,7 @@ def test_it_fits_a_phone_and_prints(page):
     assert page.print_page().startswith("JVBER")  # a PDF in base 64
 
 
+@pytest.mark.lengthy
 def test_labels_do_nothing_and_nothing_is_fetched_or_logged(page):
     assert page.execute_script("return window.hacked") is None
     assert not page.find_elements(By.CSS_SELECTOR, "img, a")

@@ -27,9 +27,10 @@ run = cache(lambda name: analysis(name, 0))
     [
         "steady",
         "lemons under PM",
-        "two kinds of PM",
-        "PM does nothing",
-        "design change",
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("two kinds of PM", "PM does nothing", "design change")
+        ),
         "late log",
         "whole days",
     ],
@@ -92,6 +93,7 @@ def test_a_late_log_that_cannot_tell_wear_from_repair_says_so():
 
 
 @pytest.mark.parametrize("merge", [None, "2d"])
+@pytest.mark.lengthy
 def test_hidden_short_gaps_are_not_wear(merge):
     rng = np.random.default_rng(0)
     dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.uniform(0, 500, 1500), "D")

@@ -87,6 +87,7 @@ def test_replacement_under_minimal_repair():
     assert "replace at failure" in repr(by_count)
 
 
+@pytest.mark.lengthy
 def test_replacement_beside_pm_equals_brute_force():
     times, beside = lives(150.0, 1200), {"other_pm": Periodic(150.0), "discount_rate": 0.001}
     worth = np.exp(-0.001 * times)
@@ -106,6 +107,7 @@ def test_the_systems_that_are_due_are_those_past_the_limit():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.lengthy
 def test_steep_wear_with_imperfect_repair_ends():
     y = read_histories(Path(__file__).parents[1] / "data" / "cases" / "bathtub.csv")
     model = VirtualAgeCoxModel("bathtub", "ara1").fit(y)

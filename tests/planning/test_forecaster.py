@@ -141,6 +141,7 @@ def test_the_scores_by_hand():
     assert len(plot.backtest(found, ax=Figure().subplots()).get_legend_handles_labels()[1]) == 4
 
 
+@pytest.mark.lengthy
 def test_nothing_after_a_cut_off_reaches_its_forecast():
     rng = np.random.default_rng(0)
     days = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(1, 1000, 400), "D")
