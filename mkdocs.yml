@@ -61,6 +61,7 @@ nav:
       - cluster.md
   - Reference:
       - validation.md
+      - papers.md
       - performance.md
       - api.md
       - contributing.md
