@@ -47,7 +47,9 @@ def maximize_in_stages(
         # information well, and take one pass a step where differences take one for each parameter.
         nearer = with_outer_products(rough.x, few, 2e-3, 14)[0]
         rough = nearer._replace(n_iter=rough.n_iter + nearer.n_iter)
-    close = with_differences(rough.x, few)[0]
+    close, last = with_differences(rough.x, few)
+    if few == n_points:
+        return close._replace(n_iter=rough.n_iter + close.n_iter), last
     # Along the curved ridge of age against hazard, the Hessian is informative only at a maximum.
     # So that of the few points is kept, unless all of them put the maximum somewhere else.
     same_hessian = partial(evaluate, n_points=n_points, hessian=close.hessian)
