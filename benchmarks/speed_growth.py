@@ -21,7 +21,7 @@ SYSTEMS = {
     "mixture frailty": 2000,
     "improvement factor": 300,
 }
-MOST_GROWTH = 15
+MOST_GROWTH = dict.fromkeys(SYSTEMS, 15) | {"improvement factor": 12}
 
 
 def measure(family: Family, n_systems: int) -> np.ndarray:
@@ -44,7 +44,7 @@ def main() -> int:
         rows.append((name, SYSTEMS[name], *small, *(large / small)))
     columns = ["family", "systems", "seconds", "mb", "time_x10", "memory_x10"]
     print_table(table := pd.DataFrame(rows, columns=columns))
-    return int((table[columns[-2:]] > MOST_GROWTH).any(axis=None))
+    return int((table[columns[-2:]].max(axis=1) > table["family"].map(MOST_GROWTH)).any())
 
 
 if __name__ == "__main__":

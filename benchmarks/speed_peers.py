@@ -52,6 +52,22 @@ def virtual_age_fit(n_systems: int, n_failures: int, rounds: int) -> Race:
     )
 
 
+def fit_and_read_errors() -> Race:
+    """Time the reading too, at which surpyval computes its errors and reliafit builds tables."""
+    data = arrays(y := fleet())
+
+    def ours() -> tuple[pd.Series, pd.Series]:
+        model = VirtualAgeCoxModel().fit(y)
+        return model.params_, model.stderr_
+
+    return Race(
+        ours,
+        lambda: ARA.fit(**data, m=np.inf).standard_errors(),
+        lambda a, b: np.allclose(a[1][["repair_rho", "scale", "shape"]], b, rtol=0.01),
+        25,
+    )
+
+
 def simulation() -> Race:
     model, rival = VirtualAgeCoxModel().fit(fleet()), ARA.fit(**arrays(fleet()), m=np.inf)
 
@@ -101,6 +117,7 @@ def mean_cumulative_function() -> Race:
 # Each task, with the speed-up that it aims at.
 RACES: dict[str, tuple[Callable[[], Race], int]] = {
     "virtual age fit, 50 x 20": (lambda: virtual_age_fit(50, 20, 25), 200),
+    "the same, with the errors read": (fit_and_read_errors, 200),
     "virtual age fit, 1,000 x 100": (lambda: virtual_age_fit(1000, 100, 5), 600),
     "simulation, 1,000 x 100": (simulation, 15),
     "a replicate of the test of fit, 50 x 20": (test_of_fit, 200),
