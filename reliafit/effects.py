@@ -29,6 +29,24 @@ class ARA(NestedParams):
         Whether ``rho`` may be negative, so that the maintenance adds age. With unlimited memory
         and a hazard that grows without bound, such repairs can bring infinitely many failures
         before a finite age.
+
+    See Also
+    --------
+    ARI : Reduces the intensity instead.
+    QuasiRenewal : Changes the speed of ageing.
+
+    References
+    ----------
+    Doyen and Gaudoin, "Classes of imperfect repair models based on reduction of failure intensity
+    or virtual age", 2004.
+
+    Examples
+    --------
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> from reliafit.datasets import make_virtual_age
+    >>> y = make_virtual_age(covariate=None, random_state=0)
+    >>> list(VirtualAgeCoxModel(repair=ARA(memory=2)).fit(y).params_.index)
+    ['scale', 'shape', 'repair_rho']
     """
 
     memory: int | None = None
@@ -57,6 +75,23 @@ class ARI(NestedParams):
     memory : int or None, default=None
         How many of the latest failures count. With 1, a repair removes a share of the intensity
         gained since the last one. With None, for all of them, it removes a share of the whole.
+
+    See Also
+    --------
+    ARA : Reduces the age instead.
+
+    References
+    ----------
+    Doyen and Gaudoin, "Classes of imperfect repair models based on reduction of failure intensity
+    or virtual age", 2004.
+
+    Examples
+    --------
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> from reliafit.datasets import make_virtual_age
+    >>> y = make_virtual_age(covariate=None, random_state=0)
+    >>> list(VirtualAgeCoxModel(repair=ARI(memory=1)).fit(y).params_.index)
+    ['scale', 'shape', 'repair_rho']
     """
 
     memory: int | None = None
@@ -78,6 +113,22 @@ class QuasiRenewal(NestedParams):
         f(K) is K, sqrt(K) or log(K + 1).
     age : ARA or None, default=None
         Reduce the age as this effect does. None sets it to 0.
+
+    See Also
+    --------
+    ARA : Reduces the age, and keeps its speed.
+
+    References
+    ----------
+    Wang and Pham, "A quasi renewal process and its applications in imperfect maintenance", 1996.
+
+    Examples
+    --------
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> from reliafit.datasets import make_virtual_age
+    >>> y = make_virtual_age(covariate=None, random_state=0)
+    >>> list(VirtualAgeCoxModel(repair=QuasiRenewal()).fit(y).params_.index)
+    ['scale', 'shape', 'repair_ratio']
     """
 
     growth: str = "linear"

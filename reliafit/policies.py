@@ -32,6 +32,20 @@ class Periodic:
         Time between maintenances. A failure does not restart it.
     kind : str, optional
         The kind of PM. Only PM of this kind then restarts the interval.
+
+    See Also
+    --------
+    AtTimes : Takes ages that are not evenly spaced.
+    reliafit.optimize_pm : Chooses the interval.
+
+    Examples
+    --------
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> effects = {"repair": "minimal", "pm": "perfect"}
+    >>> model = VirtualAgeCoxModel.from_params({"scale": 1000, "shape": 2}, **effects)
+    >>> y = model.sample(n_systems=1, end=100, plan=Periodic(30), random_state=0)
+    >>> y[0].pm_times.round().tolist()
+    [30.0, 60.0, 90.0]
     """
 
     interval: float
@@ -51,6 +65,19 @@ class AtTimes:
         The ages, the same for every system. Those that a system has passed are skipped.
     kind : str, optional
         The kind of PM.
+
+    See Also
+    --------
+    Periodic : Repeats one interval.
+
+    Examples
+    --------
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> effects = {"repair": "minimal", "pm": "perfect"}
+    >>> model = VirtualAgeCoxModel.from_params({"scale": 1000, "shape": 2}, **effects)
+    >>> y = model.sample(n_systems=1, end=100, plan=AtTimes([10, 50]), random_state=0)
+    >>> y[0].pm_times.round().tolist()
+    [10.0, 50.0]
     """
 
     times: Sequence[float]
@@ -73,6 +100,20 @@ class AtVirtualAge:
         The threshold.
     kind : str, optional
         The kind of PM.
+
+    See Also
+    --------
+    AtIntensity : Allows for covariates too.
+    reliafit.optimize_pm : Chooses the threshold.
+
+    Examples
+    --------
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> effects = {"repair": "minimal", "pm": "perfect"}
+    >>> model = VirtualAgeCoxModel.from_params({"scale": 1000, "shape": 2}, **effects)
+    >>> y = model.sample(n_systems=1, end=100, plan=AtVirtualAge(40), random_state=0)
+    >>> y[0].pm_times.round().tolist()
+    [40.0, 80.0]
     """
 
     age: float
@@ -92,6 +133,20 @@ class AtIntensity:
         The threshold, in failures per unit of time.
     kind : str, optional
         The kind of PM.
+
+    See Also
+    --------
+    AtVirtualAge : Goes by the age alone.
+    reliafit.optimize_pm : Chooses the threshold.
+
+    Examples
+    --------
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> effects = {"repair": "minimal", "pm": "perfect"}
+    >>> model = VirtualAgeCoxModel.from_params({"scale": 1000, "shape": 2}, **effects)
+    >>> y = model.sample(n_systems=1, end=100, plan=AtIntensity(9e-5), random_state=0)
+    >>> y[0].pm_times.round().tolist()
+    [45.0, 90.0]
     """
 
     level: float
@@ -111,6 +166,20 @@ class AtFailureProbability:
         The threshold, between 0 and 1.
     kind : str, optional
         The kind of PM.
+
+    See Also
+    --------
+    AtIntensity : Goes by the present failure rate.
+    reliafit.optimize_pm : Chooses the threshold.
+
+    Examples
+    --------
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> effects = {"repair": "minimal", "pm": "perfect"}
+    >>> model = VirtualAgeCoxModel.from_params({"scale": 1000, "shape": 2}, **effects)
+    >>> y = model.sample(n_systems=1, end=100, plan=AtFailureProbability(0.001), random_state=0)
+    >>> y[0].pm_times.round().tolist()
+    [32.0, 63.0, 95.0]
     """
 
     p: float

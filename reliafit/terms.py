@@ -58,6 +58,19 @@ class SinceFailure(SinceEvent):
     knots : int or sequence of float, default=16
         The times since the last failure at which the steps end. A number places that many at
         quantiles of the gaps between failures, from the shortest to the longest.
+
+    See Also
+    --------
+    SincePM : Follows the time since PM.
+    reliafit.plot.term : Draws the fitted steps, with their band.
+
+    Examples
+    --------
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> from reliafit.datasets import load_valve_seats
+    >>> model = VirtualAgeCoxModel(repair="minimal", terms=[SinceFailure(knots=[30, 90])])
+    >>> list(model.fit(load_valve_seats()).params_.index)
+    ['scale', 'shape', 'since_failure_1', 'since_failure_2']
     """
 
     name: ClassVar[str] = "since_failure"
@@ -75,6 +88,22 @@ class SincePM(SinceEvent):
     knots : int or sequence of float, default=12
         The times since the last PM, of any kind, at which the steps end. A number places that
         many, evenly on the log scale, among the shorter times from a PM to a failure.
+
+    See Also
+    --------
+    SinceFailure : Follows the time since a failure.
+    reliafit.plot.term : Draws the fitted steps, with their band.
+
+    Examples
+    --------
+    A model in which the rate is about twice as high for a week after PM:
+
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> params = {"scale": 100, "shape": 1, "since_pm_1": 0.7}
+    >>> terms = [SincePM(knots=[7])]
+    >>> model = VirtualAgeCoxModel.from_params(params, repair="minimal", pm="minimal", terms=terms)
+    >>> float(model.params_["since_pm_1"])
+    0.7
     """
 
     name: ClassVar[str] = "since_pm"
@@ -92,6 +121,22 @@ class Season(NestedParams):
     ----------
     n_steps : int, default=12
         The number of steps. Twelve follow the months to within three days.
+
+    See Also
+    --------
+    ChangePoint : Makes one lasting step.
+    reliafit.plot.term : Draws the fitted steps, with their band.
+
+    Examples
+    --------
+    A model in which the rate is about twice as high in the second half of the year:
+
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> params = {"scale": 100, "shape": 1, "season_2": 0.7}
+    >>> terms = [Season(n_steps=2)]
+    >>> model = VirtualAgeCoxModel.from_params(params, repair="minimal", terms=terms)
+    >>> list(model.params_.index)
+    ['scale', 'shape', 'season_2']
     """
 
     name: ClassVar[str] = "season"
@@ -115,6 +160,22 @@ class ChangePoint(NestedParams):
     date : str or date, optional
         When the change came, as in ``"2021-06-30"``. By default it is searched for, with at
         least a tenth of the failures on either side.
+
+    See Also
+    --------
+    Season : Repeats each year.
+    reliafit.plot.term : Draws the fitted steps, with their band.
+
+    Examples
+    --------
+    A model in which a new design about halves the rate:
+
+    >>> from reliafit import VirtualAgeCoxModel
+    >>> params = {"scale": 100, "shape": 1, "change_point": -0.7}
+    >>> terms = [ChangePoint("2021-06-30")]
+    >>> model = VirtualAgeCoxModel.from_params(params, repair="minimal", terms=terms)
+    >>> list(model.params_.index)
+    ['scale', 'shape', 'change_point']
     """
 
     name: ClassVar[str] = "change_point"

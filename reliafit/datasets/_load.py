@@ -19,9 +19,19 @@ def load_valve_seats() -> Histories:
     Histories
         41 engines with 48 replacements, some of them tied. Ages are in days.
 
+    See Also
+    --------
+    reliafit.MeanCumulativeFunction : Shows how the replacements add up with age.
+
     Notes
     -----
     From Nelson and Doganaksoy (1989), by way of the R package survival (LGPL).
+
+    Examples
+    --------
+    >>> y = load_valve_seats()
+    >>> len(y), int(y.n_failures.sum())
+    (41, 48)
     """
     return _load("valve_seats.csv")
 
@@ -36,8 +46,18 @@ def load_cgd() -> Histories:
         ``treat``, ``sex``, ``age``, ``height``, ``weight``, ``inherit``, ``steroids``,
         ``propylac``, ``hos.cat`` and ``center``.
 
+    See Also
+    --------
+    reliafit.AndersenGill : Estimates the effect of the treatment.
+
     Notes
     -----
     From Fleming and Harrington (1991), by way of the R package survival (LGPL).
+
+    Examples
+    --------
+    >>> y = load_cgd()
+    >>> len(y), int(y.n_failures.sum())
+    (128, 76)
     """
     return _load("cgd.csv")

@@ -87,6 +87,10 @@ def make_virtual_age(
     Histories
         A static covariate is in ``attributes``; a time-dependent one travels with the histories.
 
+    See Also
+    --------
+    reliafit.VirtualAgeCoxModel : Fits such a fleet.
+
     Examples
     --------
     >>> fleet = make_virtual_age(n_systems=3, n_failures=5, random_state=0)

@@ -45,6 +45,10 @@ def make_frailty(
     Histories
         The failures of each system from new. ``attributes["true_frailty"]`` has its frailty.
 
+    See Also
+    --------
+    reliafit.PLPFrailtyDPM : Fits such a fleet.
+
     Examples
     --------
     >>> make_frailty(n_systems=10, random_state=0).causes

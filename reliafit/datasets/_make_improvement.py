@@ -50,6 +50,10 @@ def make_improvement_factor(
     Histories
         The PMs of each machine, and its failure or censoring.
 
+    See Also
+    --------
+    reliafit.ImprovementFactorRegressor : Fits such a fleet.
+
     Examples
     --------
     >>> make_improvement_factor(n_systems=3, random_state=0).n_failures.tolist()

@@ -57,6 +57,10 @@ def make_masked(
     Histories
         The failures of each system from new, and its end of observation.
 
+    See Also
+    --------
+    reliafit.MaskedSRPWeibull : Fits such a fleet.
+
     Examples
     --------
     >>> make_masked(n_systems=3, end=8, end_variance=0, random_state=0).end.tolist()
