@@ -63,7 +63,7 @@ def level(repeats: int, jobs: int) -> pd.DataFrame:
         for name, family in families().items()
         for rule in ("time", "failure")
     ]
-    designs += [(name, "time", partial(with_option, name), repeats // 4) for name in OPTIONS]
+    designs += [(name, "time", partial(with_option, name), repeats // 2) for name in OPTIONS]
     rows = []
     for seed, (name, stopped, trial, n) in enumerate(designs):
         rates = pd.DataFrame(repeat(trial, n, seed, jobs)).mean()
