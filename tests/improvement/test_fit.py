@@ -122,7 +122,13 @@ def test_the_spacing_trace_runs_from_the_qmc_estimate_to_the_result(fleet, spaci
     assert_allclose(trace.iloc[-1], spacing.params_)
     assert spacing.converged_
     assert len(trace) == spacing.n_iter_ + 1
-    assert (trace.diff().iloc[-1].abs() < 0.15 * start.stderr_).all()
+    # The rule holds in the search's coordinates, and the path depends on the processor.
+    space = start.result_.space
+    path = np.array([space.to_vector(row) for _, row in trace.iterrows()])
+    by_params = np.linalg.inv(space.to_params(path[0])[1])
+    errors = np.sqrt((by_params @ start.result_.estimate.covariance @ by_params.T).diagonal())
+    *earlier, last = (np.abs(np.diff(path, axis=0)) / errors).max(axis=1)
+    assert last <= spacing.tol < min(earlier)
 
 
 def test_the_s_step_places_the_factors_at_quantiles_of_their_distributions(spacing):

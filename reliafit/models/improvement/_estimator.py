@@ -57,7 +57,8 @@ class ImprovementFactorRegressor(RecurrentEventModel):
         The number of quasi-random points: a power of 2, from 32 to 65,536. A system with more than
         six maintenances between renewals gets four times as many, which are resampled.
     tol, max_iter : float and int, default=0.1 and 20
-        ``"spacing"`` stops when no parameter moves by more than `tol` of its standard error.
+        ``"spacing"`` stops when no parameter moves by more than `tol` of its standard error,
+        both taken on the log or logit scale.
     fixed : dict, optional
         Parameters to fix at known values.
     horizon : float, optional
