@@ -43,6 +43,7 @@ def test_verdicts_forecast_and_advice(name):
     assert truth.calendar or cost_rate(truth, plan) < 1.15 * least_cost_rate(truth)
 
 
+@pytest.mark.lengthy
 def test_the_advice_says_what_to_drop_and_what_was_never_tried():
     found = run("two kinds of PM")[0]
     overhaul, inspection = found.advice.kinds
@@ -108,6 +109,7 @@ def test_hidden_short_gaps_are_not_wear(merge):
     assert any("never shows two failures" in each for each in found.assumptions)
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(("name", "most"), [("late_log", 40), ("monthly_pm", 30)])
 def test_cases_that_were_once_far_off(name, most):
     found = rf.analyze(

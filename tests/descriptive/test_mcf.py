@@ -55,6 +55,7 @@ def test_equals_the_formula_on_a_full_table(settings):
     assert_allclose(mcf.standard_error(mcf.times_) ** 2, (influence**2).sum(axis=0))
 
 
+@pytest.mark.slow
 def test_comparison_keeps_its_level_and_has_power():
     def pvalues(scale):
         laws = [{"scale": s, "shape": 1.5, "frailty_variance": 1} for s in (5, scale)]

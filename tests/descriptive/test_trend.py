@@ -61,6 +61,7 @@ NULLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("null", NULLS)
 def test_level(null):
     (methods, pooled, design), rng, n = NULLS[null], np.random.default_rng(0), 500

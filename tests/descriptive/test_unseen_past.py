@@ -16,6 +16,7 @@ def regular_fleet(rng, n_systems, late):
     return Histories.from_times(seen, end=2000).replace(age_known=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late", [False, True])
 @pytest.mark.parametrize("n_systems", [1, 4])
 @pytest.mark.parametrize("method", ["lewis_robinson", "cvm", "ad"])

@@ -73,6 +73,7 @@ def analysis(name):
     return analyze(FLEETS[name](), n_resamples=5, horizon=30, **costs)
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(
     ("name", "effects", "topic", "phrase"),
     [

@@ -45,6 +45,7 @@ def test_derivatives_equal_finite_differences(case, likelihood):
     assert_allclose(found.hessian[both], expected.hessian[both], rtol=5e-3, atol=5e-3)
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("case", ["gamma", "bathtub", "own"])
 def test_a_fit_recovers_the_truth(case):
     baseline, truth, X, y = simulate(case, 200)

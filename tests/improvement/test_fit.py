@@ -27,6 +27,7 @@ def spacing(fleet):
     return ImprovementFactorRegressor(method="spacing").fit(fleet)
 
 
+@pytest.mark.lengthy
 def test_a_large_fleet_recovers_the_truth():
     model = ImprovementFactorRegressor().fit(make_improvement_factor(4000, 0.4, random_state=0))
     truth = pd.Series({"scale": 1.0, "shape": 3.0, "age_mean": 0.75, "hazard_mean": 3.0})

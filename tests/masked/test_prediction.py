@@ -93,6 +93,7 @@ def test_continuations_start_from_the_filtered_ages(max_states):
     assert stats.binomtest(int((added == 0).sum()), n, quiet).pvalue > 1e-3
 
 
+@pytest.mark.lengthy
 def test_residuals_of_long_histories_are_unit_exponential():
     model = MaskedSRPWeibull.from_params(LIFE, n_sockets=5)
     residuals = model.residuals(model.sample(n_systems=20, n_failures=100, random_state=0))

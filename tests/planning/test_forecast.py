@@ -88,6 +88,7 @@ def test_the_fleet_shares_the_error_of_the_parameters():
     assert found.paths["all"].var() == pytest.approx(200, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_back_test_covers():
     truth = VirtualAgeCoxModel.from_params(WEIBULL | {"repair_rho": 0.5})

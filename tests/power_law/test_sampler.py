@@ -42,6 +42,7 @@ def assert_same_mean(name, chain, values, weights, largest_error):
     assert abs(batches.mean() - mean) < 4 * error, (name, batches.mean(), mean, error)
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("case", CASES)
 def test_posterior_equals_that_of_importance_sampling(case):
     records, settings = CASES[case]

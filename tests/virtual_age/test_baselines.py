@@ -53,6 +53,7 @@ def simulated(name, repair="ara_inf", pm="ara_inf", n_systems=150, plan=None):
     return truth, X, truth.sample(X, **rules, random_state=0)
 
 
+@pytest.mark.lengthy
 @each_new
 @pytest.mark.parametrize(
     ("repair", "pm"), list(zip(EFFECTS, [*list(EFFECTS)[3:], *list(EFFECTS)[:3]], strict=True))
