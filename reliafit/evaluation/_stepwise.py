@@ -37,7 +37,9 @@ _TERMS: dict[str, Term] = {
     SEASON: Season(),
     CHANGE: ChangePoint(),
 }
-_BASELINES = ("spline", "bathtub")
+_SPLINE = "spline"
+_BASELINES = (_SPLINE, "bathtub")
+_FIXED = (None, "minimal", "perfect")  # effects of a repair or a PM with nothing to estimate
 _EFFECTS = (*_BASELINES, CAUSES, FRAILTY, *_TERMS)  # in the order of a model's name
 
 _CLEAR_AIC = 8.0  # for one parameter, a p-value of 0.002
@@ -310,8 +312,14 @@ class StepwiseSearch:
             bases += self._weibull("minimal", own.pm)
         if effect not in _BASELINES:
             bases += [CONSTANT_RATE] * (CONSTANT_RATE in self._bases)
-        recipes = (_Recipe(base, effects | {effect}) for base in dict.fromkeys(bases))
-        return [*filter(self._is_identified, recipes)]
+        recipes = [_Recipe(base, effects | {effect}) for base in dict.fromkeys(bases)]
+        if effect == CAUSES and _SPLINE in effects:
+            # The spline may stand in for the causes, and the two together need fixed effects.
+            recipes.append(_Recipe(current.base, effects - {_SPLINE} | {CAUSES}))
+            recipes += (
+                _Recipe(each, effects | {CAUSES}) for each in self._weibull("minimal", own.pm)
+            )
+        return [*filter(self._is_identified, dict.fromkeys(recipes))]
 
     def _weibull(self, repair: Any, pm: Any) -> list[str]:
         return [
@@ -344,6 +352,8 @@ class StepwiseSearch:
             return CHANGE not in effects and gain > _CLEAR_AIC
         if CAUSES in effects and base.n_params_ > (4 if self._late else 5):
             return False  # Each cause would have its own copy of every effect.
+        if {CAUSES, _SPLINE} <= effects and (base.repair not in _FIXED or base.pm not in _FIXED):
+            return False  # Each cause's rho has many maxima, and each takes a search for penalties.
         # Where two time scales coincide, a flexible baseline and a term describe the same thing.
         since_failure = base.repair == "perfect" and CAUSES not in effects
         if effects.isdisjoint(_BASELINES):
