@@ -37,8 +37,7 @@ _TERMS: dict[str, Term] = {
     SEASON: Season(),
     CHANGE: ChangePoint(),
 }
-_SPLINE = "spline"
-_BASELINES = (_SPLINE, "bathtub")
+_BASELINES = ("spline", "bathtub")
 _FIXED = (None, "minimal", "perfect")  # effects of a repair or a PM with nothing to estimate
 _EFFECTS = (*_BASELINES, CAUSES, FRAILTY, *_TERMS)  # in the order of a model's name
 
@@ -61,6 +60,10 @@ class _Recipe(NamedTuple):
     @property
     def name(self) -> str:
         return " + ".join([self.base, *(each for each in _EFFECTS if each in self.effects)])
+
+    @property
+    def is_flexible(self) -> bool:
+        return not self.effects.isdisjoint(_BASELINES)
 
 
 def steps_table(rows: Sequence[tuple[Any, ...]] = ()) -> pd.DataFrame:
@@ -150,6 +153,16 @@ def _handicap(model: Any) -> float:
     return 2.0 * (model.repair == "qr") + 1.0 * (model.baseline in ("log_linear", "lognormal"))
 
 
+def _must_show_alone(effect: str, current: _Recipe) -> bool:
+    """Tell whether an effect gets its turn only if it gains without the effects kept so far."""
+    if effect == CHANGE:  # One that shows only beside other terms makes up for their faults.
+        return not current.effects.isdisjoint([SEASON, SINCE_FAILURE, SINCE_PM])
+    if effect == CAUSES:  # Fits by cause are slow where the gaps need a flexible baseline.
+        return current.is_flexible
+    # A season cuts every record into months, which makes the iterative searches slow.
+    return effect in _BASELINES and SEASON in current.effects
+
+
 class StepwiseSearch:
     """A search that starts from the trials of the default candidates.
 
@@ -236,11 +249,7 @@ class StepwiseSearch:
         effects.sort(key=lambda each: self._aic(self._best(self._with(current, each), current)))
         start = current
         for effect in effects + last:
-            # A season cuts every record into months, which makes the iterative searches slow.
-            # And a change that shows only beside other terms makes up for their faults.
-            if (SEASON in current.effects and effect in _BASELINES) or (
-                effect == CHANGE and self._needs_to_stand_alone(current)
-            ):
+            if _must_show_alone(effect, current):
                 alone = self._best(self._with(start, effect), start)
                 if self._aic(start) - self._aic(alone) <= _CLEAR_AIC:
                     continue
@@ -257,9 +266,6 @@ class StepwiseSearch:
         instead = [each for each in instead if not each.effects > current.effects]
         current = self._simplest([current, *instead], current)
         return self._simplest([current, *self._neighbours(current)], current)
-
-    def _needs_to_stand_alone(self, current: _Recipe) -> bool:
-        return not current.effects.isdisjoint([SEASON, SINCE_FAILURE, SINCE_PM])
 
     def _add(self, current: _Recipe, effect: str) -> _Recipe:
         """Return the model with the effect if the evidence for it is clear, or else as it is."""
@@ -313,9 +319,9 @@ class StepwiseSearch:
         if effect not in _BASELINES:
             bases += [CONSTANT_RATE] * (CONSTANT_RATE in self._bases)
         recipes = [_Recipe(base, effects | {effect}) for base in dict.fromkeys(bases)]
-        if effect == CAUSES and _SPLINE in effects:
-            # The spline may stand in for the causes, and the two together need fixed effects.
-            recipes.append(_Recipe(current.base, effects - {_SPLINE} | {CAUSES}))
+        if effect == CAUSES and current.is_flexible:
+            # The baseline may stand in for the causes, and the two together need fixed effects.
+            recipes.append(_Recipe(current.base, effects - {*_BASELINES} | {CAUSES}))
             recipes += (
                 _Recipe(each, effects | {CAUSES}) for each in self._weibull("minimal", own.pm)
             )
@@ -352,11 +358,12 @@ class StepwiseSearch:
             return CHANGE not in effects and gain > _CLEAR_AIC
         if CAUSES in effects and base.n_params_ > (4 if self._late else 5):
             return False  # Each cause would have its own copy of every effect.
-        if {CAUSES, _SPLINE} <= effects and (base.repair not in _FIXED or base.pm not in _FIXED):
-            return False  # Each cause's rho has many maxima, and each takes a search for penalties.
+        fixed = base.repair in _FIXED and base.pm in _FIXED
+        if CAUSES in effects and recipe.is_flexible and not fixed:
+            return False  # Each cause's rho would have many maxima, which take minutes to search.
         # Where two time scales coincide, a flexible baseline and a term describe the same thing.
         since_failure = base.repair == "perfect" and CAUSES not in effects
-        if effects.isdisjoint(_BASELINES):
+        if not recipe.is_flexible:
             return not (base.baseline == "lognormal" and SINCE_FAILURE in effects)
         calendar = base.repair == "minimal" and base.pm is None and start_together(self._histories)
         return base.baseline == "weibull" and not (

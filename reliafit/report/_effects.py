@@ -27,6 +27,7 @@ from reliafit.report._words import LEVEL
 from reliafit.terms import ChangePoint, SinceFailure
 
 ALPHA = 0.01
+_SEARCHES_BY_CAUSE = 40  # a scan of each cause's rho, and starts from the corners
 _SHORT_GAP = 0.1  # of the mean time between failures
 _AGELESS = {"baseline": "exponential", "repair": "minimal", "pm": None}
 
@@ -196,10 +197,17 @@ def _test_frailty(found: Effects, model: Any, sample: Sample, tests: pd.DataFram
     )
 
 
+def searches_per_refit(model: Any) -> int:
+    """Return about how many local searches a refit takes, where that sets its cost."""
+    several_maxima = getattr(model, "by_cause", False) and not model.result_.estimate.unimodal
+    return _SEARCHES_BY_CAUSE if several_maxima else 1
+
+
 def is_slow(model: Any) -> bool:
     """Tell whether a model takes too long to refit for a profile."""
     n_events = len(model.result_.training.histories.events.time)
-    return hasattr(model, "monte_carlo_error_") or n_events * (1 + len(model.params_) / 4) > 20_000
+    work = n_events * (1 + len(model.params_) / 4) * searches_per_refit(model)
+    return hasattr(model, "monte_carlo_error_") or work > 20_000
 
 
 def _interval(model: Any, name: str) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from reliafit.evaluation._candidates import is_special_case, is_virtual_age
 from reliafit.evaluation._folds import Sample
 from reliafit.exceptions import SimulationError
 from reliafit.inference.intervals import normal_quantile
-from reliafit.report._effects import is_slow
+from reliafit.report._effects import is_slow, searches_per_refit
 from reliafit.report._words import LEVEL, Finding
 
 # The most work, in events of a plain fit, for each number of replicates.
@@ -45,7 +45,7 @@ def _affordable_replicates(model: Any) -> int:
     )
     if hasattr(model, "monte_carlo_error_") and is_virtual_age(model):
         work += 30 * len(h) * model.n_particles
-    work *= 1 if is_special_case(model) else 20
+    work *= searches_per_refit(model) if is_special_case(model) else 20
     return next((n for n, most in _REPLICATES.items() if work <= most), 0)
 
 

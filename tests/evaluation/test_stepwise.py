@@ -1,5 +1,6 @@
 import json
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ from matplotlib.figure import Figure
 from reliafit import Histories, ModelSelector, VirtualAgeCoxModel, analyze, plot
 from reliafit.data import Calendar
 from reliafit.evaluation._season import predicts_held_out_years
+from reliafit.evaluation._trials import run_trial
 from reliafit.policies import Periodic
+from reliafit.report._fit import _affordable_replicates, parameter_table
 from reliafit.terms import SinceFailure, SincePM
 
 pytestmark = pytest.mark.filterwarnings("ignore::reliafit.exceptions.FitWarning")
@@ -161,3 +164,28 @@ def test_the_model_plots_take_causes_and_frailty():
     assert [line.get_label() for line in ax.lines] == ["a", "b"]
     ax = plot.frailties(best("frail"), ax=Figure().subplots())
     assert "95% interval" in ax.get_legend_handles_labels()[1]
+
+
+@pytest.mark.lengthy
+def test_no_cause_gets_both_a_flexible_baseline_and_an_estimated_repair():
+    fitted = []
+
+    def spy(name, *rest):
+        fitted.append(name)
+        return run_trial(name, *rest)
+
+    with mock.patch("reliafit.evaluation._stepwise.run_trial", spy):
+        assert ModelSelector().fit(FLEETS["causes"]()).best_name_.endswith("causes")
+    both = {name for name in fitted if "causes" in name and ("spline" in name or "bathtub" in name)}
+    assert both == {"minimal + spline + causes", "minimal + bathtub + causes"}
+
+
+def test_a_fit_by_cause_with_several_maxima_gets_fewer_refits():
+    truth = {"scale_a": 100, "shape_a": 3, "repair_rho_a": 0.8, "scale_b": 150, "shape_b": 1.1}
+    histories = simulate(truth | {"repair_rho_b": 0.5}, n_systems=30, by_cause=True)
+    pooled, by_cause = (VirtualAgeCoxModel(by_cause=each).fit(histories) for each in (False, True))
+    assert not by_cause.result_.estimate.unimodal
+    assert _affordable_replicates(pooled) == 199
+    assert _affordable_replicates(by_cause) == 39
+    assert parameter_table(pooled)[1] == "profile likelihood"
+    assert parameter_table(by_cause)[1] == "Wald"
