@@ -10,6 +10,8 @@ from reliafit._arrays import Flags, Floats
 from reliafit.inference.estimate import invert_information
 from reliafit.inference.newton import Box, Maximum, ascent
 
+_TRUSTED_GAIN = 0.25  # that of a step of half a standard error
+
 
 class NoisyDerivatives(NamedTuple):
     """The derivatives at a point.
@@ -62,7 +64,9 @@ def maximize_noisy(
             step, gain = ascent(x, free, box, here.gradient, here.hessian)
         if not math.isfinite(gain + here.value):
             break
-        if gain < max(tolerance, 4.0 * noise):
+        # Noise can make the Hessian nearly singular and the step wild, so a long one is checked.
+        is_last = gain < 4.0 * noise
+        if gain < tolerance or (is_last and gain < _TRUSTED_GAIN):
             return (
                 Maximum(here.value + 0.5 * gain, x + step, here.hessian, iteration, True),
                 here,
@@ -75,7 +79,9 @@ def maximize_noisy(
             if sound and rise > -4.0 * noise and there.value >= here.value - here.slack:
                 x, here = x + step, there
                 break
-            step, n_cuts = 0.3 * step, n_cuts + 1
+            step, n_cuts, is_last = 0.3 * step, n_cuts + 1, False
         else:
             break
+        if is_last:
+            return Maximum(here.value, x, here.hessian, iteration, True), here, noise
     return Maximum(here.value, x, here.hessian, iteration, False), here, noise
