@@ -265,12 +265,16 @@ class Likelihood:
         """Profile one coordinate roughly, as `Solver.scan` does."""
         _SOLVER.scan(self._packed, line, free, box, hessian, coordinate, best)
 
-    def cumulative_after_step(self, x: Floats) -> Floats:
-        """Return each group's cumulative intensity after a Newton step from the last pass.
+    def cumulative_after_step(self, end: Maximum) -> Floats | None:
+        """Return each group's cumulative intensity after a short Newton step from the last pass.
 
-        A step of d standard errors leaves a relative error of about d^2 / 2 over the failures.
+        A step of d standard errors leaves a relative error of about d^2 / 2 over the failures, and
+        ten times that in some groups. The result is None if that could show in five digits.
         """
+        x = end.x
         sums, step = self.problem.last_pass[:-1], x - self.problem.last_pass[-1]
+        if -step @ end.hessian @ step > 5e-7 * self.n_failures:
+            return None
         change = sums[:, 1:] @ step[1:] / np.where(sums[:, 0] > 0.0, sums[:, 0], 1.0)
         return np.asarray(sums[:, 0] * np.exp(x[0] + change))
 

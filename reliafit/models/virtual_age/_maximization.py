@@ -110,7 +110,7 @@ class Maximization:
             if reached is not None:
                 strengths, start = reached[0], reached[1].x
         if reached and self.structure.frailty and isinstance(self.likelihood, Likelihood):
-            self.cumulative = self.likelihood.cumulative_after_step(start)
+            self.cumulative = self.likelihood.cumulative_after_step(reached[1])
         return reached
 
     def _find_maximum(self, root: Floats, near: Floats | None) -> tuple[Maximum, bool]:
