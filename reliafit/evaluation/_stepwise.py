@@ -314,18 +314,15 @@ class StepwiseSearch:
         if effect in (FRAILTY, SINCE_FAILURE, CAUSES, *_BASELINES):
             # The present repair may mimic the effect. ARA∞ spans minimal to perfect repair.
             bases += self._weibull("ara_inf", own.pm)
-        if effect in _BASELINES or (effect in (SINCE_FAILURE, CAUSES) and self._late):
+        both = effect == CAUSES and current.is_flexible  # Together they need fixed effects.
+        if both or effect in _BASELINES or (effect in (SINCE_FAILURE, CAUSES) and self._late):
             bases += self._weibull("minimal", own.pm)
         if effect not in _BASELINES:
             bases += [CONSTANT_RATE] * (CONSTANT_RATE in self._bases)
         recipes = [_Recipe(base, effects | {effect}) for base in dict.fromkeys(bases)]
-        if effect == CAUSES and current.is_flexible:
-            # The baseline may stand in for the causes, and the two together need fixed effects.
+        if both:  # The baseline may only stand in for the causes.
             recipes.append(_Recipe(current.base, effects - {*_BASELINES} | {CAUSES}))
-            recipes += (
-                _Recipe(each, effects | {CAUSES}) for each in self._weibull("minimal", own.pm)
-            )
-        return [*filter(self._is_identified, dict.fromkeys(recipes))]
+        return [*filter(self._is_identified, recipes)]
 
     def _weibull(self, repair: Any, pm: Any) -> list[str]:
         return [
