@@ -98,6 +98,20 @@ def is_large(histories: Histories) -> bool:
     return bool(len(histories) > _MOST_SYSTEMS or histories.n_failures.sum() > _MOST_FAILURES)
 
 
+def _estimates_effects(model: Any) -> bool:
+    return model.repair not in _FIXED or model.pm not in _FIXED
+
+
+def skips_baselines_by_cause(chosen: Any, histories: Histories) -> bool:
+    """Tell whether the search kept causes or a flexible baseline, and could not try both."""
+    return (
+        is_virtual_age(chosen)
+        and _estimates_effects(chosen)
+        and (chosen.by_cause or chosen.baseline in _BASELINES)
+        and {CAUSES, *_BASELINES} <= {*possible_effects(histories)}
+    )
+
+
 def with_effects(base: Any, effects: Collection[str], histories: Histories) -> Any:
     """Return an unfitted copy of a virtual age model with these effects."""
     settings: dict[str, Any] = {}
@@ -355,8 +369,7 @@ class StepwiseSearch:
             return CHANGE not in effects and gain > _CLEAR_AIC
         if CAUSES in effects and base.n_params_ > (4 if self._late else 5):
             return False  # Each cause would have its own copy of every effect.
-        fixed = base.repair in _FIXED and base.pm in _FIXED
-        if CAUSES in effects and recipe.is_flexible and not fixed:
+        if CAUSES in effects and recipe.is_flexible and _estimates_effects(base):
             return False  # Each cause's rho would have many maxima, which take minutes to search.
         # Where two time scales coincide, a flexible baseline and a term describe the same thing.
         since_failure = base.repair == "perfect" and CAUSES not in effects

@@ -33,7 +33,13 @@ from reliafit.evaluation._selection import (
     warn_of_ties,
     with_exact_ties,
 )
-from reliafit.evaluation._stepwise import StepwiseSearch, is_large, joint_aic, named_model
+from reliafit.evaluation._stepwise import (
+    StepwiseSearch,
+    is_large,
+    joint_aic,
+    named_model,
+    skips_baselines_by_cause,
+)
 from reliafit.evaluation._trials import Trial, run_trial
 from reliafit.exceptions import DataError
 from reliafit.report._words import LEVEL
@@ -169,6 +175,8 @@ def _left_out(histories: Histories, models: Mapping[str, Any], chosen: Any) -> I
             yield "a change at a date"
     if spans_two_years(histories) and (is_large(histories) or not affords_season(histories)):
         yield "a season"
+    if skips_baselines_by_cause(chosen, histories):
+        yield "a bathtub curve for each cause"
     if getattr(chosen, "pm", None) is not None and not any(RANDOM_PM in name for name in models):
         yield "PM whose effect varies from one time to the next"
     if getattr(chosen, "frailty", None) and GAMMA_FRAILTY in models and DPM_FRAILTY not in models:

@@ -180,6 +180,12 @@ def test_no_cause_gets_both_a_flexible_baseline_and_an_estimated_repair():
     assert both == {"minimal + spline + causes", "minimal + bathtub + causes"}
 
 
+@pytest.mark.lengthy
+@pytest.mark.parametrize(("name", "said"), [("causes", True), ("bathtub", False), ("frail", False)])
+def test_the_report_says_when_it_left_out_a_baseline_for_each_cause(name, said):
+    assert ("a bathtub curve for each cause" in " ".join(analysis(name).assumptions)) == said
+
+
 def test_a_fit_by_cause_with_several_maxima_gets_fewer_refits():
     truth = {"scale_a": 100, "shape_a": 3, "repair_rho_a": 0.8, "scale_b": 150, "shape_b": 1.1}
     histories = simulate(truth | {"repair_rho_b": 0.5}, n_systems=30, by_cause=True)
